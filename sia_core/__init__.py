@@ -1,0 +1,46 @@
+"""Weak-form shallow ice models: the executable companion to Tominec & Ahlkrona (2024)."""
+
+from .errors import (
+    BlowUpError,
+    FlowlineWarning,
+    InputError,
+    RunError,
+    SiaError,
+    SolveError,
+    StepSizeError,
+)
+from .export import to_pyvista, write_vtk
+from .flowline.cases import greenland, ice_cap, slab
+from .flowline.geometry import Flowline
+from .flowline.reader import read_flowline
+from .model import Model
+from .runfile import open_run
+from .simulation import simulate, velocity
+from .studies.limit import StepLimit
+from .studies.limits import largest_step, scaling_exponent
+from .version import __version__
+
+__all__ = [
+    "BlowUpError",
+    "Flowline",
+    "FlowlineWarning",
+    "InputError",
+    "Model",
+    "RunError",
+    "SiaError",
+    "SolveError",
+    "StepLimit",
+    "StepSizeError",
+    "__version__",
+    "greenland",
+    "ice_cap",
+    "largest_step",
+    "open_run",
+    "read_flowline",
+    "scaling_exponent",
+    "simulate",
+    "slab",
+    "to_pyvista",
+    "velocity",
+    "write_vtk",
+]

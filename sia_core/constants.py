@@ -1,0 +1,9 @@
+"""Physical constants and defaults, in the one unit system used throughout: MPa, metres, years."""
+
+GRAVITY = 9.81  # m s^-2
+DENSITY = 910.0  # kg m^-3
+RATE_FACTOR = 100.0  # MPa^-3 yr^-1, for Glen's law with n = 3
+MPA_PER_PA = 1e-6
+SIA_REGULARISATION = 1e-3  # (MPa yr)^-1, the epsilon of the SIA viscosity
+STRAIN_RATE_REGULARISATION = 1e-7  # yr^-1, the epsilon_0 of Glen's viscosity
+MIN_THICKNESS = 10.0  # m

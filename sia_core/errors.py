@@ -1,0 +1,39 @@
+"""The errors that sia_core raises on purpose."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+class SiaError(Exception):
+    """Base of every error below."""
+
+
+class InputError(SiaError, ValueError):
+    """An argument or a file cannot be used. The message names the cause and the remedy."""
+
+
+class RunError(SiaError, RuntimeError):
+    """A run stopped early. `time` is the model time reached and `run` holds the steps so far."""
+
+    time: float | None = None
+    run: xr.Dataset | None = None
+
+
+class SolveError(RunError):
+    """The momentum balance could not be solved."""
+
+
+class BlowUpError(RunError):
+    """The surface grew without bound."""
+
+
+class StepSizeError(RunError):
+    """The automatic step cannot meet its tolerance."""
+
+
+class FlowlineWarning(UserWarning):
+    """A profile was read, but part of it deserves a look."""

@@ -1,0 +1,76 @@
+"""Read BedMachine Greenland: the official NetCDF layout, or the 16 km regridding."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from ..arrays import Floats
+from ..errors import InputError
+
+_REGRIDDED_NAMES = {"xc": "x", "yc": "y", "z_bed": "bed", "z_srf": "surface", "H_ice": "thickness"}
+_FIELDS = ["bed", "surface", "thickness"]
+_FLOATING, _NOT_GREENLAND = 3, 4  # values of the official mask
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[xr.Dataset]:
+    """The file under the official names, in metres, with no field loaded yet."""
+    try:
+        raw = xr.open_dataset(path, engine="netcdf4", decode_times=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path} cannot be read as NetCDF ({error}). Fetch it again.") from error
+    with raw:
+        regridded = all(name in raw.variables for name in _REGRIDDED_NAMES)
+        grid = raw.drop_vars("mask", errors="ignore").rename(_REGRIDDED_NAMES) if regridded else raw
+        if missing := [name for name in ["x", "y", *_FIELDS] if name not in grid.variables]:
+            raise InputError(
+                f"{path} is not a BedMachine file: it lacks {', '.join(missing)}. "
+                "For a single profile use read_flowline."
+            )
+        for axis in ("x", "y"):
+            unit = str(grid[axis].attrs.get("units", "km" if regridded else "m")).lower()
+            metres = 1000.0 if unit.startswith(("km", "kilo")) else 1.0
+            grid = grid.assign_coords({axis: grid[axis].to_numpy() * metres})
+        yield grid
+
+
+def read_section(path: Path, y: float) -> tuple[Floats, Floats, Floats, float]:
+    """x, bed and surface over the largest body of grounded ice in the row nearest y, and its y.
+
+    The section runs from the last ice-free point in the west to the first in the east.
+    """
+    with _opened(path) as grid:
+        rows = grid["y"].to_numpy()
+        if not rows.min() <= y <= rows.max():
+            raise InputError(
+                f"y = {y:g} m is outside {path.name}, which spans {rows.min():g} to "
+                f"{rows.max():g} m. Give y in metres of EPSG:3413."
+            )
+        row = grid.isel(y=int(abs(rows - y).argmin())).sortby("x")
+        x, bed, surface, thickness = (row[n].to_numpy().astype(float) for n in ["x", *_FIELDS])
+        ice = thickness > 0
+        if "mask" in row:
+            ice &= ~np.isin(row["mask"].to_numpy(), (_FLOATING, _NOT_GREENLAND))
+        y = float(row["y"])
+    edges = np.flatnonzero(np.diff(ice, prepend=False, append=False)).reshape(-1, 2)
+    if not edges.size or np.diff(edges).max() < 3:
+        raise InputError(f"The row y = {y:g} m of {path.name} has no ice sheet. Choose another y.")
+    first, stop = max(edges, key=lambda span: thickness[span[0] : span[1]].sum())
+    span = slice(max(first - 1, 0), stop + 1)
+    gaps = np.flatnonzero(~np.isfinite((bed + surface + thickness)[span]))
+    if gaps.size:
+        raise InputError(
+            f"{path.name} has no data at x = {x[span][gaps[0]]:g} m, y = {y:g} m. Choose another y."
+        )
+    # Off the ice, the file's surface may be the sea's or a shelf's.
+    return x[span], bed[span], np.where(ice, surface, bed)[span], y
+
+
+def read_map(path: Path, most_columns: int = 300) -> xr.Dataset:
+    """Bed, surface and thickness, thinned to a size that suits a figure."""
+    with _opened(path) as grid:
+        stride = slice(None, None, -(-grid.sizes["x"] // most_columns))
+        return grid[_FIELDS].isel(x=stride, y=stride).reset_coords(drop=True).load()

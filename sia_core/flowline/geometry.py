@@ -1,0 +1,131 @@
+"""The flowline: a bed and a surface over increasing x."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import psutil
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..arrays import Floats
+from ..errors import InputError
+
+ROUND_OFF = 1e-6  # m
+BYTES_PER_POINT = 1000
+
+
+def require_memory(nx: int, ny: int, size: float) -> None:
+    """Refuse a mesh that needs `size` bytes if the machine does not have them."""
+    available = psutil.virtual_memory().available
+    if size > available:
+        raise InputError(
+            f"A mesh of nx = {nx:,} by ny = {ny:,} needs about {size / 1e9:,.1f} GB of memory and "
+            f"{available / 1e9:.1f} GB is free. Lower nx or ny."
+        )
+
+
+def even_points(start: float, stop: float, nx: int) -> Floats:
+    nx = checks.count("nx", nx, 3)
+    require_memory(nx, 1, nx * BYTES_PER_POINT)
+    return np.linspace(start, stop, nx + 1)
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Flowline:
+    """A vertical section of ice, in metres.
+
+    Args:
+        x: nx + 1 increasing points, both ends included.
+        bed, surface: heights at those points.
+        ny: number of mesh layers.
+        periodic: join the ends, whose heights must then agree.
+        tilt_degrees: tilt of gravity toward +x, for a sloping bed drawn level.
+        source: where the geometry came from; it is carried into results.
+    """
+
+    x: Floats = field(repr=False)
+    bed: Floats = field(repr=False)
+    surface: Floats = field(repr=False)
+    nx: int = field(init=False)
+    ny: int
+    periodic: bool
+    tilt_degrees: float
+    source: str
+
+    def __init__(
+        self,
+        x: ArrayLike,
+        bed: ArrayLike,
+        surface: ArrayLike,
+        ny: int = 12,
+        periodic: bool = False,
+        tilt_degrees: float = 0.0,
+        *,
+        source: str = "arrays",
+    ) -> None:
+        x = checks.profile("x", x)
+        bed = checks.profile("bed", bed, x.size)
+        surface = checks.profile("surface", surface, x.size)
+        _check_shape(x, bed, surface)
+        if periodic:
+            _join_ends("bed", bed)
+            _join_ends("surface", surface)
+        if abs(checks.finite("tilt_degrees", tilt_degrees)) >= 90:
+            raise InputError(f"tilt_degrees must lie between -90 and 90, not {tilt_degrees}.")
+        for array in (x, bed, surface):
+            array.flags.writeable = False
+        vars(self).update(
+            x=x,
+            bed=bed,
+            surface=surface,
+            nx=x.size - 1,
+            ny=checks.count("ny", ny, 1),
+            periodic=bool(periodic),
+            tilt_degrees=float(tilt_degrees),
+            source=source,
+        )
+
+    @property
+    def dx(self) -> float:
+        """The smallest spacing."""
+        return float(np.diff(self.x).min())
+
+    @property
+    def thickness(self) -> Floats:
+        return self.surface - self.bed
+
+    @property
+    def down(self) -> tuple[float, float]:
+        """The unit vector along gravity."""
+        tilt = np.radians(self.tilt_degrees)
+        return float(np.sin(tilt)), float(-np.cos(tilt))
+
+
+def _check_shape(x: Floats, bed: Floats, surface: Floats) -> None:
+    if x.size < 4:
+        raise InputError(f"A flowline needs at least 4 points, and x has {x.size}.")
+    backward = np.flatnonzero(np.diff(x) <= 0)
+    if backward.size:
+        i = backward[0] + 1
+        raise InputError(
+            f"x must increase, but point {i} ({x[i]:g}) follows {x[i - 1]:g}. "
+            "Sort the points and drop repeats."
+        )
+    below = np.flatnonzero(surface < bed - ROUND_OFF)
+    if below.size:
+        i = below[0]
+        raise InputError(
+            f"The surface ({surface[i]:g} m) is below the bed ({bed[i]:g} m) at point {i}, "
+            f"x = {x[i]:g} m. Check their order, and set surface = bed where there is no ice."
+        )
+
+
+def _join_ends(name: str, heights: Floats) -> None:
+    if abs(heights[-1] - heights[0]) > ROUND_OFF:
+        raise InputError(
+            f"A periodic {name} must end as it starts, not at {heights[-1]:.10g} m against "
+            f"{heights[0]:.10g} m. Remove the mean slope and give it as tilt_degrees."
+        )
+    heights[-1] = heights[0]

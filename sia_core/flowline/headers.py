@@ -1,0 +1,79 @@
+"""What a column's name says about its meaning and its unit."""
+
+import re
+
+METRES = {"m": 1.0, "km": 1000.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "mi": 1609.344}
+ROLES = ("x", "bed", "surface", "thickness")
+
+_UNIT_WORDS = {unit: unit for unit in METRES} | {
+    word: unit
+    for unit, words in {
+        "m": "meter meters metre metres masl mamsl",
+        "km": "kilometer kilometers kilometre kilometres kms",
+        "ft": "foot feet",
+        "mi": "mile miles",
+    }.items()
+    for word in words.split()
+}
+_ROLE_WORDS = {
+    word: role
+    for role, words in {
+        "x": "x distance dist profile chainage position xc",
+        "bed": "bed bedrock b zb zbed topg base basal bottom",
+        "surface": "surface surf srf sfc s zs zsurf usurf usrf top",
+        "thickness": "thickness thick thk thck",
+    }.items()
+    for word in words.split()
+}
+_FILLERS = {
+    *("ice", "land", "glacier", "elevation", "elev", "height", "altitude", "topography", "topo"),
+    *("z", "of", "the", "in", "along", "flow", "line", "flowline", "centerline", "centreline"),
+    *("track", "horizontal", "coordinate", "upper", "asl"),
+}
+_BRACKETS = re.compile(r"[\[({]([^\])}]*)[\])}]")
+_SEA_LEVEL = re.compile(r"(?<![a-z])(a\.? ?(m\.? ?)?s\.? ?l\.?|above sea level)(?![a-z])")
+
+
+def _words(text: str) -> list[str]:
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text).lower()
+    return re.findall(r"[^\W_]+", _SEA_LEVEL.sub(" ", spaced))
+
+
+def unit_named(text: str) -> str | None:
+    """The unit of length that the whole text names, such as 'km' for '[kilometres]'."""
+    words = _words(text)
+    return _UNIT_WORDS.get(words[0]) if len(words) == 1 else None
+
+
+def unit_text(name: str) -> str | None:
+    """What stands in a name where a unit would: 'm' in 'Bed [m]', 'km' in 'x_km'."""
+    bracketed = _BRACKETS.findall(name)
+    units = [word for word in _words(_BRACKETS.sub(" ", name)) if word in _UNIT_WORDS]
+    return next((t for t in [*filter(unit_named, bracketed), *units, *bracketed] if t), None)
+
+
+def core_words(name: str) -> list[str]:
+    """The words of a name without its unit and fillers."""
+    words = _words(_BRACKETS.sub(" ", name))
+    return [word for word in words if word not in _FILLERS and word not in _UNIT_WORDS]
+
+
+def role_of(name: str) -> str | None:
+    """Every word must fit, so that 'bed_error' and 'surface speed' have no role."""
+    words = core_words(name)
+    if words == ["h"] and "ice" in _words(name):
+        return "thickness"
+    roles = {_ROLE_WORDS.get(word) for word in words}
+    return roles.pop() if len(roles) == 1 else None
+
+
+def mentions_other_units(text: str) -> bool:
+    return any(_UNIT_WORDS.get(word) in ("km", "ft") for word in _words(text))
+
+
+def spaced_names(line: str, count: int) -> list[str] | None:
+    """Split a header such as 'x [km] Ice Thickness [m]' into `count` names, if that is possible."""
+    for pattern in (r"\s+(?![\s\[(])", r"\s{2,}|\t", r"(?<=[\])])\s+", r"\s*,\s*"):
+        if len(names := re.split(pattern, line)) == count:
+            return names
+    return None

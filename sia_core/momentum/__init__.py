@@ -1,0 +1,50 @@
+"""The momentum balance: velocities from a surface. Only this layer imports DOLFINx or PETSc."""
+
+from ..errors import InputError
+from ..flowline.geometry import Flowline, require_memory
+from ..model import Model, as_model
+from .base import Flow, Momentum
+from .closed_form import ClosedForm
+
+# Peak bytes a mesh cell: a fixed part, and the fill of the factors, which grows with the layers.
+_BYTES_PER_CELL = {
+    "SIA": (100, 0),
+    "W-SIA": (4_000, 100),
+    "W-SIAStokes": (40_000, 600),
+    "W-Stokes": (40_000, 600),
+}
+
+
+def check_problem(line: Flowline, model: Model | str) -> Model:
+    """Refuse what cannot be solved, before any work, and return the model as a Model."""
+    if not isinstance(line, Flowline):
+        raise InputError(
+            f"Expected a Flowline, not {type(line).__name__}. Make one with slab(), ice_cap(), "
+            "greenland(), read_flowline() or Flowline(x, bed, surface)."
+        )
+    model = as_model(model)
+    fixed, per_layer = _BYTES_PER_CELL[model.family]
+    fill = per_layer * min(line.ny, line.nx, 100)
+    require_memory(line.nx, line.ny, line.nx * line.ny * (fixed + fill))
+    if model.slope == "mean" and not (line.periodic and line.tilt_degrees):
+        raise InputError("slope='mean' needs a periodic, tilted flowline. Use slope='projected'.")
+    model.friction_at(line.x)
+    return model
+
+
+def build_momentum(line: Flowline, model: Model) -> Momentum:
+    """Set up the mesh, forms and solver once, for any number of surfaces."""
+    check_problem(line, model)
+    if model.family == "SIA":
+        return ClosedForm(line, model)
+    # Imported late, so that reading files and drawing figures do not start MPI.
+    if model.family == "W-SIA":
+        from .weak_sia import WeakSIA
+
+        return WeakSIA(line, model)
+    from .stokes import Stokes
+
+    return Stokes(line, model)
+
+
+__all__ = ["Flow", "Momentum", "build_momentum", "check_problem"]

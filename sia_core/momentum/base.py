@@ -1,0 +1,56 @@
+"""What every momentum model takes and gives."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats
+from ..flowline.geometry import Flowline
+from ..flowline.grid import Grid
+from ..model import Model
+
+
+class Flow(NamedTuple):
+    """What the surface step needs of a velocity field."""
+
+    u: Floats  # horizontal surface velocity at the nodes, m/yr
+    w: Floats  # vertical surface velocity at the nodes, m/yr
+    flux: Floats  # depth-integrated u, averaged over each cell, m^2/yr
+
+
+class Fields(NamedTuple):
+    """Values at the mesh vertices, indexed [level, column] from the bed up."""
+
+    u: Floats
+    w: Floats
+    pressure: Floats
+
+
+class Momentum(ABC):
+    def __init__(self, line: Flowline, model: Model) -> None:
+        self.line, self.model, self.grid = line, model, Grid(line)
+        self.friction = model.friction_at(line.x)
+        self.bed_slope = self.grid.centred_slope(line.bed)
+
+    @abstractmethod
+    def solve(self, surface: Floats, dt: float, mass_balance: Floats) -> Flow:
+        """The flow under `surface`. FSSA looks ahead over `dt`, with that mass balance."""
+
+    @abstractmethod
+    def fields(self) -> Fields:
+        """The bulk fields of the last solve."""
+
+    def nodal_slope(self, values: Floats) -> Floats:
+        if self.model.slope == "centred":
+            return self.grid.centred_slope(values)
+        return self.grid.projected_slope(values)
+
+    def true_slope(self, slope: Floats) -> Floats:
+        """S cos(tilt) - sin(tilt): the slope that gravity sees."""
+        along, up = self.line.down
+        return -up * slope - along
+
+    def viscosity_slope(self, surface: Floats) -> Floats:
+        mean_only = self.model.slope == "mean"
+        return self.true_slope(np.zeros_like(surface) if mean_only else self.nodal_slope(surface))

@@ -1,0 +1,170 @@
+"""W-SIA: P1 pressure and velocities, with the pressure gradient left as it is.
+
+Integrating it by parts would give a P1-P1 saddle point with spurious pressure modes. Instead the
+surface nodes trade their continuity equation for the condition p = theta dt rho g (u.N + a).
+"""
+
+import numpy as np
+import ufl
+from scipy import sparse
+from scipy.linalg import solve_banded
+
+from ..arrays import Floats, Mask
+from ..errors import SolveError
+from ..flowline.geometry import Flowline
+from ..model import Model
+from . import forms
+from .banded import factorise
+from .base import Fields, Flow, Momentum
+from .constraints import expansion, number_unknowns, velocity_mask
+from .iteration import Predictor, StaleFactors
+from .mesh import Assembled, ExtrudedMesh
+
+
+class WeakSIA(Momentum):
+    _last: tuple[Floats, Floats, Floats]
+
+    def __init__(self, line: Flowline, model: Model) -> None:
+        super().__init__(line, model)
+        self.mesh = mesh = ExtrudedMesh(line)
+        f, v = ufl.TrialFunction(mesh.p1), ufl.TestFunction(mesh.p1)
+        self._shear = Assembled(forms.vertical_shear(mesh.sia_viscosity(model), f, v) * mesh.dx)
+        self._d_dx = Assembled(forms.derivative_along(0, f, v) * mesh.dx)
+        self._d_dx_transposed = self._d_dx.value.T  # shares the entries
+        self._volume = Assembled(v * mesh.dx)
+        self._weight = model.specific_weight * np.array(line.down)
+
+        dofs = mesh.p1_dofs
+        level = np.indices(dofs.shape)[0]
+        u_free = velocity_mask(dofs.shape, line.periodic, self.friction is not None)
+        self._u, self._u_rows = self._unknowns(u_free)
+        self._above_bed, self._above_bed_rows = self._unknowns(level > 0)
+        self._below_top, self._below_top_rows = self._unknowns(level < line.ny)
+        self._top = dofs[-1, : self.grid.distinct]
+        columns = np.broadcast_to(np.arange(line.nx + 1) % self.grid.distinct, dofs.shape)
+        self._column = expansion(dofs, columns, (dofs.size, self.grid.distinct))
+        self._column_rows = self._column.T.tocsr()
+        self._bed_rise, self._drag = self._bed_terms()
+
+        # Vertical mesh lines make this matrix the same for every surface.
+        mesh.follow(line.bed + 1.0, np.zeros_like(line.x))
+        self._d_dy = sparse.csr_array(Assembled(forms.derivative_along(1, f, v) * mesh.dx)().copy())
+        self._d_dy.data[abs(self._d_dy.data) < 1e-7 * line.dx] = 0
+        self._d_dy.eliminate_zeros()
+        self._solve_p = factorise(self._above_bed_rows @ self._d_dy @ self._below_top)
+        self._solve_w = factorise(self._below_top_rows @ self._d_dy @ self._above_bed)
+
+        self._splits = np.cumsum([self._u.shape[1], self._above_bed.shape[1]])
+        self._stale = StaleFactors(self._splits[-1])
+        self._predictor = Predictor(self._splits[-1] + self.grid.distinct)
+
+    def _unknowns(self, free: Mask) -> tuple[sparse.csr_array, sparse.csr_array]:
+        numbers = number_unknowns(free, self.line.periodic)
+        expand = expansion(self.mesh.p1_dofs, numbers, (free.size, int(numbers.max()) + 1))
+        return expand, expand.T.tocsr()
+
+    def _bed_terms(self) -> tuple[Floats, Floats]:
+        """w/u on the bed, and the lumped drag beta |u|^2 ds written for the horizontal part."""
+        bed, size = self.mesh.p1_dofs[0], self.mesh.p1_dofs.size
+        rise, drag = np.zeros(size), np.zeros(size)
+        if self.friction is not None:
+            rise[bed] = self.bed_slope
+            lumped = self.friction * (1 + self.bed_slope**2) ** 1.5 * self.grid.weights
+            drag[bed[: self.grid.distinct]] = lumped[: self.grid.distinct]
+        return rise, drag
+
+    def solve(self, surface: Floats, dt: float, mass_balance: Floats) -> Flow:
+        self.mesh.follow(surface, self.viscosity_slope(surface))
+        self._shear()
+        d_dx, volume = self._d_dx(), self._volume()
+        p = self._below_top @ self._solve_p(self._above_bed_rows @ (self._weight[1] * volume))
+        driving = self._u_rows @ (self._weight[0] * volume - d_dx @ p)
+        theta_dt = self.model.fssa_weight * dt
+        if theta_dt == 0:
+            u = self._u @ self._solve_u(driving)
+            w = self._bed_rise * u
+            w -= self._above_bed @ self._solve_w(self._below_top_rows @ (d_dx @ u + self._d_dy @ w))
+        else:
+            u, w, load = self._solve_coupled(surface, theta_dt, mass_balance, driving)
+            p += load
+        if not (np.isfinite(u).all() and np.isfinite(w).all()):
+            raise SolveError("the velocity is not finite")
+        self._last = u, w, p
+        top = self.mesh.p1_dofs[-1]
+        return Flow(u[top], w[top], self.mesh.cell_flux(self._d_dx_transposed @ u))
+
+    def fields(self) -> Fields:
+        return Fields(*(values[self.mesh.p1_dofs] for values in self._last))
+
+    def _resistance(self, u: Floats) -> Floats:
+        return self._shear.value @ u + self._drag * u
+
+    def _solve_u(self, driving: Floats) -> Floats:
+        """Vertical shear ties a node only to those above and below: a tridiagonal system."""
+        index = np.arange(driving.size)
+        bands = np.zeros((3, driving.size))
+        for colour in range(3):
+            chosen = index[colour::3]
+            response = self._u_rows @ self._resistance(self._u @ (index % 3 == colour))
+            response = np.pad(response, 1)
+            bands[:, chosen] = [response[chosen + offset] for offset in range(3)]
+        try:
+            return solve_banded((1, 1), bands, driving, check_finite=False)
+        except np.linalg.LinAlgError as error:
+            raise SolveError("the matrix is singular") from error
+
+    def _solve_coupled(
+        self, surface: Floats, theta_dt: float, mass_balance: Floats, driving: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """With FSSA: u, w and the surface load, which adds to the pressure of its whole column."""
+        n, d_dx, d_dy = self.grid.distinct, self._d_dx.value, self._d_dy
+        slope, weights = self.grid.centred_slope(surface)[:n], self.grid.weights[:n]
+        gain = np.full(n, -theta_dt * self._weight[1])
+        conservative = self.model.scheme == "conservative"
+        if conservative and self.model.pinned and not self.line.periodic:
+            gain[[0, -1]] = 0  # what reaches a pinned end leaves, so it weighs nothing
+
+        def expand(z: Floats) -> tuple[Floats, Floats, Floats]:
+            u, w, load = np.split(z, self._splits)
+            u = self._u @ u
+            return u, self._above_bed @ w + self._bed_rise * u, self._column @ load
+
+        def residual(z: Floats) -> Floats:
+            u, w, load = expand(z)
+            # u.N is measured as the surface step will measure it.
+            if conservative:
+                rise = self._column_rows @ (self._d_dx_transposed @ u) / weights
+            else:
+                rise = w[self._top] - slope * u[self._top]
+            momentum = self._u_rows @ (self._resistance(u) + d_dx @ load) - driving
+            continuity = self._below_top_rows @ (d_dx @ u + d_dy @ w)
+            fssa = load[self._top] - gain * (rise + mass_balance[:n])
+            return np.concatenate([momentum, continuity, fssa])
+
+        def jacobian() -> sparse.csr_array:
+            diagonal = sparse.diags_array
+            if conservative:
+                by_u = diagonal(gain / weights) @ self._column_rows @ d_dx.T @ self._u
+                by_w = None
+            else:
+                by_u = diagonal(-gain * slope) @ self._u[self._top]
+                by_w = diagonal(-gain) @ self._above_bed[self._top]
+            resistance = self._u_rows @ (self._shear.value + diagonal(self._drag)) @ self._u
+            divergence = d_dx + d_dy @ diagonal(self._bed_rise)
+            rows = self._below_top_rows
+            return sparse.block_array(
+                [
+                    [resistance, None, self._u_rows @ d_dx @ self._column],
+                    [rows @ divergence @ self._u, rows @ d_dy @ self._above_bed, None],
+                    [-by_u, by_w, sparse.eye_array(n)],
+                ]
+            )
+
+        z, converged = self._stale.attempt(residual, self._predictor.guess(surface, theta_dt))
+        if not converged:
+            inverse = factorise(jacobian())
+            self._stale.renew(inverse)
+            z = z - inverse(residual(z))
+        if np.isfinite(z).all():
+            self._predictor.remember(surface, theta_dt, z)
+        return expand(z)

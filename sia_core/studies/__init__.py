@@ -1,0 +1,1 @@
+"""Experiments on top of the models: step limits, errors, sweeps and their cache."""

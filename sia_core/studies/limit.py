@@ -1,0 +1,42 @@
+"""The result of a search for the largest stable step."""
+
+from dataclasses import dataclass
+from math import inf
+
+BOUNDED, UNBOUNDED, NO_STABLE_STEP = "bounded", "not bounded", "no stable step"
+
+
+@dataclass(frozen=True)
+class StepLimit:
+    """The largest stable step, and how it was found.
+
+    Attributes:
+        dt: in years. It is inf if no step up to `searched_to` failed, and nan if none passed.
+        criterion: "spectral" or "energy".
+        method: a phrase that says how the criterion was evaluated.
+        solves: momentum solves that the search took.
+        searched_to: the largest step that the search was allowed to try.
+        horizon: years that the last passing run covered (energy criterion).
+        shortened: the budget of steps cut that horizon short.
+    """
+
+    dt: float
+    criterion: str
+    method: str
+    solves: int
+    searched_to: float
+    horizon: float | None = None
+    shortened: bool = False
+
+    @property
+    def status(self) -> str:
+        return UNBOUNDED if self.dt == inf else BOUNDED if self.dt > 0 else NO_STABLE_STEP
+
+    def __str__(self) -> str:
+        found = {
+            BOUNDED: f"{self.dt:.3g} yr",
+            UNBOUNDED: f"not bounded within {self.searched_to:g} yr",
+            NO_STABLE_STEP: NO_STABLE_STEP,
+        }[self.status]
+        cut = f", horizon shortened to {self.horizon:.3g} yr" if self.shortened else ""
+        return f"{found} ({self.criterion} criterion: {self.method}, {self.solves} solves{cut})"

@@ -1,0 +1,104 @@
+"""Single computations that sweeps are made of. Each returns plain data, so it can be cached."""
+
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import RunError
+from ..flowline.geometry import Flowline
+from ..model import Model
+from ..stepping import MassBalance, Stepper, automatic_steps, fixed_steps
+
+FINISHED, BLEW_UP = "finished", "blew up"
+
+
+@dataclass(frozen=True)
+class ElevationBalance:
+    """A mass balance in m/yr that rises with height up to a cap. Its zero line may oscillate."""
+
+    equilibrium_line: float  # m
+    gradient: float  # 1/yr
+    cap: float  # m/yr
+    swing: float = 0.0  # m
+    period: float = 1.0  # yr
+
+    def __call__(self, x: Floats, h: Floats, t: float) -> Floats:
+        line = self.equilibrium_line - self.swing * np.sin(2 * np.pi * t / self.period)
+        return np.minimum(self.gradient * (h - line), self.cap)
+
+
+def timed_run(
+    line: Flowline,
+    model: Model,
+    end: float,
+    dt: float | None = None,
+    tolerance: float | None = None,
+    mass_balance: MassBalance = None,
+    frames: int = 1,
+) -> dict[str, Any]:
+    """A run with fixed steps, or automatic ones given a `tolerance`, and what it cost.
+
+    The runtime is the processor time of the steps alone: no compilation, no mesh building, and
+    none of the time spent waiting for a busy machine.
+    """
+    stepper = Stepper(line, model, mass_balance)
+    state, status = stepper.start, FINISHED
+    kept = [state]
+    if dt is not None:
+        states = fixed_steps(stepper, state, dt, end)
+    else:
+        assert tolerance is not None
+        states = automatic_steps(stepper, state, tolerance, end)
+    started = time.process_time()
+    try:
+        for state in states:
+            if state.time >= end * len(kept) / frames * (1 - 1e-9):
+                kept.append(state)
+    except RunError:
+        status = BLEW_UP
+    runtime = time.process_time() - started
+    if state is not kept[-1]:
+        kept.append(state)
+    volumes = [stepper.grid.integral(frame.surface - line.bed) for frame in kept]
+    return {
+        "status": status,
+        "reached": state.time,
+        "steps": state.steps,
+        "solves": state.solves,
+        "runtime": runtime,
+        "times": [frame.time for frame in kept],
+        "surfaces": [frame.surface.tolist() for frame in kept],
+        "volumes": volumes,
+        **state.budget._asdict(),
+        "residual": stepper.grid.integral(state.surface - kept[0].surface) - sum(state.budget),
+    }
+
+
+def surface_speed(line: Flowline, model: Model) -> dict[str, Any]:
+    stepper = Stepper(line, model)
+    return {"u": stepper.momentum.solve(stepper.start.surface, 0.0, 0 * line.x).u.tolist()}
+
+
+def noise_growth(line: Flowline, model: Model, dt: float, steps: int) -> dict[str, Any]:
+    """How far faint noise grows in a run of full nonlinear steps, as a factor on its RMS.
+
+    Each step is followed by a fixed correction that makes the initial surface steady, so the run
+    tests the geometry that the limit was found for, not one that it has drifted to.
+    """
+    stepper = Stepper(line, model)
+    start, a = stepper.start.surface, 0 * line.x
+
+    def change(h: Floats) -> Floats:
+        return stepper.surface_step.change(h, stepper.momentum.solve(h, dt, a), a, dt)
+
+    noise = 1e-7 * line.dx * np.random.default_rng(1).standard_normal(start.size)
+    noise[[0, -1]] = 0
+    drift, h = change(start), start + noise
+    growth, taken = 1.0, 0
+    while taken < steps and growth < 1e3:
+        h = h + change(h) - drift
+        growth, taken = stepper.grid.rms(h - start) / stepper.grid.rms(noise), taken + 1
+    return {"growth": growth, "steps": taken}

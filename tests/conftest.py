@@ -1,0 +1,47 @@
+import os
+
+# Tests run side by side; more threads would only fight over the cores.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, settings
+
+import sia_core as sia
+from sia_core import data
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=40,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def private_task_cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("SIA_CACHE_DIR", str(tmp_path / "task-cache"))
+
+
+@pytest.fixture
+def public():
+    """Finds a public data file, or skips the test."""
+    return lambda name: data.find(name) or pytest.skip(f"{name} is missing: run `make data`")
+
+
+@pytest.fixture
+def flat_slab():
+    def make(nx=8, ny=11, dx=1000.0):
+        x = dx * np.arange(nx + 1)
+        return sia.Flowline(x, 0 * x, 0 * x + 1000, ny, periodic=True, tilt_degrees=0.75)
+
+    return make
+
+
+@pytest.fixture
+def rate():
+    """The order at which errors fall with the sizes."""
+    return lambda sizes, errors: np.polyfit(np.log(sizes), np.log(errors), 1)[0]

@@ -1,0 +1,96 @@
+import numpy as np
+import pytest
+
+import sia_core as sia
+from sia_core.studies.energy import _search
+from sia_core.studies.runs import noise_growth
+from sia_core.studies.spectral import ArnoldiGains, FourierGains, _first_crossing
+from sia_core.studies.theory import SlabTheory
+
+C3 = 1.2 * 100 * (910 * 9.81e-6) ** 3 * np.sin(np.radians(0.75)) ** 2 * 1000**5
+
+
+@pytest.mark.parametrize(
+    ("options", "factor"),
+    [({}, 2 / 3), ({"slope": "centred"}, 2), ({"scheme": "conservative", "damping": 0}, 1 / 2)],
+)
+@pytest.mark.parametrize("criterion", ["spectral", "energy"])
+def test_sia_meets_the_von_neumann_bound_of_its_stencil(options, factor, criterion):
+    line = sia.slab(80)
+    limit = sia.largest_step(line, sia.Model("SIA", **options), criterion, horizon=40)
+    precision = 0.01 if criterion == "spectral" else 0.06
+    assert limit.dt == pytest.approx(factor * line.dx**2 / C3, rel=precision)
+
+
+@pytest.mark.parametrize("slope", ["projected", "centred"])
+def test_measured_gains_are_the_theorys(slope):
+    line = sia.slab(80)
+    measured = FourierGains(line, sia.Model("SIA", slope=slope))
+    expected = SlabTheory.of(line).gain(measured.phases, line.dx, 0.04, slope)
+    np.testing.assert_allclose(measured.gains(0.04), expected, atol=2e-3)
+
+
+def test_sia_scales_quadratically():
+    lines = [sia.slab(nx) for nx in (80, 160, 320)]
+    limits = [sia.largest_step(line, "SIA").dt for line in lines]
+    assert sia.scaling_exponent([line.dx for line in lines], limits) == pytest.approx(2, abs=0.01)
+
+
+def test_exponent_leaves_out_unbounded_limits():
+    assert sia.scaling_exponent([1, 2, 4], [1, 8, np.inf]) == pytest.approx(3)
+    assert np.isnan(sia.scaling_exponent([1, 2], [1, np.inf]))
+
+
+@pytest.mark.parametrize("family", ["W-SIA", "W-SIAStokes", "W-Stokes"])
+def test_fssa_raises_the_limit(family):
+    line = sia.slab(40, 5)
+    assert sia.largest_step(line, f"{family}-FSSA").dt > 2 * sia.largest_step(line, family).dt
+
+
+@pytest.mark.parametrize("theta", [0.5, 1.0, 1.25])
+def test_fssa_makes_a_third_of_the_diffusion_implicit(theta):
+    line = sia.slab(160)
+    plain, damped = (sia.largest_step(line, sia.Model("W-SIA-FSSA", t)).dt for t in (0, theta))
+    assert damped / plain == pytest.approx(3 / (3 - 2 * theta), rel=0.03)
+
+
+@pytest.mark.parametrize("label", ["SIA", "W-SIA-FSSA", "W-SIAStokes", "W-SIAStokes-FSSA-UV"])
+@pytest.mark.parametrize("case", ["slab", "ice cap", "stand-in"])
+def test_noise_dies_below_the_spectral_limit_and_grows_above(case, label):
+    line = {
+        "slab": sia.slab(40, 4),
+        "ice cap": sia.ice_cap(100, 4),
+        "stand-in": sia.greenland(100, 4, "synthetic"),
+    }[case]
+    model = sia.Model(label)
+    dt = sia.largest_step(line, model).dt
+    below, above = (noise_growth(line, model, f * dt, 100)["growth"] for f in (0.8, 1.25))
+    assert below < 2
+    assert above > 20
+
+
+def test_arnoldi_agrees_with_fourier(flat_slab):
+    line, model = flat_slab(48, 5), sia.Model("W-SIAStokes-FSSA")
+    limits = [_first_crossing(gains(line, model).worst, 100) for gains in (ArnoldiGains, FourierGains)]
+    assert limits[0] == pytest.approx(limits[1], rel=0.03)
+
+
+def test_a_limit_beyond_the_search_is_not_a_number():
+    limit = sia.largest_step(sia.ice_cap(20, 3), "W-SIAStokes-FSSA", "energy", horizon=10)
+    assert (limit.dt, limit.status) == (np.inf, "not bounded")
+    assert "not bounded within 10 yr" in str(limit)
+
+
+def test_a_short_budget_is_reported():
+    limit = sia.largest_step(sia.slab(80), "SIA", "energy", horizon=100, max_steps=200)
+    assert limit.shortened
+    assert limit.horizon == pytest.approx(200 * limit.dt)
+
+
+def test_energy_search_stops_at_the_first_failure():
+    class Window:
+        def passes(self, dt):
+            return not 3 < dt < 9
+
+    assert 3 / 1.05 < _search(Window(), 1.0, 100) <= 3
+    assert 3 / 1.05 < _search(Window(), 7.0, 100) <= 3
