@@ -44,38 +44,31 @@ FILES = {
         "3055dbe4fca7c3f5b16ec69fc2c41f102bbabc9e77ebc75fa5058a829fd6d3b6",
     ),
     "ismip-hom/oga1b005.txt": PublicFile(
-        "LIVVkit/ISMIP-HOMily/289330f4f0dce372a2e76126f65aa783c86911a8/"
-        "ismip_all/oga/oga1b005.txt",
+        "LIVVkit/ISMIP-HOMily/289330f4f0dce372a2e76126f65aa783c86911a8/ismip_all/oga/oga1b005.txt",
         "42a72ed0b095ee7c7bb6c6dc96b20bde13d027f6d70f1de50e9e936b8a03803f",
     ),
     "ismip-hom/oga1b020.txt": PublicFile(
-        "LIVVkit/ISMIP-HOMily/289330f4f0dce372a2e76126f65aa783c86911a8/"
-        "ismip_all/oga/oga1b020.txt",
+        "LIVVkit/ISMIP-HOMily/289330f4f0dce372a2e76126f65aa783c86911a8/ismip_all/oga/oga1b020.txt",
         "df839301e0409a08e967ffe25a7cfc6cf67193ffdb74fbcdb8cdb7a1d94e38d3",
     ),
     "ismip-hom/oga1b080.txt": PublicFile(
-        "LIVVkit/ISMIP-HOMily/289330f4f0dce372a2e76126f65aa783c86911a8/"
-        "ismip_all/oga/oga1b080.txt",
+        "LIVVkit/ISMIP-HOMily/289330f4f0dce372a2e76126f65aa783c86911a8/ismip_all/oga/oga1b080.txt",
         "20bcc2e0b029748ff1181f69514a0306504a5c20b905d9a5e410a72b1b924e23",
     ),
     "ismip-hom/oga1d005.txt": PublicFile(
-        "LIVVkit/ISMIP-HOMily/289330f4f0dce372a2e76126f65aa783c86911a8/"
-        "ismip_all/oga/oga1d005.txt",
+        "LIVVkit/ISMIP-HOMily/289330f4f0dce372a2e76126f65aa783c86911a8/ismip_all/oga/oga1d005.txt",
         "be71c491365596eeaf08a7133d86b28d426bc43d1c9a7e5a482d4937123ce750",
     ),
     "ismip-hom/oga1d020.txt": PublicFile(
-        "LIVVkit/ISMIP-HOMily/289330f4f0dce372a2e76126f65aa783c86911a8/"
-        "ismip_all/oga/oga1d020.txt",
+        "LIVVkit/ISMIP-HOMily/289330f4f0dce372a2e76126f65aa783c86911a8/ismip_all/oga/oga1d020.txt",
         "1c4d6c176437374d85fe55122642d2e02d3696b3afd42cc2397462beff5455aa",
     ),
     "ismip-hom/oga1d080.txt": PublicFile(
-        "LIVVkit/ISMIP-HOMily/289330f4f0dce372a2e76126f65aa783c86911a8/"
-        "ismip_all/oga/oga1d080.txt",
+        "LIVVkit/ISMIP-HOMily/289330f4f0dce372a2e76126f65aa783c86911a8/ismip_all/oga/oga1d080.txt",
         "abc8916dffbe0128476e459b888f20de824e3b0cb10ee102904a2d7b919b1ee6",
     ),
     "ismip-hom/oga1e000.txt": PublicFile(
-        "LIVVkit/ISMIP-HOMily/289330f4f0dce372a2e76126f65aa783c86911a8/"
-        "ismip_all/oga/oga1e000.txt",
+        "LIVVkit/ISMIP-HOMily/289330f4f0dce372a2e76126f65aa783c86911a8/ismip_all/oga/oga1e000.txt",
         "2fac807ce4f64ec18847421fefabbc19b3942b9cd151eabab62aabf787ccd465",
     ),
 }

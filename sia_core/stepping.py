@@ -22,7 +22,7 @@ BLOW_UP_FACTOR = 5  # thickness, in units of the initial relief, that counts as 
 THICKEST_ICE = 2e4  # m; the same bound for ice that accumulation builds
 FIRST_STEP = 1.0  # yr
 SMALLEST_STEP = 1e-7  # yr
-_SAFETY, _MOST_GROWTH, _MOST_SHRINKING = 0.9, 4.0, 0.2
+_SAFETY, _MOST_SHRINKING, _GENTLE_GROWTH, _MOST_GROWTH = 0.9, 0.2, 1.1, 4.0
 
 
 @dataclass(frozen=True)
@@ -70,9 +70,12 @@ class Stepper:
         """One solve and one surface step. `time` is the arrival time, free of summed round-off."""
         h = state.surface
         a = self.mass_balance(h, state.time + dt / 2)
+        # FSSA must not foresee more melt than there is ice: it would draw the margin into the hole.
+        foreseen = np.maximum(a, (self.surface_step.floor - h) / dt)
         with np.errstate(over="ignore", invalid="ignore"):
             try:
-                surface, gained = self.surface_step(h, self.momentum.solve(h, dt, a), a, dt)
+                flow = self.momentum.solve(h, dt, foreseen)
+                surface, gained = self.surface_step(h, flow, a, dt)
             except (SolveError, np.linalg.LinAlgError) as error:
                 raise self._failure(SolveError, f"failed to solve ({error})", state, dt) from error
         if a.max() > 0 or state.budget.mass_balance > 0:
@@ -130,7 +133,10 @@ def automatic_steps(
         except RunError as caught:
             failure, error = caught, np.inf
         factor = _SAFETY * np.sqrt(tolerance / max(error, 1e-300))
-        next_dt = dt * float(np.clip(factor, _MOST_SHRINKING, _MOST_GROWTH))
+        # Growth builds up gradually, or a step near a stability limit would be rejected every time.
+        momentum = (dt / state.dt) ** 2 if state.dt else np.inf
+        most_growth = min(max(momentum, _GENTLE_GROWTH), _MOST_GROWTH)
+        next_dt = dt * float(np.clip(factor, _MOST_SHRINKING, most_growth))
         if error <= tolerance:
             state = replace(trial, next_dt=max(next_dt, state.next_dt) if last else next_dt)
             yield state

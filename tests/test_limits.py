@@ -64,14 +64,16 @@ def test_noise_dies_below_the_spectral_limit_and_grows_above(case, label):
     }[case]
     model = sia.Model(label)
     dt = sia.largest_step(line, model).dt
-    below, above = (noise_growth(line, model, f * dt, 100)["growth"] for f in (0.8, 1.25))
+    below, above = (noise_growth(line, model, f * dt, 400)["growth"] for f in (0.8, 1.25))
     assert below < 2
     assert above > 20
 
 
 def test_arnoldi_agrees_with_fourier(flat_slab):
     line, model = flat_slab(48, 5), sia.Model("W-SIAStokes-FSSA")
-    limits = [_first_crossing(gains(line, model).worst, 100) for gains in (ArnoldiGains, FourierGains)]
+    limits = [
+        _first_crossing(gains(line, model).worst, 100) for gains in (ArnoldiGains, FourierGains)
+    ]
     assert limits[0] == pytest.approx(limits[1], rel=0.03)
 
 

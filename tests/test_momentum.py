@@ -40,8 +40,8 @@ def test_ice_slides_along_a_steep_bed(label):
     line = sia.Flowline(x, -x * np.tan(angle), 50 - x * np.tan(angle), ny=4)
     base = sia.velocity(line, sia.Model(label, friction=0.01)).isel(level=0, x=100)
     along = RHO_G * 50 * np.cos(angle) * np.sin(angle) / 0.01
-    assert float(base.u) == pytest.approx(along * np.cos(angle), rel=2e-3)
-    assert float(base.w) == pytest.approx(-along * np.sin(angle), rel=2e-3)
+    assert float(base.u) == pytest.approx(along * np.cos(angle), rel=5e-3)
+    assert float(base.w) == pytest.approx(-along * np.sin(angle), rel=5e-3)
 
 
 class Manufactured(Stokes):

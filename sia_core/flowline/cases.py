@@ -12,6 +12,7 @@ from .. import checks, data
 from ..arrays import Floats
 from ..constants import MIN_THICKNESS
 from ..errors import FlowlineWarning, InputError
+from ..files import write_text
 from . import bedmachine
 from .geometry import Flowline, even_points
 
@@ -86,6 +87,16 @@ def greenland_map(source: Source = None) -> xr.Dataset:
     bed, surface = _stand_in(*np.meshgrid(x, y))
     fields = {"bed": bed, "surface": surface, "thickness": surface - bed}
     return xr.Dataset({name: (("y", "x"), v) for name, v in fields.items()}, {"x": x, "y": y})
+
+
+def write_example(path: Path) -> Path:
+    """Save a made-up valley glacier as a table that `read_flowline` takes."""
+    km = np.linspace(0, 14, 71)
+    bed = 1700 + 1300 * np.exp(-km / 7) + 40 * np.sin(km * 1.3)
+    thickness = 190 * np.sqrt((1 - ((km - 4) / 3.7) ** 2).clip(0))
+    rows = (f"{x:.1f},{b:.1f},{H:.1f}\n" for x, b, H in zip(km, bed, thickness, strict=True))
+    write_text(path, "Distance [km],Bed [m],Thickness [m]\n" + "".join(rows))
+    return path
 
 
 def _stand_in(x: Floats, y: Floats) -> tuple[Floats, Floats]:

@@ -48,7 +48,9 @@ def read_columns(
     chosen = _choose(table, wanted, columns)
     cells = {role: table.columns[index] for role, index in chosen.items()}
     mark = decimal or decimal_mark(table.file, list(cells.values()), table.rows, table.semicolons)
-    raw = {role: to_numbers(f"{table.file}, {role}", c, table.rows, mark) for role, c in cells.items()}
+    raw = {
+        role: to_numbers(f"{table.file}, {role}", c, table.rows, mark) for role, c in cells.items()
+    }
     if table.names is None and not columns:
         _check_guess(table, raw, mark)
 

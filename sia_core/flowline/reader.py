@@ -52,7 +52,9 @@ def read_flowline(
     decimal = None if decimal is None else checks.choice("decimal mark", decimal, ".,")
     sea_level = None if sea_level is None else checks.finite("sea_level", sea_level)
     heights = headers.ROLES[1:]
-    files = [(source, heights)] if surface is None else [(source, heights[:1]), (surface, heights[1:])]
+    files = (
+        [(source, heights)] if surface is None else [(source, heights[:1]), (surface, heights[1:])]
+    )
     if not all(isinstance(path, str | PathLike) for path, _ in files):
         raise InputError("Give a path to one file, or two as read_flowline(bed, surface=other).")
     readings = [
@@ -83,7 +85,9 @@ def _by_role[T](name: str, given: Mapping[str, T] | None) -> dict[str, T]:
 
 
 def _check_units(units: Mapping[str, str] | str | None) -> dict[str, str]:
-    given = _by_role("units", dict.fromkeys(headers.ROLES, units) if isinstance(units, str) else units)
+    given = _by_role(
+        "units", dict.fromkeys(headers.ROLES, units) if isinstance(units, str) else units
+    )
     return {
         role: checks.choice("unit", headers.unit_named(str(unit)) or unit, headers.METRES)
         for role, unit in given.items()
@@ -140,7 +144,7 @@ def _bed_and_thickness(series: dict[str, Series], sea_level: float | None) -> tu
             "shelves, so it was put on the bed. Cut it off, or pass sea_level=None if dry."
         )
     thickness = np.where(afloat | (given == 0), given, top - b)
-    _check_heights(points, thickness, given, on_bed_points=np.isin(points.x, bed.x).all())
+    _check_heights(points, thickness, given, bool(np.isin(points.x, bed.x).all()))
     return bed, replace(points, values=np.where(abs(thickness) < 1e-9, 0, thickness.clip(0)))
 
 

@@ -65,7 +65,9 @@ def find_table(file: str, rows: list[Row], semicolons: bool = False) -> Table:
         return sum(is_number(cell) for i, cell in enumerate(row.cells) if i in numeric)
 
     def is_data(row: Row) -> bool:
-        fitting = sum(is_number(c) or is_missing(c) for i, c in enumerate(row.cells) if i in numeric)
+        fitting = sum(
+            is_number(c) or is_missing(c) for i, c in enumerate(row.cells) if i in numeric
+        )
         return not row.is_comment and numbers_in(row) >= 2 and fitting == len(numeric)
 
     first = next((i for i, row in enumerate(rows) if is_data(row)), rows.index(sample[0]))

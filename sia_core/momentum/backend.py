@@ -17,9 +17,7 @@ if "PMI_RANK" not in os.environ and "SLURM_PROCID" not in os.environ:
 
 _on_terminate = signal.getsignal(signal.SIGTERM)
 try:
-    from mpi4py import MPI  # first, or DOLFINx does not find libmpi
-
-    # isort: split
+    from mpi4py import MPI  # noqa: I001 - first, or DOLFINx does not find libmpi
     import dolfinx
     from petsc4py import PETSc
 except ImportError as error:

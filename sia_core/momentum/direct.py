@@ -10,13 +10,16 @@ from ..errors import SolveError
 from .backend import MPI, PETSc
 
 _ORDERING, _AMD = 7, 0  # the least fill on these long, thin meshes
+_SCALING, _ROWS_AND_COLUMNS = 8, 4  # as accurate here as the iterative default, and cheaper
 _EXTRA_MEMORY_PERCENT = 14
 
 
 class ConstrainedLU:
     """Factorises P^T A P, where each row of the expansion P has at most one entry."""
 
-    def __init__(self, pattern: sparse.csr_matrix, expand: sparse.csr_array, symmetric: bool) -> None:
+    def __init__(
+        self, pattern: sparse.csr_matrix, expand: sparse.csr_array, symmetric: bool
+    ) -> None:
         size = expand.shape[1]
         entries = expand.tocoo()
         unknown, weight = np.full(expand.shape[0], -1), np.zeros(expand.shape[0])
@@ -27,13 +30,14 @@ class ConstrainedLU:
         rows, columns = rows[kept], pattern.indices[kept]
         keys, slots = np.unique(unknown[rows] * size + unknown[columns], return_inverse=True)
         self._fold = sparse.csr_array(
-            (weight[rows] * weight[columns], (slots, kept)), shape=(keys.size, pattern.nnz)
+            (weight[rows] * weight[columns], (slots.astype(np.int32), kept.astype(np.int32))),
+            shape=(keys.size, pattern.nnz),
         )
-        self._indptr = np.searchsorted(keys, size * np.arange(size + 1)).astype(PETSc.IntType)
-        self._indices = (keys % size).astype(PETSc.IntType)
+        indptr = np.searchsorted(keys, size * np.arange(size + 1)).astype(PETSc.IntType)
+        indices, self._values = (keys % size).astype(PETSc.IntType), np.zeros(keys.size)
 
-        self._matrix = PETSc.Mat().createAIJ(
-            (size, size), csr=(self._indptr, self._indices), comm=MPI.COMM_SELF
+        self._matrix = PETSc.Mat().createAIJWithArrays(
+            (size, size), (indptr, indices, self._values), comm=MPI.COMM_SELF
         )
         self._solution, self._load = self._matrix.createVecs()
         self._lu = PETSc.PC().create(MPI.COMM_SELF)
@@ -43,6 +47,8 @@ class ConstrainedLU:
         self._lu.setFactorSetUpSolverType()
         factors = self._lu.getFactorMatrix()
         factors.setMumpsIcntl(_ORDERING, _AMD)
+        if not symmetric:
+            factors.setMumpsIcntl(_SCALING, _ROWS_AND_COLUMNS)
         factors.setMumpsIcntl(_EXTRA_MEMORY_PERCENT, 200)
         for handle in (factors, self._lu, self._matrix, self._solution, self._load):
             weakref.finalize(self, handle.destroy).atexit = False
@@ -51,8 +57,8 @@ class ConstrainedLU:
         """`values` are the stored entries of A."""
         if not np.isfinite(values).all():
             raise SolveError("the matrix is not finite")
-        self._matrix.setValuesCSR(self._indptr, self._indices, self._fold @ values)
-        self._matrix.assemble()
+        self._values[:] = self._fold @ values  # PETSc shares this array
+        self._matrix.stateIncrease()
         self._lu.setFailedReason(0)
         self._lu.setUp()
         if self._lu.getFailedReason():

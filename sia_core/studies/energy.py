@@ -1,6 +1,7 @@
 """The paper's criterion: the integral of h^2 never grows up to a horizon."""
 
-from math import ceil, inf, isfinite, nan, sqrt
+from collections.abc import Callable
+from math import ceil, inf, isnan, nan, sqrt
 
 from ..errors import RunError
 from ..flowline.geometry import Flowline
@@ -10,29 +11,26 @@ from .limit import StepLimit
 
 STRIDE = sqrt(2)
 BISECTIONS = 3  # so the limit is known to 2^(1/16), 4.4 %
-_DEEPEST_DESCENT = 10  # halvings of the seed
+_DESCENTS = 3  # halvings of a seed that fails; energy that grows even then is no instability
 
 
 class _Trials:
     """Runs from the same start, each stopped at its first gain of energy."""
 
     def __init__(
-        self, line: Flowline, model: Model, horizon: float, about_mean: bool, max_steps: int
+        self, line: Flowline, model: Model, horizon: Callable[[float], float], about_mean: bool
     ) -> None:
         self._stepper, self._about_mean = Stepper(line, model), about_mean
-        self._horizon, self._max_steps = horizon, max_steps
+        self._horizon = horizon
         self.solves = 0
         grid, surface = self._stepper.grid, self._stepper.start.surface
         self._initial = grid.energy(surface, about_mean)
         # Once a bump has decayed, its energy only jitters with the solver's and rounding errors.
         self._noise = 1e-10 * grid.energy(surface, True) + 1e-14 * self._initial
 
-    def steps(self, dt: float) -> int:
-        return min(ceil(self._horizon / dt - 1e-9), self._max_steps)
-
     def passes(self, dt: float) -> bool:
         state, least = self._stepper.start, self._initial
-        for _ in range(self.steps(dt)):
+        for _ in range(ceil(self._horizon(dt) / dt - 1e-9)):
             self.solves += 1
             try:
                 state = self._stepper.advance(state, dt)
@@ -48,7 +46,7 @@ class _Trials:
 def _search(trials: _Trials, seed: float, horizon: float) -> float:
     """Passing is not monotone in dt, so scan up to the first failure and only then bisect."""
     passed, failed, bisections = seed, inf, BISECTIONS
-    for _ in range(_DEEPEST_DESCENT):
+    for _ in range(_DESCENTS + 1):
         if trials.passes(passed):
             break
         passed, failed, bisections = passed / 2, passed, BISECTIONS + 1
@@ -69,10 +67,15 @@ def energy_limit(
     line: Flowline, model: Model, horizon: float, seed: float, about_mean: bool, max_steps: int
 ) -> StepLimit:
     """Search from `seed`, but from low enough that the first run takes at least 16 steps."""
-    trials = _Trials(line, model, horizon, about_mean, max_steps)
     # Rounding keeps the trial steps the same on machines whose seeds differ in the last digits.
     seed = min(float(f"{seed:.2g}") if seed > 0 else inf, horizon / 16)
+
+    def affordable(dt: float) -> float:
+        # Below the seed the horizon stays put, or a step could pass just by stopping sooner.
+        return min(horizon, max_steps * max(dt, seed))
+
+    trials = _Trials(line, model, affordable, about_mean)
     dt = _search(trials, seed, horizon)
-    covered = min(horizon, dt * max_steps) if isfinite(dt) else horizon
+    covered = affordable(seed if isnan(dt) else dt)
     method = "energy about the mean" if about_mean else "energy from zero"
     return StepLimit(dt, "energy", method, trials.solves, horizon, covered, covered < horizon)

@@ -30,7 +30,8 @@ def largest_step(
         horizon: years for which the energy must not grow (100), or the largest step that the
             spectral search tries (1,000).
         about_mean: measure the energy about the mean height. By default, on periodic lines only.
-        max_steps: the most steps in one energy run. A horizon that this cuts short is reported.
+        max_steps: the budget of one energy run at or above the spectral limit. A horizon that
+            this cuts short is reported.
     """
     model = check_problem(line, model)
     checks.choice("criterion", criterion, ("spectral", "energy"))

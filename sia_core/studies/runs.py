@@ -17,17 +17,29 @@ FINISHED, BLEW_UP = "finished", "blew up"
 
 @dataclass(frozen=True)
 class ElevationBalance:
-    """A mass balance in m/yr that rises with height up to a cap. Its zero line may oscillate."""
+    """A mass balance in m/yr that rises with height, up to a cap."""
 
     equilibrium_line: float  # m
     gradient: float  # 1/yr
     cap: float  # m/yr
-    swing: float = 0.0  # m
-    period: float = 1.0  # yr
 
     def __call__(self, x: Floats, h: Floats, t: float) -> Floats:
-        line = self.equilibrium_line - self.swing * np.sin(2 * np.pi * t / self.period)
-        return np.minimum(self.gradient * (h - line), self.cap)
+        return np.minimum(self.gradient * (h - self.equilibrium_line), self.cap)
+
+
+@dataclass(frozen=True)
+class CyclicBalance:
+    """Accumulation in the middle of the line and melt beyond a distance that swings in time."""
+
+    radius: float  # m
+    swing: float  # m
+    period: float  # yr
+    gradient: float  # 1/yr
+    cap: float  # m/yr
+
+    def __call__(self, x: Floats, h: Floats, t: float) -> Floats:
+        radius = self.radius + self.swing * np.sin(2 * np.pi * t / self.period)
+        return np.minimum(self.gradient * (radius - abs(x - (x[0] + x[-1]) / 2)), self.cap)
 
 
 def timed_run(
@@ -87,6 +99,7 @@ def noise_growth(line: Flowline, model: Model, dt: float, steps: int) -> dict[st
 
     Each step is followed by a fixed correction that makes the initial surface steady, so the run
     tests the geometry that the limit was found for, not one that it has drifted to.
+    `oscillation` is the part that flips from step to step, which slow physical growth is not.
     """
     stepper = Stepper(line, model)
     start, a = stepper.start.surface, 0 * line.x
@@ -96,9 +109,11 @@ def noise_growth(line: Flowline, model: Model, dt: float, steps: int) -> dict[st
 
     noise = 1e-7 * line.dx * np.random.default_rng(1).standard_normal(start.size)
     noise[[0, -1]] = 0
-    drift, h = change(start), start + noise
+    drift, history = change(start), [start + noise] * 2
     growth, taken = 1.0, 0
     while taken < steps and growth < 1e3:
-        h = h + change(h) - drift
-        growth, taken = stepper.grid.rms(h - start) / stepper.grid.rms(noise), taken + 1
-    return {"growth": growth, "steps": taken}
+        history = [*history[-2:], history[-1] + change(history[-1]) - drift]
+        growth, taken = stepper.grid.rms(history[-1] - start) / stepper.grid.rms(noise), taken + 1
+    zigzag = (history[0] - 2 * history[1] + history[2]) / 4
+    oscillation = stepper.grid.rms(zigzag) / stepper.grid.rms(noise)
+    return {"growth": growth, "oscillation": oscillation, "steps": taken}

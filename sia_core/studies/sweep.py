@@ -63,6 +63,9 @@ class Sweeper:
             from mpi4py.futures import MPIPoolExecutor
 
             return MPIPoolExecutor()
+        # Have the workers' glibc keep MUMPS' workspace, or it is paged in for every factorisation.
+        for setting in ("MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_"):
+            os.environ.setdefault(setting, str(2**30))
         # Forking a process that has started MPI is not safe.
         context = multiprocessing.get_context("spawn")
         return ProcessPoolExecutor(self.workers, context, _start_local_worker)

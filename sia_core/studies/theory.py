@@ -1,5 +1,6 @@
 """Von Neumann analysis of the slab, and the paper's cost model."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +12,7 @@ from ..flowline.geometry import Flowline
 from ..model import Model
 
 # dx times the symbol of one differentiation, at the phase k dx.
-SYMBOLS = {
+SYMBOLS: dict[str, Callable[[Floats], Floats]] = {
     "three-point": lambda phase: 2 * np.sin(phase / 2),
     "projected": lambda phase: 3 * np.sin(phase) / (2 + np.cos(phase)),
     "centred": np.sin,

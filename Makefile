@@ -1,0 +1,47 @@
+# In an active environment that has DOLFINx, use that one. Otherwise make our own in .venv.
+ACTIVE := $(if $(CONDA_PREFIX)$(VIRTUAL_ENV),$(shell python -c \
+	"import importlib.util, sys; importlib.util.find_spec('dolfinx') and print(sys.prefix)" 2>/dev/null))
+FOREIGN := $(filter-out $(abspath .venv),$(ACTIVE))
+PYTHON := $(if $(FOREIGN),$(FOREIGN),.venv)/bin/python
+SIA := $(PYTHON) -m sia_core
+
+.PHONY: figures test paper setup lab data lint bench lock
+
+figures: setup
+	$(SIA) reproduce --preset quick --output figures/quick
+
+paper: setup
+	$(SIA) reproduce --preset paper --output figures/paper
+
+test: setup
+	$(PYTHON) -m pytest -n 2 --dist loadgroup
+
+lab: setup
+	$(PYTHON) -m jupyterlab notebooks $(LAB_OPTIONS)
+
+data: setup
+	$(SIA) data --output data
+
+lint: setup
+	$(PYTHON) -m ruff check .
+	$(PYTHON) -m ruff format --check .
+	$(PYTHON) -m mypy
+
+bench: setup
+	$(PYTHON) benchmarks/steps.py
+	$(PYTHON) benchmarks/growth.py
+	$(PYTHON) benchmarks/limits.py
+
+ifeq ($(FOREIGN),)
+setup: .venv/installed
+else
+setup:
+	@$(PYTHON) -m pip show --quiet sia-core 2>/dev/null || $(PYTHON) -m pip install --no-deps -e .
+endif
+
+.venv/installed: pyproject.toml requirements.lock
+	sh .ci/setup
+	touch $@
+
+lock:
+	sh .ci/setup lock

@@ -1,0 +1,83 @@
+"""The plain way to take a step: the same forms and mesh, and a new LinearProblem for each solve."""
+
+import basix.ufl
+import numpy as np
+import ufl
+
+from sia_core.arrays import Floats, Indices
+from sia_core.flowline.geometry import Flowline
+from sia_core.model import Model
+from sia_core.momentum import Flow, forms
+from sia_core.momentum.backend import dolfinx, jit_options
+from sia_core.momentum.iteration import TOLERANCE
+from sia_core.momentum.mesh import ExtrudedMesh
+from sia_core.momentum.stokes import Stokes
+
+MUMPS = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
+
+
+def solve(a: ufl.Form, L: ufl.Form, space: object, fixed: list[Indices]) -> Floats:
+    from dolfinx.fem.petsc import LinearProblem
+
+    dofs = np.unique(np.concatenate([part.ravel() for part in fixed])).astype(np.int32)
+    condition = dolfinx.fem.dirichletbc(dolfinx.fem.Function(space), dofs)
+    problem = LinearProblem(
+        a, L, bcs=[condition], petsc_options=MUMPS, petsc_options_prefix="plain_",
+        jit_options=jit_options(),
+    )  # fmt: skip
+    return np.array(problem.solve().x.array)
+
+
+class PlainStokes(Stokes):
+    """W-Stokes takes Newton steps from the last time step's solution, to the same tolerance."""
+
+    def warm_up(self, surface: Floats, dt: float) -> None:
+        super().solve(surface, dt, 0 * surface)
+        self.newton_form = ufl.derivative(self.residual_form, self.state)
+
+    def solve(self, surface: Floats, dt: float, mass_balance: Floats) -> Flow:
+        self.prepare(surface, dt, mass_balance)
+        velocities = np.array([self.u_dofs, self.w_dofs])
+        fixed = [velocities[:, 0], velocities[:, :, [0, -1]]]
+        values, space = self.state.x.array, self.state.function_space
+        for _ in range(100):
+            step = solve(self.newton_form, -self.residual_form, space, fixed)
+            size = np.linalg.norm(step[velocities]) / np.linalg.norm(values[velocities])
+            if self.model.family != "W-Stokes" or size < TOLERANCE:
+                values += step
+                return self.flow()
+            # Undamped Newton can cycle on Glen's law. The line search costs no linear solve.
+            z, _ = self._line_search(self._restrict @ values, self._restrict @ step)
+            values[:] = self._expand @ z
+        raise RuntimeError("The baseline's Newton iteration did not converge.")
+
+
+class PlainWeakSIA:
+    """One mixed system. Fixing p at the surface replaces the continuity equation there."""
+
+    def __init__(self, line: Flowline, model: Model) -> None:
+        from sia_core.momentum.closed_form import ClosedForm
+
+        self.slope = ClosedForm(line, model).viscosity_slope
+        self.mesh = mesh = ExtrudedMesh(line)
+        p1 = basix.ufl.element("Lagrange", "triangle", 1)
+        self.space = dolfinx.fem.functionspace(mesh.domain, basix.ufl.mixed_element([p1] * 3))
+        parts = (self.space.sub(i).collapse() for i in range(3))
+        self.u, self.w, self.p = (np.ravel(dofs)[mesh.lattice(V, 1)] for V, dofs in parts)
+        (u, w, p), (v, z, q) = ufl.TrialFunctions(self.space), ufl.TestFunctions(self.space)
+        along = forms.derivative_along
+        shear = forms.vertical_shear(mesh.sia_viscosity(model), u, v)
+        self.a = (
+            shear + along(0, p, v) + along(1, p, z) + along(0, u, q) + along(1, w, q)
+        ) * mesh.dx
+        weight = mesh.constant(model.specific_weight * np.array(line.down))
+        self.L = forms.gravity(weight, ufl.as_vector([v, z])) * mesh.dx
+
+    def warm_up(self, surface: Floats, dt: float) -> None:
+        pass
+
+    def solve(self, surface: Floats, dt: float, mass_balance: Floats) -> Flow:
+        self.mesh.follow(surface, self.slope(surface))
+        fixed = [self.u[0], self.u[:, [0, -1]], self.w[0], self.p[-1]]
+        values = solve(self.a, self.L, self.space, fixed)
+        return Flow(values[self.u[-1]], values[self.w[-1]], np.zeros(surface.size - 1))

@@ -1,0 +1,32 @@
+"""How time and memory grow from nx = 400 to 4,000 on the ice cap. Each run gets a new process."""
+
+import multiprocessing
+import resource
+import time
+
+import psutil
+from threadpoolctl import threadpool_limits
+
+import sia_core as sia
+
+
+def measure(label: str, nx: int, dt: float) -> tuple[float, float]:
+    """Seconds for set-up and 20 steps, and the peak megabytes beyond those of a tiny run."""
+    with threadpool_limits(1):
+        sia.simulate(sia.ice_cap(8, 3), label, dt, dt)
+        idle, started = psutil.Process().memory_info().rss, time.process_time()
+        sia.simulate(sia.ice_cap(nx), label, dt, 20 * dt, progress=False)
+    peak = 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return time.process_time() - started, (peak - idle) / 1e6
+
+
+if __name__ == "__main__":
+    print(
+        "\n| Model | Seconds, 400 | 4,000 | Ratio | MB, 400 | 4,000 | Ratio |\n" + "|---" * 7 + "|"
+    )
+    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
+        # Each step is stable on both meshes.
+        for label, dt in {"W-SIA": 0.001, "W-SIAStokes-FSSA": 0.2, "W-Stokes": 0.2}.items():
+            small, large = (pool.apply(measure, (label, nx, dt)) for nx in (400, 4000))
+            cells = (f"{a:.3g} | {b:,.4g} | {b / a:.1f}" for a, b in zip(small, large, strict=True))
+            print(f"| {label} | {' | '.join(cells)} |", flush=True)

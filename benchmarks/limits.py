@@ -1,0 +1,41 @@
+"""Time the spectral limit beside the energy search, at nx = 400 and the paper's horizons."""
+
+import time
+from collections.abc import Callable
+from functools import partial
+
+from threadpoolctl import threadpool_limits
+
+import sia_core as sia
+from sia_core.studies.energy import energy_limit
+from sia_core.studies.spectral import spectral_limit
+
+
+def timed(search: Callable[[], sia.StepLimit]) -> tuple[sia.StepLimit, float]:
+    started = time.process_time()
+    return search(), time.process_time() - started
+
+
+def main() -> None:
+    print(
+        "\n| Case | Model | Spectral (s) | solves | Energy (s) | solves | Ratio |\n"
+        + "|---" * 7
+        + "|"
+    )
+    for case, line, horizon in (
+        ("ice cap", sia.ice_cap(), 100),
+        ("Greenland", sia.greenland(), 400),
+    ):
+        for model in map(sia.Model, ("SIA", "W-SIA", "W-SIAStokes")):
+            spectral_limit(sia.ice_cap(8, 3), model)  # compile
+            spectral, quick = timed(partial(spectral_limit, line, model))
+            # The energy search has the advantage of its seed, but no budget of steps.
+            search = partial(energy_limit, line, model, horizon, spectral.dt, False, 10**9)
+            energy, slow = timed(search)
+            cells = f"{quick:.3g} | {spectral.solves} | {slow:.3g} | {energy.solves:,}"
+            print(f"| {case} | {model.label} | {cells} | {slow / quick:.0f} |", flush=True)
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        main()

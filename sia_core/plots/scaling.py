@@ -1,0 +1,153 @@
+"""Step limits against the mesh, and errors against the runtime."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..studies import published
+from ..studies.experiments import ABOVE_LIMIT, OURS
+from ..studies.limit import NO_STABLE_STEP, UNBOUNDED
+from ..studies.runs import BLEW_UP
+from . import style
+
+CRITERIA = {"energy": "Energy criterion (the paper's)", "spectral": "Spectral criterion"}
+
+
+def draw_limit_curve(
+    axes: Axes, curve: pd.DataFrame, x: str, label: str, look: dict[str, Any], rank: int = 0
+) -> None:
+    """One curve of limits. `rank` moves its arrows aside from those of other curves."""
+    curve = curve.sort_values(x)
+    axes.plot(curve[x], curve.limit_yr, label=label, **look)
+    if len(cut := curve[curve.shortened]):
+        axes.plot(cut[x], cut.limit_yr, ls="", mfc="white", **look)
+        style.mark(axes, "horizon shortened", "o", mfc="white")
+    if len(free := curve[curve.status == UNBOUNDED]):
+        arrow = {"marker": style.UP_ARROW, "ms": 9, "color": look["color"]}
+        axes.plot(free[x] * (1 + 0.025 * rank), free.horizon_yr, ls="", **arrow)
+        style.mark(axes, "not bounded up to here", style.UP_ARROW, ms=9)
+    if len(none := curve[curve.status == NO_STABLE_STEP]):
+        edge = axes.get_xaxis_transform()
+        axes.plot(none[x], [0.02] * len(none), "x", color=look["color"], transform=edge)
+        style.mark(axes, NO_STABLE_STEP, "x")
+
+
+def _finish_limits(axes: Axes, title: str) -> None:
+    axes.set(title=title, xscale="log", yscale="log")
+    axes.set(xlabel="mesh size Δx (m)", ylabel="largest stable step Δt* (yr)")
+    style.plain_log_ticks(axes.xaxis)
+    style.slope_guides(axes, (0, 1, 2))
+
+
+def _mark_quoted(axes: Axes, case: str, models: Iterable[str]) -> None:
+    for (quoted_case, model, nx), dt in published.LIMITS.items():
+        if quoted_case == case and model in models:
+            # Hollow and of unequal size, so that two equal quotes both show.
+            size = 15 if "Stokes" in model else 10
+            dx = published.DOMAIN_LENGTHS[case] / nx
+            axes.plot(dx, dt, "*", ms=size, mfc="none", mew=1.2, mec=style.colour(model), zorder=4)
+            style.mark(axes, "quoted by the paper", "*", ms=11, mfc="none", mew=1.2)
+
+
+def draw_limits(axes: Axes, limits: pd.DataFrame, criterion: str, note: str = "") -> None:
+    chosen = limits[limits.criterion == criterion]
+    for rank, (model, curve) in enumerate(chosen.groupby("model", sort=False)):
+        draw_limit_curve(axes, curve, "dx_m", str(model), style.look(str(model)), rank)
+    _mark_quoted(axes, limits.case.iloc[0], set(chosen.model))
+    _finish_limits(axes, CRITERIA[criterion] + note)
+
+
+def draw_errors(axes: Axes, runs: pd.DataFrame, error: str = "error") -> None:
+    """Runs that blew up have no error, and stand on the top edge at the time they took."""
+    rivals = runs[runs.step_from != "reference"]
+    for (model, theta), curve in rivals.groupby(["model", "theta"], sort=False):
+        curve, look = curve.sort_values("dt_yr"), style.look(str(model))
+        usual = theta in (0, 1)
+        label = model if usual else f"{model}, θ = {theta:g}"
+        axes.plot(curve.runtime_s, curve[error], ls="-" if usual else "--", label=label, **look)
+        if len(risky := curve[curve.status == ABOVE_LIMIT]):
+            axes.plot(risky.runtime_s, risky[error], ls="", mfc="white", ms=6, **look)
+            style.mark(axes, "step above the spectral limit", "s", mfc="white")
+        if len(lost := curve[curve.status == BLEW_UP]):
+            edge: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "clip_on": False}
+            axes.plot(lost.runtime_s, [1] * len(lost), "X", ms=7, color=look["color"], **edge)
+            style.mark(axes, BLEW_UP, "X", ms=7)
+        if len(ours := curve[curve.step_from == OURS]) and (rivals.step_from != OURS).any():
+            axes.plot(ours.runtime_s, ours[error], "o", ms=11, mfc="none", mec=style.GUIDE, mew=0.8)
+            style.mark(axes, "our largest stable step", "o", ms=11, mfc="none", mew=0.8)
+    first = runs.iloc[0]
+    axes.set(xscale="log", yscale="log", xlabel="runtime (processor seconds)")
+    axes.set_title(f"Error at t = {first.end_yr:,g} yr, Δx = {first.dx_m:,.0f} m", pad=9)
+    axes.set_ylabel("relative L2 error of the surface (–)" if error == "error" else "RMS error (m)")
+    axes.autoscale_view()
+    style.slope_guides(axes, (-1,))
+    if error == "error" and len(known := rivals.dropna(subset="error")):
+        factor = (known.error_of_change / known.error).iloc[0]
+        side = axes.secondary_yaxis("right", (lambda e: e * factor, lambda e: e / factor))
+        side.set_ylabel("relative to the reference's change (–)")
+
+
+def limits_and_errors(title: str, limits: pd.DataFrame, runs: pd.DataFrame) -> Figure:
+    figure, ((energy, spectral, errors),) = style.panels(title, 1, 3, (4.3, 4.3))
+    spectral.sharey(energy)
+    _draw_all([(energy, limits, "energy", ""), (spectral, limits, "spectral", "")])
+    draw_errors(errors, runs)
+    style.legend(figure, 5)
+    return figure
+
+
+def _draw_all(jobs: list[tuple[Axes, pd.DataFrame, str, str]]) -> None:
+    """Fix the shared range first, because the slope guides are placed by it."""
+    limits = pd.concat([table for _, table, _, _ in jobs])
+    quoted = [dt for (case, *_), dt in published.LIMITS.items() if case == limits.case.iloc[0]]
+    _set_range(jobs[0][0], limits, quoted)
+    for job in jobs:
+        draw_limits(*job)
+
+
+def _set_range(axes: Axes, limits: pd.DataFrame, others: Iterable[float] = ()) -> None:
+    heights = [*limits.limit_yr.dropna(), *limits.horizon_yr[limits.status == UNBOUNDED], *others]
+    axes.set(yscale="log", ylim=(min(heights) / 3, max(heights) * 2))
+
+
+def limits_with_and_without_upwind(title: str, limits: pd.DataFrame) -> Figure:
+    figure, axes = style.panels(title, 2, 2, (5.0, 3.7), sharey=True)
+    upwind = limits.model.str.endswith("-UV")
+    _draw_all(
+        [
+            (axes[row, column], limits[upwind == bool(column)], criterion, note)
+            for row, criterion in enumerate(CRITERIA)
+            for column, note in enumerate((", no upwind viscosity", ", upwind viscosity"))
+        ]
+    )
+    style.legend(figure, 4)
+    return figure
+
+
+def limits_by_theta(title: str, limits: pd.DataFrame) -> Figure:
+    layers, thetas = limits.ny.unique(), sorted(limits.theta.unique())
+    figure, axes = style.panels(title, 2, len(layers), (4.8, 3.4), sharey=True, sharex=True)
+    _set_range(axes[0, 0], limits)
+    axes[0, 0].set(xscale="log", xlim=(limits.dx_m.min() / 1.3, limits.dx_m.max() * 1.3))
+    for row, criterion in enumerate(CRITERIA):
+        for panel, ny in zip(axes[row], layers, strict=True):
+            chosen = limits[(limits.criterion == criterion) & (limits.ny == ny)]
+            for rank, (theta, shade) in enumerate(
+                zip(thetas, style.shades(len(thetas)), strict=True)
+            ):
+                look = {"color": shade, "marker": "o"}
+                curve = chosen[chosen.theta == theta]
+                draw_limit_curve(panel, curve, "dx_m", f"θ = {theta:g}", look, rank)
+            _finish_limits(panel, f"{CRITERIA[criterion]}, ny = {ny}")
+    style.legend(figure, 7)
+    return figure
+
+
+def errors(title: str, runs: pd.DataFrame) -> Figure:
+    figure, ((axes,),) = style.panels(title, 1, 1, (7.5, 5.0))
+    draw_errors(axes, runs)
+    style.legend(figure, 3)
+    return figure

@@ -1,0 +1,270 @@
+"""The paper's experiments as sweeps that return tidy tables."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+from math import isfinite
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import checks
+from ..flowline.geometry import Flowline
+from ..flowline.grid import Grid
+from ..model import Model, as_model
+from ..momentum import check_problem
+from ..stepping import MassBalance
+from .cache import Result, Task
+from .energy import energy_limit
+from .limit import StepLimit
+from .limits import scaling_exponent
+from .runs import FINISHED, noise_growth, surface_speed, timed_run
+from .spectral import spectral_limit
+from .sweep import Sweeper
+
+STABLE, ABOVE_LIMIT = "stable", "above limit"
+PAPERS, OURS = "paper", "ours"
+SAFETY = 0.9  # our largest stable step, as a share of the spectral limit
+
+# The most steps in one run of the energy search. A longer horizon is shortened, and marked.
+STEP_BUDGETS = {"SIA": 10_000, "W-SIA": 600, "W-SIAStokes": 250, "W-Stokes": 250}
+_STEP_COSTS = {"SIA": 0.01, "W-SIA": 0.2, "W-SIAStokes": 1.0, "W-Stokes": 2.0}
+
+SETUP_KEYS = ["case", "nx", "ny", "model", "theta", "epsilon", "slope", "scheme"]
+LIMIT_KEYS = [*SETUP_KEYS, "criterion", "energy_form", "horizon_yr", "step_budget"]
+RUN_KEYS = [*SETUP_KEYS, "end_yr", "dt_yr", "tolerance_m", "step_from"]
+
+Models = Iterable[Model | str]
+
+
+@dataclass(frozen=True)
+class Setup:
+    """A model on a mesh of one of the named cases."""
+
+    case: str
+    line: Flowline
+    model: Model
+
+    def columns(self) -> dict[str, Any]:
+        line, model = self.line, self.model
+        values = (self.case, line.nx, line.ny, model.label, model.fssa_weight)
+        row = zip(SETUP_KEYS, (*values, model.epsilon, model.slope, model.scheme), strict=True)
+        return dict(row) | {"dx_m": line.dx}
+
+    def task(self, function: Any, steps: float, **arguments: Any) -> Task:
+        cost = steps * self.line.nx * self.line.ny * _STEP_COSTS[self.model.family]
+        return Task(function, {"line": self.line, "model": self.model, **arguments}, cost)
+
+
+def setups(case: str, lines: Flowline | Iterable[Flowline], models: Models) -> list[Setup]:
+    """Every model on every mesh, checked before any work starts."""
+    lines = [lines] if isinstance(lines, Flowline) else lines
+    return [Setup(case, line, check_problem(line, m)) for line, m in product(lines, models)]
+
+
+@dataclass(frozen=True)
+class Run:
+    """A run of a setup with the step `dt`, or with automatic steps to a `tolerance`."""
+
+    setup: Setup
+    dt: float | None = None
+    step_from: str = OURS
+    tolerance: float | None = None
+
+
+def _limit(result: Result) -> StepLimit:
+    return StepLimit(**{name: value for name, value in result.items() if name != "seconds"})
+
+
+def _limit_row(setup: Setup, limit: StepLimit, **others: Any) -> dict[str, Any]:
+    return setup.columns() | {
+        "criterion": limit.criterion,
+        **{"energy_form": "", "horizon_yr": limit.searched_to, "step_budget": 0} | others,
+        "limit_yr": limit.dt if isfinite(limit.dt) else np.nan,
+        "status": limit.status,
+        "shortened": limit.shortened,
+        "covered_yr": limit.horizon,
+        "solves": limit.solves,
+    }
+
+
+class Experiments:
+    def __init__(self, sweeper: Sweeper) -> None:
+        self._sweeper = sweeper
+
+    def spectral(self, cases: Sequence[Setup]) -> list[StepLimit]:
+        tasks = [s.task(spectral_limit, 5 if s.model.fssa_weight else 1) for s in cases]
+        return [_limit(result) for result in self._sweeper.run(tasks, "spectral limits")]
+
+    def spectral_limits(self, cases: Sequence[Setup]) -> pd.DataFrame:
+        return pd.DataFrame(map(_limit_row, cases, self.spectral(cases)))
+
+    def energy_limits(
+        self,
+        cases: Sequence[Setup],
+        horizon: float | Mapping[str, float],
+        about_mean: bool | None = None,
+    ) -> pd.DataFrame:
+        """Searches seeded by the spectral limit. `horizon` is in years, or given by label."""
+        tasks = []
+        for setup, seed in zip(cases, self.spectral(cases), strict=True):
+            years = horizon[setup.model.label] if isinstance(horizon, Mapping) else horizon
+            years, budget = checks.positive("horizon", years), STEP_BUDGETS[setup.model.family]
+            start = min(float(f"{seed.dt:.2g}"), years) if seed.dt > 0 else years
+            form = setup.line.periodic if about_mean is None else about_mean
+            arguments = {"horizon": years, "seed": start, "about_mean": form, "max_steps": budget}
+            tasks.append(setup.task(energy_limit, min(years / start, budget), **arguments))
+        limits = map(_limit, self._sweeper.run(tasks, "energy limits"))
+        return pd.DataFrame(
+            _limit_row(s, limit, energy_form=limit.method, step_budget=t.arguments["max_steps"])
+            for s, t, limit in zip(cases, tasks, limits, strict=True)
+        )
+
+    def limits(self, cases: Sequence[Setup], horizon: float | Mapping[str, float]) -> pd.DataFrame:
+        """Both criteria."""
+        both = [self.energy_limits(cases, horizon), self.spectral_limits(cases)]
+        return pd.concat(both, ignore_index=True)
+
+    def stable_runs(self, cases: Sequence[Setup], end: float) -> list[Run]:
+        """Each setup at our largest stable step."""
+        limits = (min(limit.dt, limit.searched_to) for limit in self.spectral(cases))
+        steps = (min(float(f"{SAFETY * limit:.2g}"), end) for limit in limits)
+        return list(map(Run, cases, steps))
+
+    def paper_runs(
+        self, case: str, line: Flowline, steps: Mapping[str, Sequence[float]], end: float
+    ) -> list[Run]:
+        """The paper's steps, and ours for each model that has an unstable one among them."""
+        cases, runs = setups(case, line, steps), []
+        for ours, limit in zip(self.stable_runs(cases, end), self.spectral(cases), strict=True):
+            theirs = steps[ours.setup.model.label]
+            runs += [Run(ours.setup, float(dt), PAPERS) for dt in theirs]
+            runs += [ours] if min(max(theirs), end) > limit.dt else []
+        return runs
+
+    def run(
+        self, runs: Sequence[Run], end: float, frames: int = 1, mass_balance: MassBalance = None
+    ) -> pd.DataFrame:
+        """One row a run. The columns x, times, surfaces and volumes hold arrays."""
+        end, tasks = checks.positive("end", end), []
+        for run in runs:
+            dt = None if run.dt is None else checks.positive("dt", run.dt)
+            arguments = {"dt": dt, "tolerance": run.tolerance, "mass_balance": mass_balance}
+            steps = end / dt if dt else 100
+            tasks.append(run.setup.task(timed_run, steps, end=end, frames=frames, **arguments))
+        # The limit of a nonlinear model costs as much as its run, and ours only serve as reference.
+        judged = [r.setup for r in runs if r.dt and r.setup.model.family != "W-Stokes"]
+        limits = dict(zip(map(id, judged), self.spectral(judged), strict=True))
+        rows = []
+        for run, result in zip(runs, self._sweeper.run(tasks, "runs"), strict=True):
+            limit, status = limits.get(id(run.setup)), result["status"]
+            if status == FINISHED and limit and run.dt:
+                status = STABLE if min(run.dt, end) <= limit.dt else ABOVE_LIMIT
+            settings = (end, run.dt, run.tolerance, run.step_from)
+            rows.append(
+                run.setup.columns()
+                | dict(zip(RUN_KEYS[-4:], settings, strict=True))
+                | {"status": status, "reached_yr": result["reached"], "x": run.setup.line.x}
+                | {"runtime_s": result["runtime"], "steps": result["steps"]}
+                | {
+                    "solves": result["solves"],
+                    "floor_share": result["floor"] / result["volumes"][0],
+                }
+                | _roughness(np.array(result["surfaces"][-1]))
+                | {"residual_share": abs(result["residual"]) / result["volumes"][0]}
+                | {name: np.array(result[name]) for name in ("times", "surfaces", "volumes")}
+            )
+        return pd.DataFrame(rows).astype({"dt_yr": float, "tolerance_m": float})
+
+    def against_reference(
+        self, runs: Sequence[Run], reference: Run, end: float, **options: Any
+    ) -> pd.DataFrame:
+        """`run` with errors at the end. The reference is the first row."""
+        table = self.run([replace(reference, step_from="reference"), *runs], end, **options)
+        grid, (start, *_, truth) = Grid(reference.setup.line), table.surfaces[0]
+        arrived = (table.reached_yr == end) & (table.reached_yr[0] == end)
+        gaps = pd.Series([surfaces[-1] - truth for surfaces in table.surfaces])
+        rms = gaps.map(grid.rms).where(arrived)
+        return table.assign(
+            reference_dt_yr=reference.dt,
+            rms_error_m=rms,
+            error=rms / grid.rms(truth),
+            error_of_change=rms / grid.rms(truth - start),
+        )
+
+    def speeds(self, cases: Sequence[Setup]) -> list[np.ndarray]:
+        """The horizontal surface velocity of each setup."""
+        results = self._sweeper.run([s.task(surface_speed, 1) for s in cases], "velocities")
+        return [np.array(result["u"]) for result in results]
+
+    def velocity_errors(self, case: str, line: Flowline, models: Models) -> pd.DataFrame:
+        """Relative L2 error of the initial surface velocity against W-Stokes."""
+        cases = setups(case, line, map(as_model, models))
+        truth, *speeds = self.speeds([*setups(case, line, ["W-Stokes"]), *cases])
+        errors = [np.linalg.norm(u - truth) / np.linalg.norm(truth) for u in speeds]
+        return pd.DataFrame(s.columns() for s in cases).assign(error=errors)
+
+    def noise_check(self, cases: Sequence[Setup], steps: int) -> pd.DataFrame:
+        """Growth of faint noise at 0.8 and at 1.25 of each bounded spectral limit."""
+        limits = zip(cases, self.spectral(cases), strict=True)
+        trials = [(s, f, f * lim.dt) for s, lim in limits for f in (0.8, 1.25) if isfinite(lim.dt)]
+        tasks = [
+            Task(
+                noise_growth,
+                {"line": s.line, "model": s.model, "dt": dt, "steps": steps},
+                s.line.nx,
+            )
+            for s, _, dt in trials
+        ]
+        return pd.DataFrame(
+            s.columns()
+            | {"share": f, "dt_yr": dt, "most_steps": steps}
+            | {name: r[name] for name in ("growth", "oscillation", "steps")}
+            for (s, f, dt), r in zip(trials, self._sweeper.run(tasks, "noise runs"), strict=True)
+        )
+
+
+def affordable(runs: Sequence[Run], end: float, budget: int) -> list[Run]:
+    """Where one of our runs would take over `budget` steps, take that many with theta = 3."""
+    kept = []
+    for run in runs:
+        if run.step_from == OURS and run.dt and end / run.dt > budget:
+            run = Run(replace(run.setup, model=replace(run.setup.model, theta=3.0)), end / budget)
+        kept.append(run)
+    return kept
+
+
+def scalars(runs: pd.DataFrame) -> pd.DataFrame:
+    return runs.drop(columns=["x", "times", "surfaces", "volumes"])
+
+
+def profiles(runs: pd.DataFrame, every_frame: bool = False) -> pd.DataFrame:
+    """One row a point of each run's last surface, or of all its surfaces."""
+    kept = ["case", "nx", "ny", "model", "theta", "dt_yr", "step_from", "status"]
+    return pd.concat(
+        pd.DataFrame(run[kept].to_dict() | {"time_yr": time, "x_m": run.x, "surface_m": surface})
+        for _, run in runs.iterrows()
+        for time, surface in list(zip(run.times, run.surfaces, strict=True))[every_frame - 1 :]
+    )
+
+
+PROFILE_KEYS = ["case", "nx", "ny", "model", "theta", "dt_yr", "step_from", "time_yr", "x_m"]
+
+
+def _roughness(surface: np.ndarray) -> dict[str, float]:
+    """The RMS amplitude of the sawtooth, over the whole surface and over its middle half."""
+    squares, quarter = (np.diff(surface, 4) / 16) ** 2, (surface.size - 4) // 4
+    middle = squares[quarter : squares.size - quarter]
+    return {"roughness_m": squares.mean() ** 0.5, "interior_roughness_m": middle.mean() ** 0.5}
+
+
+def exponents(limits: pd.DataFrame, by: Sequence[str] = ("model",)) -> pd.DataFrame:
+    """The fitted exponent of each curve, and the number of bounded limits behind it."""
+    keys = ["case", *by, "criterion"]
+    return pd.DataFrame(
+        dict(zip(keys, values, strict=True))
+        | {"exponent": scaling_exponent(curve.dx_m, curve.limit_yr)}
+        | {"points": curve.limit_yr.count()}
+        for values, curve in limits.groupby(keys, sort=False)
+    )

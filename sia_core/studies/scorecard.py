@@ -1,0 +1,118 @@
+"""A verdict on each of the paper's numbers and claims, by the rules in RULES."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+
+from . import claims, published
+from .evidence import Evidence, describe_limit, where
+from .limit import UNBOUNDED
+
+REPRODUCED, PARTLY, NOT, NOT_RUN = VERDICTS = ("reproduced", "partly", "not", "not run")
+COLUMNS = ["kind", "claim", "paper", "ours", "verdict", "explanation"]
+
+RULES = """\
+| Kind | Reproduced | Partly | Not |
+|---|---|---|---|
+| step limit | our energy limit is within a factor of 1.5 | it is within a factor of 3, or has no \
+bound so that the quoted step passes; or the spectral limit is within 1.5 | otherwise |
+| exponent | our fit is within 0.3 | it is within 0.6, or only the spectral fit is within 0.3 \
+| otherwise |
+| ranking, conclusion | every check holds | at least a third hold | fewer |
+
+An exponent is the energy fit. Where fewer than three meshes have an energy bound, the spectral fit
+stands in and earns "partly" at best, except for W-Stokes, which has no energy search.
+A claim is checked on each case that it covers, and a claim on steps under both criteria, with an
+unbounded limit counted as the end of its search. Accuracy is compared at each model's shortest
+step. One model gives more accuracy per second than another if, for at least half of the other's
+runs, it has a run that is both faster and closer. A sawtooth is visible above 1 m RMS.
+"""
+
+Row = tuple[str, str, str, str, str, str]
+
+
+def limit_verdict(quoted: float, energy: float, spectral: float) -> str:
+    """`energy` is inf where it has no bound."""
+
+    def within(ours: float, factor: float) -> bool:
+        return quoted / factor <= ours <= quoted * factor
+
+    if within(energy, 1.5):
+        return REPRODUCED
+    return PARTLY if within(energy, 3) or energy == np.inf or within(spectral, 1.5) else NOT
+
+
+def exponent_verdict(quoted: float, energy: float, spectral: float) -> str:
+    """`energy` is nan where it has no fit."""
+    if abs(energy - quoted) <= 0.3:
+        return REPRODUCED
+    near = abs((spectral if np.isnan(energy) else energy) - quoted) <= 0.6
+    return PARTLY if near or abs(spectral - quoted) <= 0.3 else NOT
+
+
+def claim_verdict(holds: list[bool]) -> str:
+    if not holds:
+        return NOT_RUN
+    return REPRODUCED if all(holds) else PARTLY if 3 * sum(holds) >= len(holds) else NOT
+
+
+def _limits(e: Evidence) -> Iterator[Row]:
+    for (case, model, nx), quoted in published.LIMITS.items():
+        head = ("step limit", f"{case}, {model}, nx = {nx}", f"{quoted:g} yr")
+        rows = where(e.limits, case=case, model=model, nx=nx).set_index("criterion")
+        if rows.empty:
+            yield *head, "", NOT_RUN, "This mesh is not in the tables."
+            continue
+        dt = rows.limit_yr.where(rows.status != UNBOUNDED, np.inf)
+        verdict = limit_verdict(quoted, dt["energy"], dt["spectral"])
+        ours = "; ".join(f"{name}: {describe_limit(row)}" for name, row in rows.iterrows())
+        why = "" if verdict == REPRODUCED else e.nearest_limit(case, model, nx, quoted)
+        yield *head, ours, verdict, why
+
+
+def _exponents(e: Evidence) -> Iterator[Row]:
+    for case, quotes in published.EXPONENTS.items():
+        for model, quoted in quotes.items():
+            fits = {criterion: e.exponent(case, model, criterion) for criterion in claims.CRITERIA}
+            judged = fits["spectral" if model.startswith("W-Stokes") else "energy"]
+            verdict = exponent_verdict(quoted, judged, fits["spectral"])
+            ours = "; ".join(
+                f"{name}: {p:.2f}".replace("nan", "no fit") for name, p in fits.items()
+            )
+            why = "" if verdict == REPRODUCED else e.nearest_exponent(case, model, quoted)
+            yield "exponent", f"{case}, {model}", f"{quoted:g}", ours, verdict, why
+
+
+def _claims(e: Evidence, kind: str, listed: Mapping[str, claims.Checks]) -> Iterator[Row]:
+    for claim, make_checks in listed.items():
+        checks = list(make_checks(e))
+        ours = "; ".join(f"{'✓' if check.holds else '✗'} {check.measured}" for check in checks)
+        why = next((check.explain() for check in checks if not check.holds), "")
+        yield kind, claim, "holds", ours, claim_verdict([check.holds for check in checks]), why
+
+
+def scorecard(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    e = Evidence(tables)
+    rows = [*_limits(e), *_exponents(e), *_claims(e, "ranking", claims.RANKINGS)]
+    return pd.DataFrame([*rows, *_claims(e, "conclusion", claims.CONCLUSIONS)], columns=COLUMNS)
+
+
+def tally(card: pd.DataFrame) -> pd.DataFrame:
+    counts = pd.crosstab(card.kind, card.verdict).reindex(card.kind.unique())
+    return counts[[verdict for verdict in VERDICTS if verdict in counts]]
+
+
+def as_markdown(card: pd.DataFrame) -> str:
+    """A section for each kind. A miss ends with the experiment that best explains it."""
+    lines = []
+    for kind, rows in card.groupby("kind", sort=False):
+        lines += [f"## {str(kind).capitalize()}s", "", "| Claim | Paper | Ours | Verdict | Why |"]
+        lines.append("|---" * 5 + "|")
+        lines += [
+            f"| {r.claim} | {r.paper} | {r.ours.replace('; ', '<br>')} | **{r.verdict}** "
+            f"| {r.explanation} |"
+            for r in rows.itertuples()
+        ]
+        lines.append("")
+    return "\n".join(lines)
