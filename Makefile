@@ -17,7 +17,7 @@ test: setup
 	$(PYTHON) -m pytest -n 2 --dist loadgroup
 
 lab: setup
-	$(PYTHON) -m jupyterlab notebooks $(LAB_OPTIONS)
+	$(PYTHON) -m jupyterlab --allow-root notebooks $(LAB_OPTIONS)
 
 data: setup
 	$(SIA) data --output data

@@ -4,7 +4,6 @@ import os
 from pathlib import Path
 from typing import NamedTuple
 
-import pooch
 from platformdirs import user_cache_path
 
 from .errors import SiaError
@@ -103,6 +102,8 @@ def download(
     folder: Path | None = None, files: dict[str, PublicFile] = FILES, server: str = GITHUB
 ) -> list[Path]:
     """Fetch the files that are missing or damaged, and verify their checksums."""
+    import pooch  # slow to import, and only needed here
+
     folder, paths = folder or cache_folder(), []
     for name, (remote, sha256) in files.items():
         target, url = folder / name, f"{server}/{remote}"

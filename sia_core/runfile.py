@@ -17,7 +17,7 @@ import numpy as np
 import xarray as xr
 
 from .errors import InputError
-from .files import atomically
+from .files import atomically, require_whole_netcdf
 from .records import FORMAT_VERSION, Record, last_state
 from .stepping import State
 
@@ -26,6 +26,7 @@ def open_run(path: str | PathLike[str]) -> xr.Dataset:
     """Open a run file lazily, after checking that this release knows its format."""
     path = Path(path).expanduser()
     try:
+        require_whole_netcdf(path)
         run = xr.open_dataset(path, engine="netcdf4", decode_times=False, decode_timedelta=False)
     except (OSError, ValueError) as error:
         raise InputError(f"{path} cannot be opened as a run file: {error}") from error
@@ -84,8 +85,6 @@ def appending(path: Path, start: xr.Dataset, resume: bool) -> Iterator[RunFile]:
         with open_run(path) as stored:
             _check_same_run(path, stored, start)
             state = last_state(stored)
-            if not (stored["volume"][-1] > 0 and state.time >= float(stored["time"].max())):
-                raise InputError(f"{path} was cut short, perhaps in copying. Restore it.")
         yield RunFile(stack.enter_context(netCDF4.Dataset(path, "a")), state)
 
 

@@ -9,6 +9,7 @@ import xarray as xr
 
 from ..arrays import Floats
 from ..errors import InputError
+from ..files import require_whole_netcdf
 
 _REGRIDDED_NAMES = {"xc": "x", "yc": "y", "z_bed": "bed", "z_srf": "surface", "H_ice": "thickness"}
 _FIELDS = ["bed", "surface", "thickness"]
@@ -19,6 +20,7 @@ _FLOATING, _NOT_GREENLAND = 3, 4  # values of the official mask
 def _opened(path: Path) -> Iterator[xr.Dataset]:
     """The file under the official names, in metres, with no field loaded yet."""
     try:
+        require_whole_netcdf(path)
         raw = xr.open_dataset(path, engine="netcdf4", decode_times=False)
     except (OSError, ValueError) as error:
         raise InputError(f"{path} cannot be read as NetCDF ({error}). Fetch it again.") from error

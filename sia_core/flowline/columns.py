@@ -141,7 +141,7 @@ def _check_guess(table: Table, raw: dict[str, Floats], mark: str) -> None:
     if len(raw) < 3:
         return
     thickness = raw["surface"] - raw["bed"]
-    plausible = np.mean(thickness < 0) < 0.1
+    plausible = np.mean(thickness < 0) < 0.1 and abs(np.nanmean(np.sign(np.diff(raw["x"])))) > 0.5
     if len(table.columns) == 4:
         extra = to_numbers(table.file, table.columns[3], table.rows, mark)
         plausible &= np.isin(extra, (0, 1)).all() or np.allclose(extra, thickness, atol=1)

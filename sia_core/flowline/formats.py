@@ -11,6 +11,7 @@ import xarray as xr
 
 from .. import checks
 from ..errors import InputError
+from ..files import require_whole_netcdf
 from . import headers
 from .numerals import Cell
 from .table import Table, find_table, numeric_rows
@@ -31,6 +32,7 @@ def open_table(path: Path, sheet: str | None) -> Table:
         with path.open("rb") as file:
             raw = file.read(8)
             if raw.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")):
+                require_whole_netcdf(path)
                 return _netcdf(path)
             _check_size(path.name, path.stat().st_size)
             raw += file.read(MOST_BYTES)

@@ -19,6 +19,7 @@ _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
 _COMMENT = re.compile(r"\s*\"?(?:#(?!N/A)|%|!|//)+", re.IGNORECASE)
 _TRAILING_COMMENT = re.compile(r"(?<=\d)\s+(?:#(?![A-Z]+[/!?])|//).*")
 _WORD = re.compile(r'"[^"]*"|\S+')
+_QUOTED_CELL = re.compile(r'(?<![^,;\t|\n])"(?:[^"]|""){0,500}"(?![^,;\t|\n])')
 _SPACE = " "
 
 
@@ -42,7 +43,7 @@ def decode(file: str, raw: bytes) -> str:
         # Digits are the same in every code page, so a wrong guess can only garble a name.
         text = raw.decode("cp1252", errors="replace")
     if "\0" in text:
-        raise InputError(f"{file} is not a text table, xlsx or NetCDF file. Export it as CSV.")
+        raise InputError(f"{file} holds NUL bytes, yet is not xlsx or NetCDF. Export it as CSV.")
     return unicodedata.normalize("NFKC", text).translate(_INVISIBLE)
 
 
@@ -73,10 +74,16 @@ def _separator(lines: list[str]) -> str:
     return _SPACE if separator == "\t" and aligned_with_tabs else separator
 
 
+def _on_one_line(cell: re.Match[str]) -> str:
+    """A spreadsheet counts a quoted cell with line breaks as part of one row."""
+    return cell[0].replace("\n", " ")
+
+
 def split_rows(file: str, raw: bytes) -> tuple[list[Row], str]:
     """The rows that are not blank, and the separator."""
     lines = []
-    for number, line in enumerate(re.split(r"\r\n|\r|\n", decode(file, raw)), start=1):
+    text = _QUOTED_CELL.sub(_on_one_line, re.sub(r"\r\n?", "\n", decode(file, raw)))
+    for number, line in enumerate(text.split("\n"), start=1):
         if len(line) > 100_000:
             raise InputError(f"{file}, row {number} is too long. Give one point in each row.")
         comment = _COMMENT.match(line)

@@ -48,8 +48,9 @@ def _digest(content: Any) -> str:
 
 def load(task: Task, folder: Path) -> Result | None:
     """The stored result, or None if there is none or it is damaged."""
+    path = folder / f"{task.key}.json"
     try:
-        entry = json.loads((folder / f"{task.key}.json").read_bytes())
+        entry = json.loads(path.read_bytes())
         return entry["result"] if entry["digest"] == _digest([task.key, entry["result"]]) else None
     except (OSError, ValueError, KeyError, TypeError):
         return None

@@ -1,0 +1,145 @@
+"""The `sia` command, run as users run it."""
+
+import os
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import nbformat
+import pandas as pd
+import psutil
+import pytest
+
+from sia_core import data, reproduce
+from sia_core.cli import main
+from sia_core.flowline.cases import STAND_IN
+from sia_core.notebook import verbatim
+from sia_core.studies import tables
+
+SIA = [sys.executable, "-m", "sia_core"]
+SMALL = ["reproduce", "slab_surfaces", "-p", "nx", "20", "-p", "end", "10"]
+
+
+def sia(*words, launcher=SIA, **options):
+    return subprocess.run([*launcher, *words], capture_output=True, text=True, **options)
+
+
+def results(folder):
+    paths = sorted(Path(folder).glob("*.csv"))
+    return {
+        p.name: pd.read_csv(p).drop(columns="runtime_s", errors="ignore").to_csv() for p in paths
+    }
+
+
+@pytest.fixture(scope="module")
+def quick(tmp_path_factory):
+    """Every notebook, executed once with the quick preset from an empty cache."""
+    folder = tmp_path_factory.mktemp("quick")
+    done = sia("reproduce", cwd=folder, env=os.environ | {"SIA_CACHE_DIR": str(folder / "cache")})
+    assert done.returncode == 0, done.stderr[-3000:]
+    return folder / "figures" / "quick"
+
+
+@pytest.mark.xdist_group("quick")
+def test_every_notebook_runs_and_writes_the_eleven_figures(quick):
+    executed = tables.read_manifest(quick)["notebooks"]
+    assert list(executed) == [path.stem for path in reproduce.notebooks().values()]
+    for number in range(1, 12):
+        (picture,) = quick.glob(f"fig{number:02d}_*.png")
+        assert picture.read_bytes().startswith(b"\x89PNG")
+        assert picture.with_suffix(".pdf").read_bytes().startswith(b"%PDF")
+        assert len(tables.read_table(picture.with_suffix(".csv")))
+    section = tables.read_table(quick / "fig10_greenland_errors.csv").greenland_data
+    assert set(section) == {"BedMachine" if data.find("*.nc") else STAND_IN}
+
+
+@pytest.mark.xdist_group("quick")
+def test_a_rerun_agrees_with_the_committed_tables_where_their_meshes_meet(quick, capsys):
+    assert main(["compare", str(quick), "--subset"]) == 0, capsys.readouterr().out
+    report = capsys.readouterr().out
+    for name in ("fig03_slab_limits_and_errors", "fig04_slab_theta", "fig05_ice_cap_limits"):
+        assert f"agrees  {name}" in report
+    assert main(["compare", str(quick)]) == 1
+
+
+def test_compare_catches_a_changed_result_but_not_a_runtime(tmp_path, capsys):
+    rerun = shutil.copytree(tables.committed_folder(), tmp_path / "rerun")
+    path = rerun / "fig03_slab_errors.csv"
+    table = tables.read_table(path)
+    tables.write_table(path, table.assign(runtime_s=9 * table.runtime_s)[::-1])
+    assert main(["compare", str(rerun)]) == 0
+    tables.write_table(path, table.assign(error=1.1 * table.error))
+    assert main(["compare", str(rerun)]) == 1
+    assert "DIFFERS fig03_slab_errors" in capsys.readouterr().out
+    assert main(["compare", str(tmp_path), "--subset"]) == 1
+
+
+@pytest.mark.parametrize("path", reproduce.notebooks().values(), ids=lambda path: path.stem)
+def test_notebooks_are_stored_clean_with_one_parameters_cell(path):
+    cells = nbformat.read(path, as_version=4).cells
+    assert sum("parameters" in cell.metadata.get("tags", []) for cell in cells) == 1
+    assert not any(cell.get("outputs") for cell in cells)
+    assert {"preset", "output"} <= reproduce.parameter_names(path)
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["icecap"], "Did you mean 'ice_cap'"),
+        (["ice_cap", "-p", "mesh", "40"], "Did you mean 'meshes'"),
+        (["--preset", "paper", "-p", "source", "synthetic"], "needs BedMachine data"),
+        (["-p", "source", "typo.nc"], "no BedMachine file at typo.nc"),
+    ],
+)
+def test_bad_arguments_stop_before_any_notebook(tmp_path, capsys, words, message):
+    assert main(["reproduce", *words, "--output", str(tmp_path / "out")]) == 1
+    assert message in capsys.readouterr().err
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_failed_notebook_names_its_cell_and_spares_the_figures(tmp_path):
+    figure = tmp_path / "fig01_slab_evolution.png"
+    figure.write_bytes(b"earlier")
+    done = sia("reproduce", "02", "--output", tmp_path, "-p", "reference_dt", "-1")
+    assert done.returncode == 1
+    assert "02_slab_surfaces.ipynb failed in cell 3" in done.stderr
+    assert "reference_dt must be greater than zero" in done.stderr
+    assert figure.read_bytes() == b"earlier"
+
+
+def test_plain_papermill_and_the_stand_in(tmp_path):
+    parameters = ["-p", "source", "synthetic", "-p", "meshes", "[12,16]", "-p", "horizon", "5"]
+    notebook = reproduce.notebooks()["greenland_limits"]
+    launcher = [sys.executable, "-m", "papermill"]
+    done = sia(notebook, "out.ipynb", *parameters, launcher=launcher, cwd=tmp_path)
+    assert done.returncode == 0, done.stderr[-3000:]
+    written = [pd.read_csv(path) for path in tmp_path.glob("figures/quick/*.csv")]
+    assert [set(table.greenland_data) for table in written] == [{STAND_IN}] * 3
+
+
+def test_a_killed_sweep_and_an_mpi_sweep_give_the_same_tables(tmp_path):
+    def setting(name):
+        return {"cwd": tmp_path, "env": os.environ | {"SIA_CACHE_DIR": str(tmp_path / name)}}
+
+    with subprocess.Popen([*SIA, *SMALL, "--output", "killed"], **setting("a")) as first:
+        while len(list((tmp_path / "a").glob("[!.]*.json"))) < 3 and first.poll() is None:
+            time.sleep(0.01)
+        for process in [psutil.Process(first.pid), *psutil.Process(first.pid).children(True)]:
+            process.kill()
+    assert not (tmp_path / "killed" / "manifest.json").exists()
+    assert sia(*SMALL, "--output", "killed", **setting("a")).returncode == 0
+    (entry,) = tables.read_manifest(tmp_path / "killed")["notebooks"].values()
+    assert 0 < entry["tasks_computed_now"] <= entry["tasks"] - 3
+
+    mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
+    ranks = [mpiexec, "-n", "3", sys.executable, "-m", "mpi4py.futures", "-m", "sia_core"]
+    done = sia(*SMALL, "--mpi", "--output", "mpi", launcher=ranks, timeout=600, **setting("b"))
+    assert done.returncode == 0, done.stderr[-3000:]
+    assert len(results(tmp_path / "mpi")) == 2
+    assert results(tmp_path / "mpi") == results(tmp_path / "killed")
+
+
+def test_a_users_text_stays_text_in_markdown():
+    assert not set(verbatim("<b>*a_b*</b> $x$ [y](z) `|")) & set("<>*_$[]`|")

@@ -1,0 +1,159 @@
+import os
+import shutil
+import subprocess
+import sys
+import time
+import tracemalloc
+from pathlib import Path
+
+import netCDF4
+import numpy as np
+import pytest
+import pyvista
+import xarray as xr
+
+import sia_core as sia
+
+LINE = sia.ice_cap(20, 3)
+
+
+def balance(x, h, t):
+    return (h - 1500) / 3000 + np.sin(t / 50)
+
+
+def test_the_file_is_the_run_and_opens_in_plain_xarray(tmp_path):
+    in_memory = sia.simulate(LINE, "SIA", 5.0, 50.0)
+    sia.simulate(LINE, "SIA", 5.0, 50.0, output=tmp_path / "new" / "run.nc").close()
+    stored = xr.load_dataset(tmp_path / "new" / "run.nc")
+    xr.testing.assert_identical(stored, in_memory)
+    assert stored.attrs["format_version"] == 1
+    assert all(variable.attrs["units"] for variable in stored.variables.values())
+
+
+def test_an_existing_file_is_never_replaced_unasked(tmp_path):
+    path = tmp_path / "run.nc"
+    path.write_text("my thesis")
+    for options, message in (({}, "overwrite=True"), ({"resume": True}, "cannot be opened")):
+        with pytest.raises(sia.InputError, match=message):
+            sia.simulate(LINE, "SIA", 5.0, 10.0, output=path, **options)
+    with pytest.raises(sia.InputError):
+        sia.simulate(LINE, "SIA", -5.0, 10.0, output=path, overwrite=True)
+    assert path.read_text() == "my thesis"
+    assert sia.simulate(LINE, "SIA", 5.0, 10.0, output=path, overwrite=True).time[-1] == 10
+
+
+@pytest.mark.parametrize("dt", [20.0, "auto"])
+@pytest.mark.parametrize("label", ["W-SIAStokes-FSSA", "W-Stokes"])
+def test_a_resumed_run_equals_an_unbroken_one(tmp_path, label, dt):
+    def interrupted(x, h, t):
+        if t > 100:
+            raise KeyboardInterrupt
+        return balance(x, h, t)
+
+    arguments, path = (LINE, sia.Model(label, scheme="conservative"), dt, 300.0), tmp_path / "r.nc"
+    with pytest.raises(KeyboardInterrupt):
+        sia.simulate(*arguments, mass_balance=interrupted, output=path)
+    resumed = sia.simulate(*arguments, mass_balance=balance, output=path, resume=True)
+    unbroken = sia.simulate(*arguments, mass_balance=balance)
+    for name in ("time", "surface", "solves", "volume", "budget_mass_balance"):
+        np.testing.assert_allclose(resumed[name], unbroken[name], rtol=1e-5)
+
+
+def test_resume_refuses_another_run(tmp_path):
+    path = tmp_path / "run.nc"
+    sia.simulate(LINE, "SIA", 5.0, 10.0, output=path).close()
+    before, same = path.read_bytes(), {"line": LINE, "model": "SIA", "dt": 5.0, "end": 20.0}
+    changes = {
+        "dt": {"dt": 2.0},
+        "friction": {"model": sia.Model("SIA", friction=1.0)},
+        "mass_balance": {"mass_balance": 0.1},
+        "bed": {"line": sia.ice_cap(22, 3)},
+        "Raise end": {"end": 5.0},
+    }
+    for message, change in changes.items():
+        with pytest.raises(sia.InputError, match=message):
+            sia.simulate(**same | change, output=path, resume=True)
+    assert path.read_bytes() == before
+    assert sia.simulate(**same, output=path, resume=True).time.values.tolist() == [0, 5, 10, 15, 20]
+
+
+@pytest.mark.parametrize("size", [3_000, 40_000, 200_000])
+def test_a_killed_run_opens_and_resumes(tmp_path, size):
+    path = tmp_path / "run.nc"
+    script = (
+        "import sys, sia_core as sia;"
+        "sia.simulate(sia.ice_cap(20, 3), 'SIA', 0.25, 1e9, save_every=0.25, output=sys.argv[1])"
+    )
+    with subprocess.Popen([sys.executable, "-c", script, path]) as writer:
+        while not (path.exists() and path.stat().st_size > size) and writer.poll() is None:
+            time.sleep(0.002)
+        try:
+            if size > 100_000:
+                with pytest.raises(sia.InputError, match="Another run is writing"):
+                    sia.simulate(LINE, "SIA", 0.25, 1.0, output=path, overwrite=True)
+        finally:
+            writer.kill()
+    end = float(xr.load_dataset(path).time[-1]) + 5
+    resumed = sia.simulate(LINE, "SIA", 0.25, end, save_every=0.25, output=path, resume=True)
+    unbroken = sia.simulate(LINE, "SIA", 0.25, end, save_every=0.25)
+    xr.testing.assert_equal(resumed, unbroken)
+
+
+def test_a_truncated_copy_is_not_resumed(tmp_path):
+    path = tmp_path / "run.nc"
+    sia.simulate(LINE, "SIA", 5.0, 100.0, output=path).close()
+    os.truncate(path, path.stat().st_size - 200)
+    with pytest.raises(sia.InputError, match="cut short"):
+        sia.simulate(LINE, "SIA", 5.0, 200.0, output=path, resume=True)
+
+
+@pytest.mark.parametrize("dt", [7.0, "auto"])
+def test_results_do_not_depend_on_the_output_interval(dt):
+    often, seldom = (
+        sia.simulate(LINE, "W-SIA-FSSA", dt, 400.0, mass_balance=balance, save_every=interval)
+        for interval in (0.01, 150)
+    )
+    assert seldom.sizes["time"] == 4 < often.sizes["time"]
+    xr.testing.assert_equal(often.sel(time=seldom.time), seldom)
+
+
+def test_memory_does_not_grow_with_the_steps(tmp_path):
+    line, peaks = sia.ice_cap(200), []
+    for steps in (50, 100, 1000):
+        tracemalloc.start()
+        sia.simulate(line, "SIA", 0.1, 0.1 * steps, output=tmp_path / f"{steps}.nc").close()
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[2] - peaks[1] < 900 * line.x.nbytes / 4
+
+
+def test_a_blow_up_leaves_its_steps_in_the_file(tmp_path):
+    with pytest.raises(sia.BlowUpError) as caught:
+        sia.simulate(sia.slab(80), "SIA", 1.0, 5000.0, output=tmp_path / "run.nc")
+    assert sia.open_run(tmp_path / "run.nc").time[-1] == caught.value.time
+
+
+def test_format_1_opens_and_resumes(tmp_path):
+    path = shutil.copy(Path(__file__).parent / "stored" / "run_format_1.nc", tmp_path)
+    line, model = sia.ice_cap(6, 2), sia.Model("SIA", scheme="conservative")
+    resumed = sia.simulate(line, model, 100.0, 400.0, mass_balance=0.1, output=path, resume=True)
+    unbroken = sia.simulate(line, model, 100.0, 400.0, mass_balance=0.1)
+    np.testing.assert_allclose(resumed.surface, unbroken.surface)
+
+
+def test_a_later_format_is_refused(tmp_path):
+    path = shutil.copy(Path(__file__).parent / "stored" / "run_format_1.nc", tmp_path)
+    with netCDF4.Dataset(path, "a") as file:
+        file.format_version = 2
+    with pytest.raises(sia.InputError, match="Upgrade"):
+        sia.open_run(path)
+
+
+def test_vtk_export(tmp_path):
+    flow = sia.velocity(LINE, "SIA")
+    grid = pyvista.read(sia.write_vtk(flow, tmp_path / "flow.vtu"))
+    assert grid.area == pytest.approx(np.trapezoid(LINE.thickness, LINE.x))
+    top = np.isin(grid.points[:, 1], flow.y[-1])
+    np.testing.assert_array_equal(grid["velocity"][top, 0], flow.surface_u)
+    with pytest.raises(sia.InputError, match="overwrite=True"):
+        sia.write_vtk(flow, tmp_path / "flow.vtu")

@@ -1,0 +1,60 @@
+from math import inf, nan
+
+import pandas as pd
+import pytest
+
+from sia_core.studies import evidence, published, scorecard, tables
+
+
+@pytest.fixture
+def committed():
+    folder = tables.committed_folder()
+    return {name: tables.read_table(folder / f"{name}.csv") for name in evidence.TABLES}
+
+
+@pytest.mark.parametrize(
+    ("energy", "spectral", "verdict"),
+    [
+        (14, 1, "reproduced"),
+        (4, 1, "partly"),
+        (inf, 1, "partly"),
+        (1, 8, "partly"),
+        (31, 4, "not"),
+        (nan, 1, "not"),
+    ],
+)
+def test_rule_for_a_quoted_step_of_ten(energy, spectral, verdict):
+    assert scorecard.limit_verdict(10, energy, spectral) == verdict
+
+
+@pytest.mark.parametrize(
+    ("energy", "spectral", "verdict"),
+    [
+        (1.2, 2, "reproduced"),
+        (1.5, 2, "partly"),
+        (2, 1.2, "partly"),
+        (nan, 1, "partly"),
+        (2, 1.5, "not"),
+        (nan, nan, "not"),
+    ],
+)
+def test_rule_for_a_quoted_exponent_of_one(energy, spectral, verdict):
+    assert scorecard.exponent_verdict(1, energy, spectral) == verdict
+
+
+def test_the_committed_scorecard_follows_from_the_committed_tables(committed):
+    card = scorecard.scorecard(committed)
+    stored = tables.read_table(tables.committed_folder() / "scorecard.csv")
+    pd.testing.assert_series_equal(card.verdict, stored.verdict)
+    assert (card.kind == "step limit").sum() == len(published.LIMITS)
+    assert "not run" not in set(card.verdict)
+    assert (card.explanation[card.verdict != "reproduced"] != "").all()
+
+
+def test_verdicts_follow_the_tables(committed):
+    def verdict(limit):
+        limits = committed["fig03_slab_limits_and_errors"]
+        limits.loc[(limits.model == "SIA") & (limits.nx == 320), "limit_yr"] = limit
+        return scorecard.scorecard(committed).set_index("claim").verdict["slab, SIA, nx = 320"]
+
+    assert (verdict(0.008), verdict(0.8)) == ("reproduced", "not")

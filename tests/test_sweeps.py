@@ -1,0 +1,90 @@
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import sia_core as sia
+from sia_core.studies import cache, tables
+from sia_core.studies.cache import Task
+from sia_core.studies.experiments import Experiments, Run, setups
+from sia_core.studies.fingerprint import PACKAGE, code_digest
+from sia_core.studies.runs import timed_run
+from sia_core.studies.sweep import Sweeper
+
+ARGUMENTS = {"line": sia.slab(8), "model": sia.Model("SIA"), "end": 1.0, "dt": 0.5}
+
+
+@pytest.fixture
+def sweeper(tmp_path):
+    sweeper = Sweeper(tmp_path, workers=1)
+    yield sweeper
+    sweeper.close()
+
+
+def test_results_are_kept_and_damaged_ones_recomputed(sweeper):
+    tasks = [Task(timed_run, ARGUMENTS | {"end": end}) for end in (1.0, 2.0, 3.0, 1.0)]
+    first = sweeper.run(tasks)
+    assert [result["steps"] for result in first] == [2, 4, 6, 2]
+    assert sweeper.run(tasks) == first
+    assert sweeper.computed == 3
+
+    torn, altered = (sweeper.folder / f"{task.key}.json" for task in tasks[:2])
+    torn.write_bytes(torn.read_bytes()[:100])
+    altered.write_text(altered.read_text().replace('"steps": 4', '"steps": 5'))
+    assert [result["steps"] for result in sweeper.run(tasks)] == [2, 4, 6, 2]
+    assert sweeper.computed == 5
+
+
+def test_the_key_follows_parameters_and_data():
+    line = ARGUMENTS["line"]
+    nudged = sia.Flowline(line.x, line.bed - 1e-9, line.surface, line.ny, True, 0.75)
+    changes = [{}, {"dt": 0.25}, {"line": nudged}, {"model": sia.Model("SIA", density=900)}]
+    assert len({Task(timed_run, ARGUMENTS | change).key for change in changes}) == 4
+    assert Task(timed_run, ARGUMENTS | {"line": sia.slab(8)}).key == Task(timed_run, ARGUMENTS).key
+    with pytest.raises(sia.InputError, match="as an array"):
+        cache.load(Task(timed_run, ARGUMENTS | {"mass_balance": lambda x, h, t: 0}), PACKAGE)
+
+
+@pytest.mark.parametrize(
+    ("file", "addition", "matters"),
+    [
+        ("momentum/forms.py", "x = 1", True),
+        ("momentum/direct.py", "x = 1", True),
+        ("constants.py", "x = 1", True),
+        ("surface.py", "x = 1", True),
+        ("surface.py", "# a comment", False),
+        ("plots/scaling.py", "x = 1", False),
+    ],
+)
+def test_the_key_follows_the_numerical_code_alone(tmp_path, file, addition, matters):
+    copy = shutil.copytree(PACKAGE, tmp_path / "sia_core")
+    with (copy / file).open("a") as source:
+        source.write(f"{addition}\n")
+    module = timed_run.__module__
+    assert (code_digest(module, copy) != code_digest(module)) == matters
+
+
+def test_unstable_runs_are_marked_and_ours_is_added(sweeper):
+    study, line = Experiments(sweeper), sia.slab(80)
+    runs = study.paper_runs("slab", line, {"SIA": (0.5, 0.047, 0.02)}, end=10.0)
+    table = study.against_reference(runs, Run(setups("slab", line, ["SIA"])[0], 0.01), 10.0)
+    assert table.status.tolist() == ["stable", "blew up", "above limit", "stable", "stable"]
+    assert table.step_from.tolist() == ["reference", "paper", "paper", "paper", "ours"]
+    assert np.isnan(table.error[1])
+    assert 0 == table.error[0] < table.error[3] < table.error[4]
+
+
+def test_a_failing_task_raises_and_the_sweeper_recovers(sweeper):
+    good = Task(timed_run, ARGUMENTS)
+    with pytest.raises(sia.InputError, match="mass_balance"):
+        sweeper.run([replace(good, arguments=ARGUMENTS | {"mass_balance": [1, 2]})])
+    assert sweeper.run([good])[0]["status"] == "finished"
+
+
+def test_text_in_a_table_stays_text(tmp_path):
+    table = pd.DataFrame({"name": ["=1+1", "'quoted", 'a,"b"\nc'], "value": [-1.5, 2.0, np.nan]})
+    tables.write_table(tmp_path / "t.csv", table)
+    assert (tmp_path / "t.csv").read_text().splitlines()[1] == "'=1+1,-1.5,1"
+    pd.testing.assert_frame_equal(tables.read_table(tmp_path / "t.csv"), table)
