@@ -37,7 +37,7 @@ def gains_and_bounds(gains: pd.DataFrame, bounds: pd.DataFrame) -> Figure:
         limits.loglog(rows.dx_m, rows.theory_yr, color=_CURVES[str(curve)]["color"])
         limits.loglog(rows.dx_m, rows.measured_yr, ls="", label=curve, **_CURVES[str(curve)])
     limits.set(xlabel="mesh size Δx (m)", ylabel="largest stable step Δt* (yr)")
-    limits.set_title("The appendix's bounds")
+    limits.set_title("The appendix's bounds (with FSSA, the linear one)")
     style.plain_log_ticks(limits.xaxis)
     style.slope_guides(limits, (1, 2))
     style.legend(figure)
@@ -65,6 +65,7 @@ def theta_study(limits: pd.DataFrame, errors: pd.DataFrame) -> Figure:
         bottom.set(xlabel="θ (–)", ylabel="interior sawtooth (m)")
     for panel in axes.flat:
         panel.set_yscale("log")
+        style.plain_log_ticks(panel.yaxis)
         panel.axvline(1.5, color=style.GUIDE, ls=":")
     style.mark(axes[0, 0], "step above the limit", "s", mfc="white")
     style.mark(axes[0, 0], BLEW_UP, "X")

@@ -83,11 +83,13 @@ def draw_errors(axes: Axes, runs: pd.DataFrame, error: str = "error") -> None:
     axes.set_title(f"Error at t = {first.end_yr:,g} yr, Δx = {first.dx_m:,.0f} m", pad=9)
     axes.set_ylabel("relative L2 error of the surface (–)" if error == "error" else "RMS error (m)")
     axes.autoscale_view()
+    style.plain_log_ticks(axes.yaxis)
     style.slope_guides(axes, (-1,))
     if error == "error" and len(known := rivals.dropna(subset="error")):
         factor = (known.error_of_change / known.error).iloc[0]
         side = axes.secondary_yaxis("right", (lambda e: e * factor, lambda e: e / factor))
         side.set_ylabel("relative to the reference's change (–)")
+        side.yaxis.set_minor_formatter("")
 
 
 def limits_and_errors(title: str, limits: pd.DataFrame, runs: pd.DataFrame) -> Figure:

@@ -8,7 +8,7 @@ import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 # Okabe and Ito's colour-blind-safe palette, extended with Paul Tol's for the UV variants.
 MODELS = {
@@ -32,7 +32,7 @@ UP_ARROW = r"$\uparrow$"
 
 
 def apply() -> None:
-    settings = {"savefig.dpi": 130, "savefig.bbox": "tight", "grid.color": "0.92"}
+    settings = {"savefig.dpi": 130, "grid.color": "0.92"}
     settings |= {"lines.markersize": 5, "legend.frameon": False, "axes.formatter.useoffset": False}
     sns.set_theme("paper", "whitegrid", font="DejaVu Sans", font_scale=1.05, rc=settings)
 
@@ -75,13 +75,20 @@ def legend(figure: Figure, columns: int = 5) -> None:
 
 
 def footnote(figure: Figure, text: str) -> None:
-    figure.text(0.995, -0.005, text, ha="right", va="top", size=8, color=GUIDE)
+    """A line of small print, in a strip kept free below everything else."""
+    strip = 0.2 / figure.get_figheight()
+    above = (0, strip, 1, 1 - strip)
+    figure.set_layout_engine("constrained", rect=above)
+    for entry in figure.legends:
+        entry.set_bbox_to_anchor(above)
+    figure.text(0.995, strip / 2, text, ha="right", va="center", size=8, color=GUIDE)
 
 
 def plain_log_ticks(axis: Any) -> None:
     low, high = sorted(axis.get_view_interval())
     if high / low < 300:
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        few = MaxNLocator(4) if high / low < 4 else LogLocator(subs=(1, 2, 5))
+        axis.set_major_locator(few)
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())
 

@@ -27,12 +27,13 @@ _STENCILS = {
 
 
 def gain_table(line: Flowline) -> pd.DataFrame:
-    """Real parts of the gains: SIA at its predicted limit, and FSSA at three times that step."""
+    """Real parts of the gains: SIA at its predicted limit, W-SIA-FSSA at three times W-SIA's."""
     theory = SlabTheory.of(line)
     dt = theory.quadratic_bound(line.dx, "projected")
+    fssa_dt = 3 * theory.quadratic_bound(line.dx, "W-SIA")
     curves = [(f"SIA, {name}", _STENCILS[name], name, dt) for name in ("projected", "centred")]
     for theta in (1, 3):
-        curves.append((f"W-SIA-FSSA, θ = {theta}", Model("W-SIA-FSSA", theta), "projected", 3 * dt))
+        curves.append((f"W-SIA-FSSA, θ = {theta}", Model("W-SIA-FSSA", theta), "W-SIA", fssa_dt))
     frames = []
     for curve, model, stencil, step in curves:
         gains = FourierGains(line, model, cells=48)

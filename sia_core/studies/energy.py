@@ -9,8 +9,8 @@ from ..model import Model
 from ..stepping import Stepper
 from .limit import StepLimit
 
-STRIDE = sqrt(2)
-BISECTIONS = 3  # so the limit is known to 2^(1/16), 4.4 %
+STRIDE = 2
+BISECTIONS = 4  # so the limit is known to 2^(1/16), 4.4 %
 _DESCENTS = 3  # halvings of a seed that fails; energy that grows even then is no instability
 
 
@@ -45,11 +45,11 @@ class _Trials:
 
 def _search(trials: _Trials, seed: float, horizon: float) -> float:
     """Passing is not monotone in dt, so scan up to the first failure and only then bisect."""
-    passed, failed, bisections = seed, inf, BISECTIONS
+    passed, failed = seed, inf
     for _ in range(_DESCENTS + 1):
         if trials.passes(passed):
             break
-        passed, failed, bisections = passed / 2, passed, BISECTIONS + 1
+        passed, failed = passed / STRIDE, passed
     else:
         return nan
     while failed == inf:
@@ -57,7 +57,7 @@ def _search(trials: _Trials, seed: float, horizon: float) -> float:
             return inf
         dt = min(passed * STRIDE, horizon)
         passed, failed = (dt, inf) if trials.passes(dt) else (passed, dt)
-    for _ in range(bisections):
+    for _ in range(BISECTIONS):
         dt = sqrt(passed * failed)
         passed, failed = (dt, failed) if trials.passes(dt) else (passed, dt)
     return passed

@@ -28,8 +28,8 @@ PAPERS, OURS = "paper", "ours"
 SAFETY = 0.9  # our largest stable step, as a share of the spectral limit
 
 # The most steps in one run of the energy search. A longer horizon is shortened, and marked.
-STEP_BUDGETS = {"SIA": 10_000, "W-SIA": 600, "W-SIAStokes": 250, "W-Stokes": 250}
-_STEP_COSTS = {"SIA": 0.01, "W-SIA": 0.2, "W-SIAStokes": 1.0, "W-Stokes": 2.0}
+STEP_BUDGETS = {"SIA": 1500, "W-SIA": 250, "W-SIAStokes": 110, "W-Stokes": 110}
+_STEP_COSTS = {"SIA": 0.03, "W-SIA": 0.2, "W-SIAStokes": 1.0, "W-Stokes": 2.0}
 
 SETUP_KEYS = ["case", "nx", "ny", "model", "theta", "epsilon", "slope", "scheme"]
 LIMIT_KEYS = [*SETUP_KEYS, "criterion", "energy_form", "horizon_yr", "step_budget"]

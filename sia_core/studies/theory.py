@@ -16,8 +16,9 @@ SYMBOLS: dict[str, Callable[[Floats], Floats]] = {
     "three-point": lambda phase: 2 * np.sin(phase / 2),
     "projected": lambda phase: 3 * np.sin(phase) / (2 + np.cos(phase)),
     "centred": np.sin,
+    "W-SIA": lambda phase: np.sin(phase) * np.sqrt(3 / (2 + np.cos(phase))),
 }
-_PEAK_OF_SQUARED_SYMBOL = {"three-point": 4, "projected": 3, "centred": 1}
+_PEAK_OF_SQUARED_SYMBOL = {"three-point": 4, "projected": 3, "centred": 1, "W-SIA": 12 - 6 * 3**0.5}
 
 
 @dataclass(frozen=True)
