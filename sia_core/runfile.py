@@ -18,8 +18,10 @@ import xarray as xr
 
 from .errors import InputError
 from .files import atomically, require_whole_netcdf
-from .records import FORMAT_VERSION, Record, last_state
+from .records import FORMAT_VERSION, PROFILES, SERIES, Record, last_state
 from .stepping import State
+
+_UNWRITTEN = netCDF4.default_fillvals["f8"]
 
 
 def open_run(path: str | PathLike[str]) -> xr.Dataset:
@@ -56,13 +58,20 @@ def check_target(path: Path, resume: bool, overwrite: bool) -> None:
 class RunFile:
     """A run file open for appending. `state` is its last record."""
 
-    def __init__(self, file: netCDF4.Dataset, state: State) -> None:
-        self._file, self.state = file, state
+    def __init__(self, file: netCDF4.Dataset, state: State, records: int) -> None:
+        self._file, self.state, self._records = file, state, records
 
     def append(self, record: Record) -> None:
-        index = len(self._file.dimensions["time"])
+        try:
+            self._write(record)
+        except KeyboardInterrupt:
+            self._write(record)  # or closing the file would commit half a record
+            raise
+        self._records += 1
+
+    def _write(self, record: Record) -> None:
         for name, value in record.items():
-            self._file[name][index] = value
+            self._file[name][self._records] = value
         self._file.sync()
 
 
@@ -84,8 +93,11 @@ def appending(path: Path, start: xr.Dataset, resume: bool) -> Iterator[RunFile]:
             raise InputError(f"{path} cannot be written ({error}). Choose another.") from error
         with open_run(path) as stored:
             _check_same_run(path, stored, start)
-            state = last_state(stored)
-        yield RunFile(stack.enter_context(netCDF4.Dataset(path, "a")), state)
+            # A full disk can leave a record with unwritten values. It is written over.
+            last = stored[[*PROFILES, *SERIES]].isel(time=-1).reset_coords()
+            records = stored.sizes["time"] - any((v >= _UNWRITTEN).any() for v in last.values())
+            state = last_state(stored.isel(time=slice(records)))
+        yield RunFile(stack.enter_context(netCDF4.Dataset(path, "a")), state, records)
 
 
 def _lock(handle: IO[bytes], path: Path) -> None:

@@ -6,6 +6,7 @@ from os import PathLike
 from pathlib import Path
 
 import numpy as np
+import psutil
 import xarray as xr
 from tqdm import tqdm
 
@@ -18,6 +19,7 @@ from .records import describe
 from .stepping import MassBalance, State, Stepper, automatic_steps, fixed_steps
 
 MOST_RECORDS = 1000
+BYTES_PER_STORED_POINT = 32  # two profiles, each held twice while the dataset is built
 DEFAULT_TOLERANCE = 1.0  # m
 
 
@@ -104,6 +106,8 @@ def simulate(
         runfile.check_target(path, resume, overwrite)
     elif resume:
         raise InputError("resume=True needs output=, the file to continue.")
+    if path is None:
+        _check_room(line, end / max(interval, step or end / MOST_RECORDS))
     stepper = Stepper(line, model, mass_balance)
     parameters = {"dt": step or "auto", "tolerance": tolerance, "max_dt": max_dt}
     kept = [records.to_record(stepper, stepper.start)]
@@ -148,6 +152,15 @@ def _check_step(
         checks.positive("tolerance", DEFAULT_TOLERANCE if tolerance is None else tolerance),
         None if max_dt is None else checks.positive("max_dt", max_dt),
     )
+
+
+def _check_room(line: Flowline, stored_steps: float) -> None:
+    size = stored_steps * (BYTES_PER_STORED_POINT * line.nx + 1000)
+    if size > psutil.virtual_memory().available:
+        raise InputError(
+            f"Keeping {stored_steps:,.0f} surfaces of nx = {line.nx:,} takes about "
+            f"{size / 1e9:,.1f} GB of memory. Raise save_every, or write to a file with output=."
+        )
 
 
 def _store(

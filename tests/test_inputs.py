@@ -26,6 +26,7 @@ def run(model="SIA", dt=1.0, end=2.0, **options):
         (lambda: run(end=-1), "end must be greater"),
         (lambda: run(tolerance=1), "dt='auto'"),
         (lambda: run(dt="auto", tolerance=0), "tolerance must be greater"),
+        (lambda: run(end=1e13, save_every=1), "Raise save_every"),
         (lambda: run(resume=True), "needs output="),
         (lambda: run(mass_balance=[1, 2]), r"one value per point \(9\)"),
         (lambda: run(mass_balance=lambda x, h, t: x * np.nan), "mass_balance.*nan at point 0"),

@@ -99,6 +99,15 @@ def test_a_killed_run_opens_and_resumes(tmp_path, size):
     xr.testing.assert_equal(resumed, unbroken)
 
 
+def test_half_a_record_is_written_over(tmp_path):
+    path = tmp_path / "run.nc"
+    sia.simulate(LINE, "SIA", 5.0, 10.0, output=path).close()
+    with netCDF4.Dataset(path, "a") as file:
+        file["time"][3] = 15.0
+    resumed = sia.simulate(LINE, "SIA", 5.0, 20.0, output=path, resume=True)
+    xr.testing.assert_equal(resumed, sia.simulate(LINE, "SIA", 5.0, 20.0))
+
+
 def test_a_truncated_copy_is_not_resumed(tmp_path):
     path = tmp_path / "run.nc"
     sia.simulate(LINE, "SIA", 5.0, 100.0, output=path).close()
