@@ -6,6 +6,8 @@ file can be left unreadable by a kill in mid-write.
 
 import fcntl
 import json
+import signal
+import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from os import PathLike
@@ -62,17 +64,27 @@ class RunFile:
         self._file, self.state, self._records = file, state, records
 
     def append(self, record: Record) -> None:
-        try:
-            self._write(record)
-        except KeyboardInterrupt:
-            self._write(record)  # or closing the file would commit half a record
-            raise
-        self._records += 1
+        with _uninterrupted():
+            for name, value in record.items():
+                self._file[name][self._records] = value
+            self._file.sync()
+            self._records += 1
 
-    def _write(self, record: Record) -> None:
-        for name, value in record.items():
-            self._file[name][self._records] = value
-        self._file.sync()
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Hold Ctrl-C back: it would leave half a record, or be swallowed by the NetCDF library."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    held = []
+    handler = signal.signal(signal.SIGINT, lambda *_: held.append(True))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        if held:
+            signal.raise_signal(signal.SIGINT)
 
 
 @contextmanager
