@@ -69,6 +69,11 @@ def test_noise_dies_below_the_spectral_limit_and_grows_above(case, label):
     assert above > 20
 
 
+def test_solver_noise_does_not_pass_for_overshoot():
+    line = sia.slab(480)
+    assert sia.largest_step(line, "W-Stokes-FSSA").dt > 2 * sia.largest_step(line, "W-Stokes").dt
+
+
 def test_arnoldi_agrees_with_fourier(flat_slab):
     line, model = flat_slab(48, 5), sia.Model("W-SIAStokes-FSSA")
     limits = [

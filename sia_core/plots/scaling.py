@@ -83,13 +83,14 @@ def draw_errors(axes: Axes, runs: pd.DataFrame, error: str = "error") -> None:
     axes.set_title(f"Error at t = {first.end_yr:,g} yr, Δx = {first.dx_m:,.0f} m", pad=9)
     axes.set_ylabel("relative L2 error of the surface (–)" if error == "error" else "RMS error (m)")
     axes.autoscale_view()
+    axes.set_xlim(right=5 * axes.get_xlim()[1])  # room for the slope guide
     style.plain_log_ticks(axes.yaxis)
     style.slope_guides(axes, (-1,))
     if error == "error" and len(known := rivals.dropna(subset="error")):
         factor = (known.error_of_change / known.error).iloc[0]
         side = axes.secondary_yaxis("right", (lambda e: e * factor, lambda e: e / factor))
         side.set_ylabel("relative to the reference's change (–)")
-        side.yaxis.set_minor_formatter("")
+        style.plain_log_ticks(side.yaxis, like=axes.yaxis)
 
 
 def limits_and_errors(title: str, limits: pd.DataFrame, runs: pd.DataFrame) -> Figure:

@@ -77,15 +77,15 @@ def legend(figure: Figure, columns: int = 5) -> None:
 def footnote(figure: Figure, text: str) -> None:
     """A line of small print, in a strip kept free below everything else."""
     strip = 0.2 / figure.get_figheight()
-    above = (0, strip, 1, 1 - strip)
-    figure.set_layout_engine("constrained", rect=above)
+    figure.set_layout_engine("constrained", rect=(0, strip, 1, 1 - strip))
     for entry in figure.legends:
-        entry.set_bbox_to_anchor(above)
+        entry.borderaxespad = 1.7  # in font sizes, to clear the strip
     figure.text(0.995, strip / 2, text, ha="right", va="center", size=8, color=GUIDE)
 
 
-def plain_log_ticks(axis: Any) -> None:
-    low, high = sorted(axis.get_view_interval())
+def plain_log_ticks(axis: Any, like: Any = None) -> None:
+    """Plain numbers where the range, that of `like` if given, is too short for powers of ten."""
+    low, high = sorted((like or axis).get_view_interval())
     if high / low < 300:
         few = MaxNLocator(4) if high / low < 4 else LogLocator(subs=(1, 2, 5))
         axis.set_major_locator(few)

@@ -69,6 +69,9 @@ class FourierGains(_Linearisation):
         if friction is not None:
             model = Model(**model.describe(line.x) | {"friction": friction[0]})
         super().__init__(patch, model)
+        if model.family == "W-Stokes":
+            # It hardly damps the shortest waves, so their gains must stand clear of Newton's error.
+            self.size = 5e-5 * thickness
         self.phases = 2 * np.pi * np.fft.rfftfreq(patch.nx)[1:]
 
     @staticmethod
