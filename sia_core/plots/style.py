@@ -89,7 +89,11 @@ def plain_log_ticks(axis: Any, like: Any = None) -> None:
     if high / low < 300:
         few = MaxNLocator(4) if high / low < 4 else LogLocator(subs=(1, 2, 5))
         axis.set_major_locator(few)
-        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        axis.set_major_formatter(
+            FuncFormatter(
+                lambda value, _: f"{value:g}" if low > 1e-3 else f"{value:.1e}".replace(".0e", "e")
+            )
+        )
     axis.set_minor_formatter(NullFormatter())
 
 

@@ -80,15 +80,17 @@ def surface_panels(title: str, line: Flowline, runs: pd.DataFrame, zoom_km: floa
         ]
         for _, run in own.iterrows():
             look: dict[str, Any] = {"color": style.colour(run.model), "label": describe(run)}
+            if run.status != BLEW_UP:
+                look["label"] += f"; sawtooth {run.roughness_m:,.1f} m"
             pale = run.step_from == PAPERS and len(own) > 1
-            curves.append(
-                (run.surfaces[-1], look | {"lw": 0.8 if pale else 1.8, "alpha": 1 - pale / 3})
-            )
+            look |= {"lw": 0.7, "alpha": 0.6, "zorder": 3} if pale else {"lw": 1.5}
+            curves.append((run.surfaces[-1], look))
         for _, run in runs[is_reference].iterrows():
             look = {"color": "k", "ls": "--", "lw": 0.8, "label": f"{run.model} reference"}
             curves.append((run.surfaces[-1], look))
         for panel, part in ((whole, slice(None)), (zoom, west)):
-            draw_bed(panel, line.x[part], line.bed[part], 1.25 * line.surface[part].max())
+            highest = max(surface[part].max() for surface, _ in curves)
+            draw_bed(panel, line.x[part], line.bed[part], min(highest, 1.3 * line.surface.max()))
             for surface, look in curves:
                 panel.plot(x[part], surface[part], **look)
         whole.set_title(str(model), loc="left", fontweight="bold")
