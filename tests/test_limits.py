@@ -71,6 +71,7 @@ def test_noise_dies_below_the_spectral_limit_and_grows_above(case, label):
 
 def test_solver_noise_does_not_pass_for_overshoot():
     line = sia.slab(480)
+    assert sia.largest_step(sia.slab(), sia.Model("W-SIA-FSSA", 3)).status == "not bounded"
     assert sia.largest_step(line, "W-Stokes-FSSA").dt > 2 * sia.largest_step(line, "W-Stokes").dt
 
 

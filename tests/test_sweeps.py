@@ -8,7 +8,7 @@ import pytest
 import sia_core as sia
 from sia_core.studies import cache, tables
 from sia_core.studies.cache import Task
-from sia_core.studies.experiments import Experiments, Run, setups
+from sia_core.studies.experiments import Experiments, Run, _roughness, setups
 from sia_core.studies.fingerprint import PACKAGE, code_digest
 from sia_core.studies.runs import timed_run
 from sia_core.studies.sweep import Sweeper
@@ -81,6 +81,12 @@ def test_a_failing_task_raises_and_the_sweeper_recovers(sweeper):
     with pytest.raises(sia.InputError, match="mass_balance"):
         sweeper.run([replace(good, arguments=ARGUMENTS | {"mass_balance": [1, 2]})])
     assert sweeper.run([good])[0]["status"] == "finished"
+
+
+def test_a_sawtooth_counts_and_an_ice_front_does_not():
+    index = np.arange(100)
+    assert _roughness(5 * index + 3.0 * (-1) ** index)["roughness_m"] == pytest.approx(3)
+    assert _roughness(100 * np.sqrt((index - 40).clip(0)))["roughness_m"] == 0
 
 
 def test_text_in_a_table_stays_text(tmp_path):

@@ -58,14 +58,18 @@ def theta_study(limits: pd.DataFrame, errors: pd.DataFrame) -> Figure:
                 panel.plot(rows.theta, rows[column].where(~lost), **look)
                 panel.plot(rows.theta[risky], rows[column][risky], ls="", mfc="white", **look)
                 edge = {"transform": panel.get_xaxis_transform(), "color": look["color"]}
-                panel.plot(rows.theta[lost], [0.97] * lost.sum(), "X", **edge)
+                panel.plot(rows.theta[lost] + 0.08 * rank, [0.97] * lost.sum(), "X", **edge)
         top.set(title=f"{case}, Δx = {runs.dx_m.iloc[0]:,.0f} m", ylabel="spectral limit (yr)")
         run = f"Δt = {runs.dt_yr.iloc[0]:g} yr, t = {runs.end_yr.iloc[0]:g} yr"
         middle.set(title=run, ylabel="RMS error (m)")
         bottom.set(xlabel="θ (–)", ylabel="interior sawtooth (m)")
-    for panel in axes.flat:
+    for panel in axes[2]:
+        panel.set_yscale("symlog", linthresh=1e-3)  # a smooth surface has no sawtooth at all
+        panel.set_ylim(-2e-4, 20)
+    for panel in axes[:2].flat:
         panel.set_yscale("log")
         style.plain_log_ticks(panel.yaxis)
+    for panel in axes.flat:
         panel.axvline(1.5, color=style.GUIDE, ls=":")
     style.mark(axes[0, 0], "step above the limit", "s", mfc="white")
     style.mark(axes[0, 0], BLEW_UP, "X")

@@ -91,7 +91,7 @@ def plain_log_ticks(axis: Any, like: Any = None) -> None:
         axis.set_major_locator(few)
         axis.set_major_formatter(
             FuncFormatter(
-                lambda value, _: f"{value:g}" if low > 1e-3 else f"{value:.1e}".replace(".0e", "e")
+                lambda value, _: f"{value:g}" if low > 1e-4 else f"{value:.1e}".replace(".0e", "e")
             )
         )
     axis.set_minor_formatter(NullFormatter())

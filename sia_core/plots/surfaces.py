@@ -22,6 +22,7 @@ def describe(run: pd.Series) -> str:
     whose = {PAPERS: " (paper's)", OURS: " (ours)"}.get(run.step_from, "")
     theta = "" if run.theta in (0, 1) else f", θ = {run.theta:g}"
     fate = {BLEW_UP: f": blew up after t = {run.reached_yr:,.4g} yr", ABOVE_LIMIT: ": above limit"}
+    whose += f" cut to {run.end_yr:g}" * bool(run.dt_yr > run.end_yr)
     return f"Δt = {run.dt_yr:g} yr{whose}{theta}{fate.get(run.status, '')}"
 
 

@@ -40,7 +40,7 @@ def longer_steps(model: str, rival: str, factor: float, cases: Sequence[str] = C
     def checks(e: Evidence) -> Iterator[Check]:
         for case, criterion in product(cases, CRITERIA):
             ratio = (e.steps(case, model, criterion) / e.steps(case, rival, criterion)).median()
-            text = f"{case} ×{ratio:,.3g} ({criterion})"
+            text = f"{case} ×{ratio:,.{int(ratio < 100)}f} ({criterion})"
             yield Check(ratio >= factor, text, _why_steps(e, case, model, 1))
 
     return checks

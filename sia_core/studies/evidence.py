@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pandas as pd
 
+from .analysis import DEFAULT
 from .experiments import OURS, exponents
 from .limit import UNBOUNDED
 
@@ -71,8 +72,9 @@ class Evidence:
         return float(runs.runtime_s.sum() / runs.steps.sum()) if len(runs) else np.nan
 
     def nearest_limit(self, case: str, model: str, nx: int, quoted: float) -> str:
-        trials = where(self.tables["sensitivity_limits"], case=case, model=model)
-        note, factor = "", 1.0
+        plain = model.removesuffix("-UV")
+        trials = where(self.tables["sensitivity_limits"], case=case, model=plain)
+        note, factor = ", without UV" * (plain != model), 1.0
         if nx not in set(trials.nx):
             # Only one mesh has the variants, so carry their factors over to this one.
             spectral = self.steps(case, model, "spectral")
@@ -84,7 +86,11 @@ class Evidence:
         trials = where(trials, nx=trials.nx.max()).dropna(subset="limit_yr")
         if np.isnan(factor) or trials.empty:
             return "The sensitivity study did not cover this mesh."
-        best = trials.loc[abs(np.log(factor * trials.limit_yr / quoted)).idxmin()]
+        gaps = abs(np.log(factor * trials.limit_yr / quoted))
+        # If the criterion alone accounts for the quote, no other choice needs to.
+        best = trials.loc[
+            gaps.mask((trials.variant == DEFAULT) & (gaps <= np.log(1.5)), 0).idxmin()
+        ]
         dt = factor * best.limit_yr
         lead = "Explained by" if max(dt / quoted, quoted / dt) <= 1.5 else "Unexplained; nearest is"
         return f"{lead} '{best.variant}': {dt:.3g} yr{note} (sensitivity)."

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 
 from .. import checks
 from ..flowline.geometry import Flowline
@@ -253,8 +254,13 @@ PROFILE_KEYS = ["case", "nx", "ny", "model", "theta", "dt_yr", "step_from", "tim
 
 
 def _roughness(surface: np.ndarray) -> dict[str, float]:
-    """The RMS amplitude of the sawtooth, over the whole surface and over its middle half."""
-    squares, quarter = (np.diff(surface, 4) / 16) ** 2, (surface.size - 4) // 4
+    """The RMS amplitude of the sawtooth, over the whole surface and over its middle half.
+
+    Only bends that alternate four times running count, so a sharp ice front does not.
+    """
+    bends = sliding_window_view(np.diff(surface, 2) / 4, min(4, surface.size - 2))
+    alternating = (bends[:, 1:] * bends[:, :-1] < 0).all(axis=1)
+    squares, quarter = (abs(bends).min(axis=1) * alternating) ** 2, len(bends) // 4
     middle = squares[quarter : squares.size - quarter]
     return {"roughness_m": squares.mean() ** 0.5, "interior_roughness_m": middle.mean() ** 0.5}
 

@@ -68,6 +68,8 @@ def _limits(e: Evidence) -> Iterator[Row]:
         verdict = limit_verdict(quoted, dt["energy"], dt["spectral"])
         ours = "; ".join(f"{name}: {describe_limit(row)}" for name, row in rows.iterrows())
         why = "" if verdict == REPRODUCED else e.nearest_limit(case, model, nx, quoted)
+        if dt["energy"] == np.inf:
+            why = f"The quoted step passes because every step does. As a limit: {why}"
         yield *head, ours, verdict, why
 
 

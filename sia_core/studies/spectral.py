@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ..arrays import Floats
 from ..flowline.geometry import Flowline
 from ..model import Model
-from ..momentum import Flow
+from ..momentum import Flow, Momentum, build_momentum
 from ..stepping import Stepper
 from .limit import StepLimit
 
@@ -43,6 +43,9 @@ class _Linearisation:
         self._flows: dict[bytes, Flow] = {}
         self._theta_dt = 0.0
 
+    def _momentum(self) -> Momentum:
+        return self.stepper.momentum
+
     def change(self, direction: Floats, dt: float) -> Floats:
         """The step's change of the nudged surface, per unit of the nudge's size."""
         theta_dt = self.stepper.model.fssa_weight * dt
@@ -50,7 +53,7 @@ class _Linearisation:
             self._theta_dt, self._flows = theta_dt, {}
         h, a, key = self.surface + self.size * direction, 0 * self.surface, direction.tobytes()
         if key not in self._flows:
-            self._flows[key] = self.stepper.momentum.solve(h, dt, a)
+            self._flows[key] = self._momentum().solve(h, dt, a)
             self.solves += 1
         return self.stepper.surface_step.change(h, self._flows[key], a, dt) / self.size
 
@@ -73,6 +76,13 @@ class FourierGains(_Linearisation):
             # It hardly damps the shortest waves, so their gains must stand clear of Newton's error.
             self.size = 5e-5 * thickness
         self.phases = 2 * np.pi * np.fft.rfftfreq(patch.nx)[1:]
+
+    def _momentum(self) -> Momentum:
+        # At a long step FSSA leaves a response as faint as an iteration's error. A new solver has
+        # no old factors to iterate with, so it solves a linear model directly.
+        line, model = self.stepper.line, self.stepper.model
+        direct = model.fssa_weight and model.family != "W-Stokes"
+        return build_momentum(line, model) if direct else self.stepper.momentum
 
     @staticmethod
     def suits(line: Flowline, model: Model) -> bool:
