@@ -42,13 +42,17 @@ def convergence(table: pd.DataFrame) -> Figure:
 def noise(table: pd.DataFrame) -> Figure:
     cases = table.groupby("case", sort=False)
     title = f"Growth of noise in up to {table.most_steps.iloc[0]} steps"
-    figure, (axes,) = style.panels(title, 1, len(cases), (3.6, 3.3), sharey=True)
-    for panel, (case, own) in zip(axes, cases, strict=True):
-        for model, rows in own.groupby("model", sort=False):
-            panel.semilogy(rows.share, rows.oscillation, label=model, **style.look(str(model)))
-        panel.axhline(1, color=style.GUIDE, ls=":")
-        panel.set(title=case, xlabel="step over the spectral limit (–)", xticks=[0.8, 1, 1.25])
-    axes[0].set_ylabel("final oscillation over initial noise (–)")
+    figure, axes = style.panels(title, 2, len(cases), (3.6, 2.8), sharey="row", sharex=True)
+    parts = {"growth": "all of it", "oscillation": "its oscillating part"}
+    for row, (column, part) in zip(axes, parts.items(), strict=True):
+        for panel, (case, own) in zip(row, cases, strict=True):
+            for model, rows in own.groupby("model", sort=False):
+                panel.semilogy(rows.share, rows[column], label=model, **style.look(str(model)))
+            panel.axhline(1, color=style.GUIDE, ls=":")
+            panel.set(title=f"{case}: {part}", xticks=[0.8, 1, 1.25])
+        row[0].set_ylabel("final over initial RMS (–)")
+    for panel in axes[-1]:
+        panel.set_xlabel("step over the spectral limit (–)")
     style.legend(figure, 4)
     return figure
 

@@ -84,6 +84,7 @@ def draw_errors(axes: Axes, runs: pd.DataFrame, error: str = "error") -> None:
     axes.set_ylabel("relative L2 error of the surface (–)" if error == "error" else "RMS error (m)")
     axes.autoscale_view()
     axes.set_xlim(right=5 * axes.get_xlim()[1])  # room for the slope guide
+    style.plain_log_ticks(axes.xaxis)
     style.plain_log_ticks(axes.yaxis)
     style.slope_guides(axes, (-1,))
     if error == "error" and len(known := rivals.dropna(subset="error")):
