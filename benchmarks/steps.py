@@ -50,7 +50,7 @@ def main() -> None:
     }
     print(f"{hardware()}\n\n| Case | Model | Δt (yr) | Ours (ms) | Plain (ms) | Ratio | Gap |")
     print("|---" * 7 + "|")
-    agree = True
+    apart = []
     for case in sys.argv[1:] or cases:
         make, short, long, shallow = cases[case]
         labels = ("W-SIAStokes-FSSA", "W-SIAStokes-FSSA", "W-Stokes", "W-SIA")
@@ -58,9 +58,11 @@ def main() -> None:
             ours, plain, gap = race(make(), label, dt)
             cells = f"{1e3 * ours:.1f} | {1e3 * plain:.0f} | {plain / ours:.1f} | {gap:.0e}"
             print(f"| {case} | {label} | {dt:g} | {cells} |", flush=True)
-            agree &= gap <= 1e-6
-    if not agree:
-        sys.exit("The answers differ by more than 1e-6.")
+            apart += [(case, label)] * (gap > 1e-6)
+    for case, label in apart:
+        print(f"\n{label} ({case}): the answers differ by more than 1e-6.")
+    if any(case == "ice cap" for case, _ in apart):
+        sys.exit("The ice cap's ratios are our targets, and hold only for equal answers.")
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 import json
 import re
 import time
+import warnings
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from io import BytesIO
@@ -49,6 +50,7 @@ class Notebook:
         self._record: dict[str, dict[str, Any]] = {"parameters": {}, "data": {}, "tables": {}}
         self._greenland: Path | str | None = None
         style.apply()
+        warnings.filterwarnings("ignore", "IProgress not found")  # our bars are plain text
 
     def pick(self, name: str, given: Any, *, quick: Any, paper: Any) -> Any:
         """The parameter as given, or else the preset's value. Numbers must be positive."""

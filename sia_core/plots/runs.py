@@ -39,6 +39,7 @@ def overview(title: str, run: xr.Dataset, flow: xr.Dataset) -> Figure:
     budget.set(title="Budget", xlabel="time (yr)", ylabel="volume per unit width (m²)")
     budget.legend(fontsize=8)
     steps.semilogy(time[1:], run["dt"][1:], **style.look(run.attrs["model"]))
+    style.plain_log_ticks(steps.yaxis)
     steps.set(title="Steps", xlabel="time (yr)", ylabel="step Δt (yr)")
     return figure
 

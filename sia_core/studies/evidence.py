@@ -83,7 +83,10 @@ class Evidence:
                 where(trials, criterion="spectral"),
                 f", scaled from nx = {trials.nx.max()}",
             )
-        trials = where(trials, nx=trials.nx.max()).dropna(subset="limit_yr")
+        trials = where(trials, nx=trials.nx.max())
+        freed = where(trials, criterion="spectral", status=UNBOUNDED).variant
+        note += f"; no limit at all with {' or '.join(map(repr, freed))}" * bool(len(freed))
+        trials = trials.dropna(subset="limit_yr")
         if np.isnan(factor) or trials.empty:
             return "The sensitivity study did not cover this mesh."
         gaps = abs(np.log(factor * trials.limit_yr / quoted))
