@@ -55,7 +55,8 @@ class SlabTheory:
         diffusion = dt * self.c3 * symbol**2
         advection = 1j * dt * self.c2 * (symbol if stencil == "projected" else centred)
         explicit = 1 - (1 - implicit) * diffusion - advection
-        return explicit / (1 + implicit * diffusion + 1j * dt * self.c1 * centred)
+        damping = 1 + implicit * diffusion + 1j * dt * self.c1 * centred
+        return np.asarray(explicit / damping, dtype=complex)
 
 
 def fssa_gain(stiffness: Floats, theta: float) -> Floats:
