@@ -16,6 +16,7 @@ from papermill.parameterize import parameterize_notebook
 from . import checks
 from .errors import InputError, SiaError
 from .flowline import cases
+from .momentum.ranks import work_alone
 
 
 def notebooks() -> dict[str, Path]:
@@ -123,6 +124,7 @@ def _execute_in_kernel(path: Path, values: dict[str, Any], executed: Path) -> No
 def _execute_here(path: Path, values: dict[str, Any]) -> None:
     """Without a kernel, because only this process, MPI's rank 0, can reach the other ranks."""
     os.environ["SIA_EXECUTOR"] = "mpi"
+    work_alone()
     namespace = {"__name__": "notebook"}
     for index, cell in enumerate(
         parameterize_notebook(load_notebook_node(str(path)), values).cells

@@ -14,6 +14,7 @@ from tqdm import tqdm
 
 from .. import checks
 from ..errors import SiaError
+from ..momentum.ranks import work_alone
 from . import cache
 from .cache import Result, Task
 
@@ -62,7 +63,7 @@ class Sweeper:
         if os.environ.get("SIA_EXECUTOR") == "mpi":
             from mpi4py.futures import MPIPoolExecutor
 
-            return MPIPoolExecutor()
+            return MPIPoolExecutor(initializer=work_alone)
         # Have the workers' glibc keep MUMPS' workspace, or it is paged in for every factorisation.
         for setting in ("MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_"):
             os.environ.setdefault(setting, str(2**30))
