@@ -59,11 +59,6 @@ class SlabTheory:
         return np.asarray(explicit / damping, dtype=complex)
 
 
-def fssa_gain(stiffness: Floats, theta: float) -> Floats:
-    """The gain of a mode whose explicit gain is 1 - 3 lambda, with lambda the `stiffness`."""
-    return 1 - 3 * stiffness / (1 + theta * stiffness)
-
-
 _COST_FACTORS = {
     "W-Stokes": "C_S",
     "W-Stokes-FSSA": "C_S",
