@@ -3,6 +3,9 @@ import os
 # Tests run side by side; more threads would only fight over the cores.
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
@@ -24,6 +27,17 @@ settings.load_profile("seeded")
 @pytest.fixture(autouse=True)
 def private_task_cache(tmp_path, monkeypatch):
     monkeypatch.setenv("SIA_CACHE_DIR", str(tmp_path / "task-cache"))
+
+
+@pytest.fixture(scope="session")
+def quick(tmp_path_factory):
+    """Every notebook, executed once with the quick preset from an empty cache."""
+    folder = tmp_path_factory.mktemp("quick")
+    setting = {"cwd": folder, "env": os.environ | {"SIA_CACHE_DIR": str(folder / "cache")}}
+    words = [sys.executable, "-m", "sia_core", "reproduce"]
+    done = subprocess.run(words, capture_output=True, text=True, **setting)
+    assert done.returncode == 0, done.stderr[-3000:]
+    return folder / "figures" / "quick"
 
 
 @pytest.fixture

@@ -33,15 +33,6 @@ def results(folder):
     }
 
 
-@pytest.fixture(scope="module")
-def quick(tmp_path_factory):
-    """Every notebook, executed once with the quick preset from an empty cache."""
-    folder = tmp_path_factory.mktemp("quick")
-    done = sia("reproduce", cwd=folder, env=os.environ | {"SIA_CACHE_DIR": str(folder / "cache")})
-    assert done.returncode == 0, done.stderr[-3000:]
-    return folder / "figures" / "quick"
-
-
 @pytest.mark.xdist_group("quick")
 def test_every_notebook_runs_and_writes_the_eleven_figures(quick):
     executed = tables.read_manifest(quick)["notebooks"]

@@ -1,0 +1,122 @@
+"""What was written against the first release, or stored with it, still works.
+
+The files in `released/` were made by that commit. Never refresh them.
+"""
+
+import inspect
+import io
+import json
+import pkgutil
+import re
+import shutil
+import subprocess
+import sys
+import tarfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import sia_core as sia
+from sia_core.cli import main
+from sia_core.notebook import Notebook
+from sia_core.studies import evidence, scorecard
+
+RELEASE = "d3d9488"
+ROOT, STORED = Path(__file__).parents[1], Path(__file__).parent / "released"
+INTERFACE = json.loads((STORED / "interface.json").read_text())
+
+
+@pytest.fixture(scope="module")
+def release(tmp_path_factory):
+    """The notebooks and results of the release, from the repository's history."""
+    words = ["git", "-C", ROOT, "archive", RELEASE, "notebooks", "figures/paper"]
+    archive = subprocess.run(words, capture_output=True)
+    if archive.returncode:
+        pytest.skip(f"this copy of the repository lacks the commit {RELEASE}")
+    folder = tmp_path_factory.mktemp("release")
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(folder, filter="data")
+    return folder
+
+
+def test_a_program_prints_what_it_did(tmp_path):
+    printed = json.loads(subprocess.check_output([sys.executable, STORED / "program.py", tmp_path]))
+    for name, values in json.loads((STORED / "program.json").read_text()).items():
+        scale = np.abs(values).max()
+        np.testing.assert_allclose(printed[name], values, atol=1e-5 * scale + 1e-6, err_msg=name)
+
+
+def test_names_and_arguments_stay():
+    for name, arguments in INTERFACE["names"].items():
+        found = pkgutil.resolve_name(name)
+        if arguments is not None:
+            positional = [word for word in arguments if not word.startswith("*")]
+            keywords = {word[1:]: None for word in arguments if word.startswith("*")}
+            bound = inspect.signature(found).bind(*positional, **keywords).arguments
+            assert [bound.get(word) for word in positional] == positional, name
+
+
+def test_notebooks_keep_their_names_and_parameters(capsys):
+    assert main(["reproduce", "--list"]) == 0
+    listed = {
+        name: set(rest) for name, *rest in map(str.split, capsys.readouterr()[0].splitlines())
+    }
+    for name, parameters in INTERFACE["notebooks"].items():
+        assert set(parameters) - {"preset", "output"} <= listed[name]
+
+
+def test_make_targets_stay():
+    targets = set(re.findall(r"^(\w+):", (ROOT / "Makefile").read_text(), re.MULTILINE))
+    assert {"figures", "paper", "test", "lab", "data", "lint", "bench", "setup", "lock"} <= targets
+
+
+@pytest.mark.xdist_group("quick")
+def test_copies_of_the_released_notebooks_run(release, quick, tmp_path, monkeypatch):
+    monkeypatch.setenv("SIA_CACHE_DIR", str(quick.parents[1] / "cache"))
+    copies = sorted(map(str, (release / "notebooks").glob("*.ipynb")))
+    assert main(["reproduce", *copies, "--output", str(tmp_path)]) == 0
+    assert len(list(tmp_path.glob("fig*.png"))) == 11
+
+
+@pytest.mark.parametrize("name", ["run_format_1.nc", "run_format_1_auto.nc"])
+def test_a_run_file_opens_whole(name):
+    stored = xr.load_dataset(STORED / name)
+    with sia.open_run(STORED / name) as run:
+        xr.testing.assert_equal(run[list(stored)], stored)
+        assert stored.attrs.items() <= run.attrs.items()
+
+
+def test_a_run_file_resumes(tmp_path):
+    path = shutil.copy(STORED / "run_format_1.nc", tmp_path)
+    line, model = sia.ice_cap(6, 2), sia.Model("SIA", scheme="conservative")
+    resumed = sia.simulate(line, model, 100.0, 400.0, mass_balance=0.1, output=path, resume=True)
+    unbroken = sia.simulate(line, model, 100.0, 400.0, mass_balance=0.1)
+    np.testing.assert_allclose(resumed.surface, unbroken.surface)
+
+
+def test_a_run_file_with_automatic_steps_resumes(tmp_path):
+    path = shutil.copy(STORED / "run_format_1_auto.nc", tmp_path)
+    stored = xr.load_dataset(path)
+    model = sia.Model("W-SIAStokes-FSSA", 2, scheme="conservative", ends="pinned", friction=0.05)
+    arguments = (sia.ice_cap(6, 2), model, "auto", 200.0)
+    resumed = sia.simulate(*arguments, mass_balance=0.1, output=path, resume=True)
+    xr.testing.assert_equal(resumed[list(stored)].sel(time=stored.time), stored)
+    unbroken = sia.simulate(*arguments, mass_balance=0.1)
+    np.testing.assert_allclose(resumed.surface[-1], unbroken.surface[-1], atol=1.0)
+    assert abs(resumed.budget_residual).max() < 1e-12 * resumed.volume[0]
+
+
+def test_tables_open_whole_and_serve_as_a_reference(release, tmp_path):
+    folder = release / "figures" / "paper"
+    names = [path.stem for path in folder.glob("*.csv") if path.stem != "example_valley"]
+    tables = Notebook("10_scorecard", "paper", str(folder)).read_tables(names)
+    for name, table in tables.items():
+        plain = pd.read_csv(folder / f"{name}.csv").drop(columns="format_version")
+        pd.testing.assert_frame_equal(table, plain)
+    card = scorecard.scorecard({name: tables[name] for name in evidence.TABLES})
+    assert card.verdict.tolist() == tables["scorecard"].verdict.tolist()
+    rerun = shutil.copytree(folder, tmp_path / "rerun")
+    assert main(["compare", str(rerun), "--reference", str(folder)]) == 0
