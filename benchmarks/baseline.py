@@ -4,14 +4,14 @@ import basix.ufl
 import numpy as np
 import ufl
 
-from sia_core.arrays import Floats, Indices
 from sia_core.flowline.geometry import Flowline
-from sia_core.model import Model
 from sia_core.momentum import Flow, forms
 from sia_core.momentum.backend import dolfinx, jit_options
-from sia_core.momentum.iteration import TOLERANCE
+from sia_core.momentum.linear.iteration import TOLERANCE
 from sia_core.momentum.mesh import ExtrudedMesh
+from sia_core.momentum.model import Model
 from sia_core.momentum.stokes import Stokes
+from sia_core.support.arrays import Floats, Indices
 
 MUMPS = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
 

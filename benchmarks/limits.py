@@ -7,8 +7,9 @@ from functools import partial
 from threadpoolctl import threadpool_limits
 
 import sia_core as sia
-from sia_core.studies.energy import energy_limit
-from sia_core.studies.spectral import spectral_limit
+from sia_core.stability.energy import energy_limit
+from sia_core.stability.spectral import spectral_limit
+from sia_core.studies.experiments import HORIZONS
 
 
 def timed(search: Callable[[], sia.StepLimit]) -> tuple[sia.StepLimit, float]:
@@ -22,15 +23,12 @@ def main() -> None:
         + "|---" * 7
         + "|"
     )
-    for case, line, horizon in (
-        ("ice cap", sia.ice_cap(), 100),
-        ("Greenland", sia.greenland(), 400),
-    ):
+    for case, line in {"ice cap": sia.ice_cap(), "Greenland": sia.greenland()}.items():
         for model in map(sia.Model, ("SIA", "W-SIA", "W-SIAStokes")):
             spectral_limit(sia.ice_cap(8, 3), model)  # compile
             spectral, quick = timed(partial(spectral_limit, line, model))
             # The energy search has the advantage of its seed, but no budget of steps.
-            search = partial(energy_limit, line, model, horizon, spectral.dt, False, 10**9)
+            search = partial(energy_limit, line, model, HORIZONS[case], spectral.dt, False, 10**9)
             energy, slow = timed(search)
             cells = f"{quick:.3g} | {spectral.solves} | {slow:.3g} | {energy.solves:,}"
             print(f"| {case} | {model.label} | {cells} | {slow / quick:.0f} |", flush=True)

@@ -8,8 +8,8 @@ from baseline import PlainStokes, PlainWeakSIA
 from threadpoolctl import threadpool_limits
 
 import sia_core as sia
-from sia_core.stepping import Stepper
-from sia_core.studies.provenance import hardware
+from sia_core.evolution.stepping import Stepper
+from sia_core.results.provenance import hardware
 
 STEPS = 20
 

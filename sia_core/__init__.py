@@ -9,15 +9,15 @@ from .errors import (
     SolveError,
     StepSizeError,
 )
-from .export import to_pyvista, write_vtk
+from .evolution.runfile import open_run
+from .evolution.simulation import simulate, velocity
 from .flowline.cases import greenland, ice_cap, slab
 from .flowline.geometry import Flowline
-from .flowline.reader import read_flowline
-from .model import Model
-from .runfile import open_run
-from .simulation import simulate, velocity
-from .studies.limit import StepLimit
-from .studies.limits import largest_step, scaling_exponent
+from .momentum.model import Model
+from .plots.vtk import to_pyvista, write_vtk
+from .reader.profile import read_flowline
+from .stability.search import largest_step, scaling_exponent
+from .stability.step_limit import StepLimit
 from .version import __version__
 
 __all__ = [

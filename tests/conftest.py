@@ -11,7 +11,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import sia_core as sia
-from sia_core import data
+from sia_core.flowline import public_data
 
 settings.register_profile(
     "seeded",
@@ -43,7 +43,7 @@ def quick(tmp_path_factory):
 @pytest.fixture
 def public():
     """Finds a public data file, or skips the test."""
-    return lambda name: data.find(name) or pytest.skip(f"{name} is missing: run `make data`")
+    return lambda name: public_data.find(name) or pytest.skip(f"{name} is missing: run `make data`")
 
 
 @pytest.fixture

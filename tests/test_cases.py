@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import sia_core as sia
-from sia_core import data
+from sia_core.flowline import public_data
 from sia_core.flowline.cases import STAND_IN
 
 
@@ -63,7 +63,7 @@ def test_the_official_layout_is_read_one_row_at_a_time(tmp_path):
 
 
 def test_without_data_greenland_is_a_labelled_stand_in(monkeypatch, tmp_path):
-    monkeypatch.setattr(data, "folders", lambda: [tmp_path])
+    monkeypatch.setattr(public_data, "folders", lambda: [tmp_path])
     with pytest.warns(sia.FlowlineWarning, match="make data"):
         assert sia.greenland(40).source == STAND_IN
     with pytest.raises(sia.InputError, match="no BedMachine file"):
@@ -73,25 +73,25 @@ def test_without_data_greenland_is_a_labelled_stand_in(monkeypatch, tmp_path):
 def test_search_order(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("SIA_DATA_DIR", str(tmp_path / "chosen"))
-    monkeypatch.setattr(data, "cache_folder", lambda: tmp_path / "cache")
+    monkeypatch.setattr(public_data, "cache_folder", lambda: tmp_path / "cache")
     for folder in ("cache", "data", "chosen"):
         (tmp_path / folder).mkdir()
         (tmp_path / folder / "file").touch()
-        assert data.find("file").parent.name == folder
+        assert public_data.find("file").parent.name == folder
 
 
 def test_download_verifies_and_keeps(tmp_path):
     (tmp_path / "remote.txt").write_bytes(b"ice")
     handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=tmp_path)
-    good = {"sub/a.txt": data.PublicFile("remote.txt", hashlib.sha256(b"ice").hexdigest())}
+    good = {"sub/a.txt": public_data.PublicFile("remote.txt", hashlib.sha256(b"ice").hexdigest())}
     with http.server.HTTPServer(("127.0.0.1", 0), handler) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
         fetch = functools.partial(
-            data.download, tmp_path / "data", server=f"http://127.0.0.1:{server.server_port}"
+            public_data.download, tmp_path / "data", server=f"http://127.0.0.1:{server.server_port}"
         )
         assert fetch(good)[0].read_bytes() == b"ice"
         with pytest.raises(sia.SiaError, match="SHA256"):
-            fetch({"b.txt": data.PublicFile("remote.txt", "0" * 64)})
+            fetch({"b.txt": public_data.PublicFile("remote.txt", "0" * 64)})
         assert not (tmp_path / "data" / "b.txt").exists()
         (tmp_path / "remote.txt").unlink()
         assert fetch(good)[0].read_bytes() == b"ice"
@@ -100,6 +100,6 @@ def test_download_verifies_and_keeps(tmp_path):
         server.shutdown()
 
 
-@pytest.mark.parametrize("name", data.FILES)
+@pytest.mark.parametrize("name", public_data.FILES)
 def test_checksums_are_those_of_the_public_files(name, public):
-    assert hashlib.sha256(public(name).read_bytes()).hexdigest() == data.FILES[name].sha256
+    assert hashlib.sha256(public(name).read_bytes()).hexdigest() == public_data.FILES[name].sha256

@@ -12,11 +12,11 @@ import pandas as pd
 import psutil
 import pytest
 
-from sia_core import data, reproduce
-from sia_core.cli import main
+from sia_core.cli import main, reproduce
+from sia_core.flowline import public_data
 from sia_core.flowline.cases import STAND_IN
 from sia_core.notebook import verbatim
-from sia_core.studies import tables
+from sia_core.results import tables
 
 SIA = [sys.executable, "-m", "sia_core"]
 SMALL = ["reproduce", "slab_surfaces", "-p", "nx", "20", "-p", "end", "10"]
@@ -43,7 +43,7 @@ def test_every_notebook_runs_and_writes_the_eleven_figures(quick):
         assert picture.with_suffix(".pdf").read_bytes().startswith(b"%PDF")
         assert len(tables.read_table(picture.with_suffix(".csv")))
     section = tables.read_table(quick / "fig10_greenland_errors.csv").greenland_data
-    assert set(section) == {"BedMachine" if data.find("*.nc") else STAND_IN}
+    assert set(section) == {"BedMachine" if public_data.find("*.nc") else STAND_IN}
 
 
 @pytest.mark.xdist_group("quick")

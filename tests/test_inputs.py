@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import sia_core as sia
-from sia_core.stepping import Stepper
+from sia_core.evolution.stepping import Stepper
 
 X = np.arange(5) * 1000.0
 LINE = sia.ice_cap(8, 3)

@@ -3,7 +3,8 @@ from math import inf, nan
 import pandas as pd
 import pytest
 
-from sia_core.studies import evidence, published, scorecard, tables
+from sia_core.results import tables
+from sia_core.studies import evidence, published, scorecard
 
 
 @pytest.fixture

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sia_core as sia
-from sia_core.model import FAMILIES, LABELS
-from sia_core.stepping import Stepper
+from sia_core.evolution.stepping import Stepper
+from sia_core.momentum.model import FAMILIES, LABELS
 from sia_core.studies import exact
 
 WEAK = FAMILIES[1:]

@@ -6,12 +6,13 @@ import pandas as pd
 import pytest
 
 import sia_core as sia
-from sia_core.studies import cache, tables
-from sia_core.studies.cache import Task
+from sia_core.results import tables
 from sia_core.studies.experiments import Experiments, Run, _roughness, setups
-from sia_core.studies.fingerprint import PACKAGE, code_digest
 from sia_core.studies.runs import timed_run
-from sia_core.studies.sweep import Sweeper
+from sia_core.sweeps import cache
+from sia_core.sweeps.cache import Task
+from sia_core.sweeps.fingerprint import PACKAGE, code_digest
+from sia_core.sweeps.sweeper import Sweeper
 
 ARGUMENTS = {"line": sia.slab(8), "model": sia.Model("SIA"), "end": 1.0, "dt": 0.5}
 
@@ -51,10 +52,10 @@ def test_the_key_follows_parameters_and_data():
     ("file", "addition", "matters"),
     [
         ("momentum/forms.py", "x = 1", True),
-        ("momentum/direct.py", "x = 1", True),
-        ("constants.py", "x = 1", True),
-        ("surface.py", "x = 1", True),
-        ("surface.py", "# a comment", False),
+        ("momentum/linear/direct.py", "x = 1", True),
+        ("support/constants.py", "x = 1", True),
+        ("evolution/surface_step.py", "x = 1", True),
+        ("evolution/surface_step.py", "# a comment", False),
         ("plots/scaling.py", "x = 1", False),
     ],
 )

@@ -1,1 +1,1 @@
-"""Geometry: the flowline, the paper's three cases and the readers of users' files."""
+"""Geometry: the flowline, its grid, the paper's three cases and BedMachine."""

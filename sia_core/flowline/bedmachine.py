@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from ..arrays import Floats
 from ..errors import InputError
 from ..files import require_whole_netcdf
+from ..support.arrays import Floats
 
 _REGRIDDED_NAMES = {"xc": "x", "yc": "y", "z_bed": "bed", "z_srf": "surface", "H_ice": "thickness"}
 _FIELDS = ["bed", "surface", "thickness"]

@@ -8,12 +8,12 @@ import numpy as np
 import xarray as xr
 from scipy.interpolate import CubicSpline
 
-from .. import checks, data
-from ..arrays import Floats
-from ..constants import MIN_THICKNESS
 from ..errors import FlowlineWarning, InputError
 from ..files import write_text
-from . import bedmachine
+from ..support import validate
+from ..support.arrays import Floats
+from ..support.constants import MIN_THICKNESS
+from . import bedmachine, public_data
 from .geometry import Flowline, even_points
 
 GREENLAND_Y = -2154e3  # m in EPSG:3413, near 70 degrees north
@@ -50,7 +50,7 @@ def greenland(
     `source` is a BedMachine file, a folder with one, or "synthetic". By default the data folders
     are searched; if they have none, this warns and returns the synthetic stand-in.
     """
-    y, path = checks.finite("y", y), greenland_file(source)
+    y, path = validate.finite("y", y), greenland_file(source)
     if path is None:
         if source is None:
             message = f"No BedMachine file found: using a {STAND_IN}. {HOW_TO_GET_GREENLAND}"
@@ -69,7 +69,7 @@ def greenland_file(source: Source = None) -> Path | None:
     """The BedMachine file that `greenland` reads, or None for the stand-in."""
     patterns = ("GRL-16KM_TOPO-M17.nc", "BedMachineGreenland*.nc")
     if source is None:
-        return data.find(*patterns)
+        return public_data.find(*patterns)
     if source == "synthetic":
         return None
     path = Path(source).expanduser()

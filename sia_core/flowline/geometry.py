@@ -8,9 +8,9 @@ import numpy as np
 import psutil
 from numpy.typing import ArrayLike
 
-from .. import checks
-from ..arrays import Floats
 from ..errors import InputError
+from ..support import validate
+from ..support.arrays import Floats
 
 ROUND_OFF = 1e-6  # m
 BYTES_PER_POINT = 1000
@@ -27,7 +27,7 @@ def require_memory(nx: int, ny: int, size: float) -> None:
 
 
 def even_points(start: float, stop: float, nx: int) -> Floats:
-    nx = checks.count("nx", nx, 3)
+    nx = validate.count("nx", nx, 3)
     require_memory(nx, 1, nx * BYTES_PER_POINT)
     return np.linspace(start, stop, nx + 1)
 
@@ -65,14 +65,14 @@ class Flowline:
         *,
         source: str = "arrays",
     ) -> None:
-        x = checks.profile("x", x)
-        bed = checks.profile("bed", bed, x.size)
-        surface = checks.profile("surface", surface, x.size)
+        x = validate.profile("x", x)
+        bed = validate.profile("bed", bed, x.size)
+        surface = validate.profile("surface", surface, x.size)
         _check_shape(x, bed, surface)
         if periodic:
             _join_ends("bed", bed)
             _join_ends("surface", surface)
-        if abs(checks.finite("tilt_degrees", tilt_degrees)) >= 90:
+        if abs(validate.finite("tilt_degrees", tilt_degrees)) >= 90:
             raise InputError(f"tilt_degrees must lie between -90 and 90, not {tilt_degrees}.")
         for array in (x, bed, surface):
             array.flags.writeable = False
@@ -81,7 +81,7 @@ class Flowline:
             bed=bed,
             surface=surface,
             nx=x.size - 1,
-            ny=checks.count("ny", ny, 1),
+            ny=validate.count("ny", ny, 1),
             periodic=bool(periodic),
             tilt_degrees=float(tilt_degrees),
             source=source,

@@ -5,7 +5,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy.linalg import solve_banded
 
-from ..arrays import Floats, Indices
+from ..support.arrays import Floats, Indices
 from .geometry import Flowline
 
 

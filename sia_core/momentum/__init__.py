@@ -2,9 +2,9 @@
 
 from ..errors import InputError
 from ..flowline.geometry import Flowline, require_memory
-from ..model import Model, as_model
 from .base import Flow, Momentum
 from .closed_form import ClosedForm
+from .model import Model, as_model
 
 # Peak bytes a mesh cell: a fixed part, and the fill of the factors, which grows with the layers.
 _BYTES_PER_CELL = {

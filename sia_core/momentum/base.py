@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
 from ..flowline.geometry import Flowline
 from ..flowline.grid import Grid
-from ..model import Model
+from ..support.arrays import Floats
+from .model import Model
 
 
 class Flow(NamedTuple):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Floats
+from ..support.arrays import Floats
 from .base import Fields, Flow, Momentum
 
 

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import ufl
 
-from ..arrays import Floats, Indices
 from ..flowline.geometry import Flowline
-from ..model import Model
+from ..support.arrays import Floats, Indices
 from . import forms
 from .backend import MPI, compile_form, dolfinx
+from .model import Model
 
 QUADRATURE_DEGREE = 4
 _BED, _SURFACE = 1, 2

@@ -7,18 +7,18 @@ import numpy as np
 import ufl
 from scipy import sparse
 
-from ..arrays import Floats, Indices
-from ..constants import STRAIN_RATE_REGULARISATION
 from ..errors import SolveError
 from ..flowline.geometry import Flowline
-from ..model import Model
+from ..support.arrays import Floats, Indices
+from ..support.constants import STRAIN_RATE_REGULARISATION
 from . import forms
 from .backend import dolfinx
 from .base import Fields, Flow, Momentum
-from .constraints import expansion, number_unknowns, velocity_mask
-from .direct import ConstrainedLU
-from .iteration import Predictor, StaleFactors
+from .linear.constraints import expansion, number_unknowns, velocity_mask
+from .linear.direct import ConstrainedLU
+from .linear.iteration import Predictor, StaleFactors
 from .mesh import Assembled, ExtrudedMesh
+from .model import Model
 
 _NEWTON_STEPS = 60
 _TYPICAL_STRAIN_RATE = 1e-2  # 1/yr; sets the uniform viscosity of the very first guess

@@ -9,16 +9,16 @@ import ufl
 from scipy import sparse
 from scipy.linalg import solve_banded
 
-from ..arrays import Floats, Mask
 from ..errors import SolveError
 from ..flowline.geometry import Flowline
-from ..model import Model
+from ..support.arrays import Floats, Mask
 from . import forms
-from .banded import factorise
 from .base import Fields, Flow, Momentum
-from .constraints import expansion, number_unknowns, velocity_mask
-from .iteration import Predictor, StaleFactors
+from .linear.banded import factorise
+from .linear.constraints import expansion, number_unknowns, velocity_mask
+from .linear.iteration import Predictor, StaleFactors
 from .mesh import Assembled, ExtrudedMesh
+from .model import Model
 
 
 class WeakSIA(Momentum):

@@ -10,9 +10,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..export import to_pyvista
 from . import style
 from .surfaces import X_LABEL
+from .vtk import to_pyvista
 
 _VIEWS = {None: "mesh", "speed": "speed (m/yr)", "pressure": "pressure (MPa)"}
 _PROBE = "import pyvista as v; p = v.Plotter(off_screen=True); p.add_mesh(v.Cube()); p.screenshot()"

@@ -4,10 +4,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ..results.statuses import ABOVE_LIMIT, BLEW_UP
+from ..stability.step_limit import UNBOUNDED
 from ..studies import published
-from ..studies.experiments import ABOVE_LIMIT
-from ..studies.limit import UNBOUNDED
-from ..studies.runs import BLEW_UP
 from ..studies.scorecard import VERDICTS
 from . import style
 from .scaling import draw_limit_curve

@@ -7,10 +7,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..results.statuses import ABOVE_LIMIT, BLEW_UP
+from ..stability.step_limit import NO_STABLE_STEP, UNBOUNDED
 from ..studies import published
-from ..studies.experiments import ABOVE_LIMIT, OURS
-from ..studies.limit import NO_STABLE_STEP, UNBOUNDED
-from ..studies.runs import BLEW_UP
+from ..studies.experiments import OURS
 from . import style
 
 CRITERIA = {"energy": "Energy criterion (the paper's)", "spectral": "Spectral criterion"}

@@ -8,10 +8,10 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..arrays import Floats
 from ..flowline.geometry import Flowline
-from ..studies.experiments import ABOVE_LIMIT, OURS, PAPERS
-from ..studies.runs import BLEW_UP
+from ..results.statuses import ABOVE_LIMIT, BLEW_UP
+from ..studies.experiments import OURS, PAPERS
+from ..support.arrays import Floats
 from . import style
 
 X_LABEL = "distance x (km)"

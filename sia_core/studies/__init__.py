@@ -1,1 +1,1 @@
-"""Experiments on top of the models: step limits, errors, sweeps and their cache."""
+"""The paper's experiments, our verification, and the verdicts."""

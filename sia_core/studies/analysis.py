@@ -6,18 +6,13 @@ from dataclasses import replace
 import pandas as pd
 
 from ..flowline.geometry import Flowline
-from ..model import Model
+from ..momentum.model import Model
+from ..stability.spectral import FourierGains
 from . import published
-from .experiments import Experiments, Setup, setups
-from .spectral import FourierGains
+from .experiments import HORIZONS, Experiments, Setup, setups
 from .theory import SlabTheory
 
 DEFAULT = "default, spectral"
-HORIZONS = {
-    "slab": published.SLAB_HORIZONS,
-    "ice cap": dict.fromkeys(published.MODELS, 100.0),
-    "Greenland": dict.fromkeys(published.MODELS, 400.0),
-}
 
 _STENCILS = {
     "projected": Model("SIA"),
@@ -85,7 +80,12 @@ def variant_limits(study: Experiments, lines: Mapping[str, Sequence[Flowline]]) 
     spectral = study.spectral_limits([setup for _, setup in named])
     tables = [spectral.assign(variant=[variant for variant, _ in named])]
     for case, (line, *_) in lines.items():
-        cases, full = setups(case, line, published.MODELS), HORIZONS[case]
+        cases = setups(case, line, published.MODELS)
+        full = (
+            published.SLAB_HORIZONS
+            if case == "slab"
+            else dict.fromkeys(published.MODELS, HORIZONS[case])
+        )
         short = {model: years / 10 for model, years in full.items()}
         tables.append(study.energy_limits(cases, full).assign(variant="energy"))
         tables.append(study.energy_limits(cases, short).assign(variant="energy, short horizon"))

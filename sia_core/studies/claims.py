@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..results.statuses import BLEW_UP
 from .evidence import Evidence, at_least, where
 from .experiments import PAPERS
-from .runs import BLEW_UP
 
 CASES = ("slab", "ice cap", "Greenland")
 CRITERIA = ("energy", "spectral")

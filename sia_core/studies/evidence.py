@@ -5,9 +5,9 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pandas as pd
 
+from ..stability.step_limit import UNBOUNDED
 from .analysis import DEFAULT
 from .experiments import OURS, exponents
-from .limit import UNBOUNDED
 
 _LIMITS = (
     "fig03_slab_limits_and_errors",

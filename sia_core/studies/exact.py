@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from .. import data
-from ..arrays import Floats
-from ..constants import MIN_THICKNESS, MPA_PER_PA
+from ..flowline import public_data
 from ..flowline.geometry import Flowline
-from ..flowline.reader import read_flowline
-from ..model import Model
+from ..momentum.model import Model
+from ..reader.profile import read_flowline
+from ..support.arrays import Floats
+from ..support.constants import MIN_THICKNESS, MPA_PER_PA
 
 _SIA = Model("SIA")
 GAMMA = 2 * _SIA.rate_factor * _SIA.specific_weight**3 / 5  # SIA's flux is -GAMMA H^5 S^3
@@ -66,7 +66,7 @@ def cliff(nx: int = 100, ny: int = 6) -> Flowline:
 def ismip_hom(experiment: str, length_km: int, nx: int, ny: int) -> tuple[Flowline, Model] | None:
     """The flowline experiments B, D and E (no slip). E is None without the Arolla file."""
     if experiment == "E":
-        path = data.find("flowlines/arolla100.dat")
+        path = public_data.find("flowlines/arolla100.dat")
         if path is None:
             return None
         columns = {"x": 0, "bed": 1, "surface": 2}
@@ -83,7 +83,7 @@ def ismip_hom(experiment: str, length_km: int, nx: int, ny: int) -> tuple[Flowli
 def oga1_profile(experiment: str, length_km: int) -> pd.DataFrame | None:
     """oga1's surface speed against x / L, or None without the file."""
     code = 0 if experiment == "E" else length_km
-    path = data.find(f"ismip-hom/oga1{experiment.lower()}{code:03d}.txt")
+    path = public_data.find(f"ismip-hom/oga1{experiment.lower()}{code:03d}.txt")
     if path is None:
         return None
     return pd.DataFrame(np.loadtxt(path, usecols=(0, 1)), columns=["position", "speed"])

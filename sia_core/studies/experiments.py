@@ -10,23 +10,26 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .. import checks
+from ..evolution.stepping import MassBalance
 from ..flowline.geometry import Flowline
 from ..flowline.grid import Grid
-from ..model import Model, as_model
 from ..momentum import check_problem
-from ..stepping import MassBalance
-from .cache import Result, Task
-from .energy import energy_limit
-from .limit import StepLimit
-from .limits import scaling_exponent
-from .runs import FINISHED, noise_growth, surface_speed, timed_run
-from .spectral import spectral_limit
-from .sweep import Sweeper
+from ..momentum.model import Model, as_model
+from ..results.statuses import ABOVE_LIMIT, FINISHED, STABLE
+from ..stability.energy import energy_limit
+from ..stability.search import scaling_exponent
+from ..stability.spectral import spectral_limit
+from ..stability.step_limit import StepLimit
+from ..support import validate
+from ..sweeps.cache import Result, Task
+from ..sweeps.sweeper import Sweeper
+from .runs import noise_growth, surface_speed, timed_run
 
-STABLE, ABOVE_LIMIT = "stable", "above limit"
 PAPERS, OURS = "paper", "ours"
 SAFETY = 0.9  # our largest stable step, as a share of the spectral limit
+
+# Years of the energy criterion where the paper gives none: the lengths of its error studies.
+HORIZONS = {"ice cap": 100.0, "Greenland": 400.0}
 
 # The most steps in one run of the energy search. A longer horizon is shortened, and marked.
 STEP_BUDGETS = {"SIA": 1500, "W-SIA": 250, "W-SIAStokes": 110, "W-Stokes": 110}
@@ -111,8 +114,8 @@ class Experiments:
         tasks = []
         for setup, seed in zip(cases, self.spectral(cases), strict=True):
             years = horizon[setup.model.label] if isinstance(horizon, Mapping) else horizon
-            years, budget = checks.positive("horizon", years), STEP_BUDGETS[setup.model.family]
-            start = min(float(f"{seed.dt:.2g}"), years) if seed.dt > 0 else years
+            years, budget = validate.positive("horizon", years), STEP_BUDGETS[setup.model.family]
+            start = min(seed.dt, years) if seed.dt > 0 else years
             form = setup.line.periodic if about_mean is None else about_mean
             arguments = {"horizon": years, "seed": start, "about_mean": form, "max_steps": budget}
             tasks.append(setup.task(energy_limit, min(years / start, budget), **arguments))
@@ -148,9 +151,9 @@ class Experiments:
         self, runs: Sequence[Run], end: float, frames: int = 1, mass_balance: MassBalance = None
     ) -> pd.DataFrame:
         """One row a run. The columns x, times, surfaces and volumes hold arrays."""
-        end, tasks = checks.positive("end", end), []
+        end, tasks = validate.positive("end", end), []
         for run in runs:
-            dt = None if run.dt is None else checks.positive("dt", run.dt)
+            dt = None if run.dt is None else validate.positive("dt", run.dt)
             arguments = {"dt": dt, "tolerance": run.tolerance, "mass_balance": mass_balance}
             steps = end / dt if dt else 100
             tasks.append(run.setup.task(timed_run, steps, end=end, frames=frames, **arguments))

@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
 from ..errors import RunError
+from ..evolution.stepping import MassBalance, Stepper, automatic_steps, fixed_steps
 from ..flowline.geometry import Flowline
-from ..model import Model
-from ..stepping import MassBalance, Stepper, automatic_steps, fixed_steps
-
-FINISHED, BLEW_UP = "finished", "blew up"
+from ..momentum.model import Model
+from ..results.statuses import BLEW_UP, FINISHED
+from ..support.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
+from ..stability.step_limit import UNBOUNDED
 from . import claims, published
 from .evidence import Evidence, describe_limit, where
-from .limit import UNBOUNDED
 
 REPRODUCED, PARTLY, NOT, NOT_RUN = VERDICTS = ("reproduced", "partly", "not", "not run")
 COLUMNS = ["kind", "claim", "paper", "ours", "verdict", "explanation"]

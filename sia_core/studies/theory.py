@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..arrays import Floats
 from ..flowline.geometry import Flowline
-from ..model import Model
+from ..momentum.model import Model
+from ..support.arrays import Floats
 
 # dx times the symbol of one differentiation, at the phase k dx.
 SYMBOLS: dict[str, Callable[[Floats], Floats]] = {

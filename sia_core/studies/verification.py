@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from ..model import Model
+from ..momentum.model import Model
+from ..stability.search import scaling_exponent
 from . import exact
 from .experiments import Experiments, Run, Setup
-from .limits import scaling_exponent
 
 
 def ismip_hom(study: Experiments, nx: int) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -1,0 +1,5 @@
+"""The `sia` command."""
+
+from .commands import main
+
+__all__ = ["main"]

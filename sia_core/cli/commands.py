@@ -1,0 +1,93 @@
+"""The subcommands and their flags."""
+
+import argparse
+import ast
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from ..errors import SiaError
+from ..flowline import public_data
+from ..version import __version__
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser("sia", description="Reproduce Tominec & Ahlkrona (2024).")
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    run = commands.add_parser("reproduce", help="execute notebooks and write their figures")
+    run.add_argument("notebooks", nargs="*", metavar="NOTEBOOK", help="name, number or path")
+    run.add_argument("--preset", default="quick", choices=("quick", "paper"))
+    run.add_argument("--output", type=Path, metavar="DIR", help="default: figures/PRESET")
+    run.add_argument(
+        "-p",
+        nargs=2,
+        action="append",
+        default=[],
+        metavar=("NAME", "VALUE"),
+        help="set a notebook parameter",
+    )
+    run.add_argument("--mpi", action="store_true", help="hand the tasks to mpi4py.futures")
+    run.add_argument("--list", action="store_true", help="show the notebooks and their parameters")
+    run.set_defaults(action=_reproduce)
+
+    compare = commands.add_parser("compare", help="check a rerun against the committed tables")
+    compare.add_argument("folder", type=Path, metavar="DIR")
+    compare.add_argument("--reference", type=Path, metavar="DIR", help="default: figures/paper")
+    compare.add_argument("--subset", action="store_true", help="allow missing tables and rows")
+    compare.set_defaults(action=_compare)
+
+    fetch = commands.add_parser("data", help="download the public data")
+    fetch.add_argument("--output", type=Path, metavar="DIR", help="default: the user's cache")
+    fetch.set_defaults(action=_data)
+    return parser
+
+
+def _value(text: str) -> Any:
+    """A number, list, dictionary, True, False or None as such; anything else stays text."""
+    try:
+        return ast.literal_eval(text)
+    except (ValueError, SyntaxError, TypeError):
+        return text
+
+
+def _reproduce(arguments: argparse.Namespace) -> int:
+    from . import reproduce  # papermill is slow to import
+
+    if arguments.list:
+        for path in reproduce.choose(arguments.notebooks):
+            names = sorted(reproduce.parameter_names(path) - {"preset", "output"})
+            print(f"{path.stem:24}{' '.join(names)}")
+        return 0
+    output = arguments.output or Path("figures", arguments.preset)
+    parameters = {name: _value(text) for name, text in arguments.p}
+    reproduce.reproduce(arguments.notebooks, arguments.preset, output, parameters, arguments.mpi)
+    return 0
+
+
+def _compare(arguments: argparse.Namespace) -> int:
+    from ..results.compare import compare
+
+    agrees, report = compare(arguments.folder, arguments.reference, arguments.subset)
+    print(report)
+    return 0 if agrees else 1
+
+
+def _data(arguments: argparse.Namespace) -> int:
+    paths = public_data.download(arguments.output)
+    print(f"{len(paths)} files are in {paths[0].parent}.")
+    return 0
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    arguments = _parser().parse_args(words)
+    try:
+        return int(arguments.action(arguments))
+    except SiaError as error:
+        print(f"sia: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("sia: interrupted. Finished tasks are kept; run again to resume.", file=sys.stderr)
+        return 130

@@ -1,0 +1,1 @@
+"""Moving the surface in time, and the files that record it."""

@@ -1,0 +1,150 @@
+"""Run files: CF NetCDF that grows record by record and survives a kill.
+
+The classic format only appends, and counts a record in its header after writing it. An HDF5-based
+file can be left unreadable by a kill in mid-write.
+"""
+
+import fcntl
+import json
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from os import PathLike
+from pathlib import Path
+from typing import IO, Any
+
+import netCDF4
+import numpy as np
+import xarray as xr
+
+from ..errors import InputError
+from ..files import atomically, require_whole_netcdf
+from .records import FORMAT_VERSION, PROFILES, SERIES, Record, last_state
+from .stepping import State
+
+_UNWRITTEN = netCDF4.default_fillvals["f8"]
+
+
+def open_run(path: str | PathLike[str]) -> xr.Dataset:
+    """Open a run file lazily, after checking that this release knows its format."""
+    path = Path(path).expanduser()
+    try:
+        require_whole_netcdf(path)
+        run = xr.open_dataset(path, engine="netcdf4", decode_times=False, decode_timedelta=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path} cannot be opened as a run file: {error}") from error
+    version = run.attrs.get("format_version")
+    if version != FORMAT_VERSION or "parameters" not in run.attrs:
+        run.close()
+        raise InputError(
+            f"{path} has run format {version}, and this release reads {FORMAT_VERSION}. Upgrade."
+            if isinstance(version, int | np.integer) and version > FORMAT_VERSION
+            else f"{path} was not written by sia_core.simulate. Choose another file."
+        )
+    return run
+
+
+def check_target(path: Path, resume: bool, overwrite: bool) -> None:
+    if resume and overwrite:
+        raise InputError("Choose resume=True or overwrite=True, not both.")
+    if path.is_dir():
+        raise InputError(f"output={str(path)!r} is a folder. Name a file, such as 'run.nc'.")
+    if path.exists() and not (resume or overwrite):
+        raise InputError(
+            f"{path} exists. Pass resume=True to continue it, overwrite=True to replace it, "
+            "or choose another name."
+        )
+
+
+class RunFile:
+    """A run file open for appending. `state` is its last record."""
+
+    def __init__(self, file: netCDF4.Dataset, state: State, records: int) -> None:
+        self._file, self.state, self._records = file, state, records
+
+    def append(self, record: Record) -> None:
+        with _uninterrupted():
+            for name, value in record.items():
+                self._file[name][self._records] = value
+            self._file.sync()
+            self._records += 1
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Hold Ctrl-C back: it would leave half a record, or be swallowed by the NetCDF library."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    held = []
+    handler = signal.signal(signal.SIGINT, lambda *_: held.append(True))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        if held:
+            signal.raise_signal(signal.SIGINT)
+
+
+@contextmanager
+def appending(path: Path, start: xr.Dataset, resume: bool) -> Iterator[RunFile]:
+    """Continue the file at `path`, or create it from `start`, a run of one record."""
+    with ExitStack() as stack:
+        try:
+            if path.exists():
+                _lock(stack.enter_context(path.open("rb+")), path)
+            if not (resume and path.exists()):
+                no_fill = {name: {"_FillValue": None} for name in start.variables}
+                with atomically(path) as draft:
+                    start.to_netcdf(
+                        draft, format="NETCDF3_64BIT", unlimited_dims=["time"], encoding=no_fill
+                    )
+                _lock(stack.enter_context(path.open("rb+")), path)
+        except OSError as error:
+            raise InputError(f"{path} cannot be written ({error}). Choose another.") from error
+        with open_run(path) as stored:
+            _check_same_run(path, stored, start)
+            # A full disk can leave a record with unwritten values. It is written over.
+            last = stored[[*PROFILES, *SERIES]].isel(time=-1).reset_coords()
+            records = stored.sizes["time"] - any((v >= _UNWRITTEN).any() for v in last.values())
+            state = last_state(stored.isel(time=slice(records)))
+        yield RunFile(stack.enter_context(netCDF4.Dataset(path, "a")), state, records)
+
+
+def _lock(handle: IO[bytes], path: Path) -> None:
+    try:
+        fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        raise InputError(f"Another run is writing {path}. Wait, or choose another name.") from None
+    except OSError:
+        pass  # some network file systems have no locks
+
+
+def _settings(run: xr.Dataset) -> dict[str, Any]:
+    return json.loads(run.attrs["parameters"]) | {
+        **{name: run.attrs[name] for name in ("ny", "periodic", "tilt_degrees")},
+        **{name: run[name].to_numpy() for name in ("x", "bed", "initial_mass_balance")},
+        "initial surface": run["surface"][0].to_numpy(),
+    }
+
+
+def _same(old: Any, new: Any) -> bool:
+    if isinstance(old, np.ndarray | list) and isinstance(new, np.ndarray | list):
+        # Another machine may round the same geometry differently.
+        return len(old) == len(new) and np.allclose(old, new, rtol=1e-12, atol=1e-12)
+    return bool(old == new)
+
+
+def _check_same_run(path: Path, stored: xr.Dataset, start: xr.Dataset) -> None:
+    old, new = _settings(stored), _settings(start)
+    changed = [
+        f"{name} (it has {old[name]!r})" if np.ndim(old[name]) == 0 else name
+        for name in old
+        if not _same(old[name], new.get(name))
+    ]
+    if changed:
+        raise InputError(
+            f"{path} was run with another {', '.join(changed)}. Resume with the arguments that "
+            "started it (end and save_every may change), or write to a new file."
+        )

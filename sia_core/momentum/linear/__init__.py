@@ -1,0 +1,1 @@
+"""The linear algebra of the momentum balance: constraints, factorisations and their reuse."""

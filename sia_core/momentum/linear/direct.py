@@ -1,0 +1,71 @@
+"""MUMPS on a constrained matrix whose pattern never changes, so it is analysed once."""
+
+import weakref
+
+import numpy as np
+from scipy import sparse
+
+from ...errors import SolveError
+from ...support.arrays import Floats
+from ..backend import MPI, PETSc
+
+_ORDERING, _AMD = 7, 0  # the least fill on these long, thin meshes
+_SCALING, _ROWS_AND_COLUMNS = 8, 4  # as accurate here as the iterative default, and cheaper
+_EXTRA_MEMORY_PERCENT = 14
+
+
+class ConstrainedLU:
+    """Factorises P^T A P, where each row of the expansion P has at most one entry."""
+
+    def __init__(
+        self, pattern: sparse.csr_matrix, expand: sparse.csr_array, symmetric: bool
+    ) -> None:
+        size = expand.shape[1]
+        entries = expand.tocoo()
+        unknown, weight = np.full(expand.shape[0], -1), np.zeros(expand.shape[0])
+        unknown[entries.row], weight[entries.row] = entries.col, entries.data
+
+        rows = np.repeat(np.arange(pattern.shape[0]), np.diff(pattern.indptr))
+        kept = np.flatnonzero((unknown[rows] >= 0) & (unknown[pattern.indices] >= 0))
+        rows, columns = rows[kept], pattern.indices[kept]
+        keys, slots = np.unique(unknown[rows] * size + unknown[columns], return_inverse=True)
+        self._fold = sparse.csr_array(
+            (weight[rows] * weight[columns], (slots.astype(np.int32), kept.astype(np.int32))),
+            shape=(keys.size, pattern.nnz),
+        )
+        indptr = np.searchsorted(keys, size * np.arange(size + 1)).astype(PETSc.IntType)
+        indices, self._values = (keys % size).astype(PETSc.IntType), np.zeros(keys.size)
+
+        self._matrix = PETSc.Mat().createAIJWithArrays(
+            (size, size), (indptr, indices, self._values), comm=MPI.COMM_SELF
+        )
+        self._solution, self._load = self._matrix.createVecs()
+        self._lu = PETSc.PC().create(MPI.COMM_SELF)
+        self._lu.setOperators(self._matrix)
+        self._lu.setType("cholesky" if symmetric else "lu")  # MUMPS makes the first LDL^T
+        self._lu.setFactorSolverType("mumps")
+        self._lu.setFactorSetUpSolverType()
+        factors = self._lu.getFactorMatrix()
+        factors.setMumpsIcntl(_ORDERING, _AMD)
+        if not symmetric:
+            factors.setMumpsIcntl(_SCALING, _ROWS_AND_COLUMNS)
+        factors.setMumpsIcntl(_EXTRA_MEMORY_PERCENT, 200)
+        for handle in (factors, self._lu, self._matrix, self._solution, self._load):
+            weakref.finalize(self, handle.destroy).atexit = False
+
+    def factorise(self, values: Floats) -> None:
+        """`values` are the stored entries of A."""
+        if not np.isfinite(values).all():
+            raise SolveError("the matrix is not finite")
+        self._values[:] = self._fold @ values  # PETSc shares this array
+        self._matrix.stateIncrease()
+        self._lu.setFailedReason(0)
+        self._lu.setUp()
+        if self._lu.getFailedReason():
+            code = self._lu.getFactorMatrix().getMumpsInfog(1)
+            raise SolveError(f"MUMPS could not factorise the matrix (INFOG(1) = {code})")
+
+    def solve(self, load: Floats) -> Floats:
+        self._load.array[:] = load
+        self._lu.apply(self._load, self._solution)
+        return np.array(self._solution.array_r)

@@ -1,0 +1,127 @@
+"""Solve a sequence of similar systems with few factorisations.
+
+A factorisation costs about ten back-solves, and a time step changes the system little. So each
+solve starts from an extrapolated guess and iterates with the old factors while that is cheaper.
+Costs are counted, never timed, so that a rerun takes the same path.
+"""
+
+from collections import deque
+from collections.abc import Callable
+
+import numpy as np
+
+from ...support.arrays import Floats
+
+TOLERANCE = 1e-7  # of the last correction, relative to the velocity
+FACTORISATION_COST = 9  # in iterations
+_HISTORY = 6
+_CUT = 1e-5  # weaker trends in the past surfaces would only amplify the past solves' errors
+_LONGEST_PAUSE = 7
+
+Operator = Callable[[Floats], Floats]
+
+
+class StaleFactors:
+    """Anderson iteration preconditioned by old factors. On a linear system it acts as GMRES."""
+
+    def __init__(self, velocities: int) -> None:
+        self._velocities = slice(velocities)  # pressures come last and stay out of the norms
+        self._inverse: Operator | None = None
+        self._work = self._solves = 0
+        self._failures = self._pause = 0
+
+    def renew(self, inverse: Operator) -> None:
+        self._inverse, self._work, self._solves = inverse, FACTORISATION_COST + 1, 1
+
+    def discard(self) -> None:
+        self._inverse = None
+
+    def is_small(self, correction: Floats, z: Floats) -> bool:
+        return bool(np.linalg.norm(correction[self._velocities]) <= self._target(z))
+
+    def _target(self, z: Floats) -> float:
+        return TOLERANCE * float(np.linalg.norm(z[self._velocities])) + 1e-12
+
+    def attempt(self, residual: Operator, z: Floats) -> tuple[Floats, bool]:
+        """`iterate` for a new system. After failures in a row, it sits out a few systems."""
+        if self._inverse is None or self._pause:
+            self._pause = max(self._pause - 1, 0)
+            return z, False
+        fresh = self._solves == 1
+        z, converged = self.iterate(residual, z)
+        self._failures = self._failures + 1 if fresh and not converged else 0
+        self._pause = min(2**self._failures - 1, _LONGEST_PAUSE)
+        return z, converged
+
+    def iterate(self, residual: Operator, z: Floats) -> tuple[Floats, bool]:
+        """The best iterate, and whether it converged before new factors became cheaper."""
+        if self._inverse is None:
+            return z, False
+        images, corrections, sizes, best = [], [], [], z
+        while True:
+            correction = -self._inverse(residual(z))
+            if not np.isfinite(correction).all():
+                return best, False
+            images.append(z + correction)
+            corrections.append(correction[self._velocities])
+            if np.linalg.norm(corrections[-1]) <= min(map(np.linalg.norm, corrections)):
+                best = z
+            z, size = _mix(images, corrections)
+            sizes.append(size)
+            if size <= self._target(z):
+                self._account(len(sizes))
+                return z, True
+            if len(sizes) >= 3:
+                rate = (size / sizes[-3]) ** 0.5
+                hopeless = rate >= 1 or size * rate**FACTORISATION_COST > self._target(z)
+                if hopeless or len(sizes) > 2 * FACTORISATION_COST:
+                    return best, False
+
+    def _account(self, iterations: int) -> None:
+        # The mean cost a solve is least if we refactor as soon as a solve costs more than it.
+        self._work += iterations
+        self._solves += 1
+        if iterations > self._work / self._solves + 1:
+            self.discard()
+
+
+def _mix(images: list[Floats], corrections: list[Floats]) -> tuple[Floats, float]:
+    """The combination of the iterates whose combined correction is least, and its size."""
+    image, correction = images[-1], corrections[-1]
+    if len(images) > 1:
+        changes = np.array(corrections[:-1]) - correction
+        scale = np.linalg.norm(changes, axis=1) + 1e-300
+        changes /= scale[:, None]
+        weights = np.linalg.lstsq(changes @ changes.T, -changes @ correction, rcond=1e-13)[0]
+        image = image + (weights / scale) @ (np.array(images[:-1]) - image)
+        correction = correction + weights @ changes
+    return image, float(np.linalg.norm(correction))
+
+
+class Predictor:
+    """Guesses a solution by combining past ones as their surfaces combine to the new surface."""
+
+    def __init__(self, size: int) -> None:
+        self._size = size
+        self._past: deque[tuple[Floats, Floats]] = deque(maxlen=_HISTORY)
+        self._theta_dt = 0.0
+
+    @property
+    def is_empty(self) -> bool:
+        return not self._past
+
+    def guess(self, surface: Floats, theta_dt: float) -> Floats:
+        if not self._past:
+            return np.zeros(self._size)
+        *older, (last_surface, last) = self._past
+        if not older or theta_dt != self._theta_dt:
+            return last
+        surfaces, solutions = (np.array(column) for column in zip(*older, strict=True))
+        weights = np.linalg.lstsq((surfaces - last_surface).T, surface - last_surface, _CUT)[0]
+        return last + weights @ (solutions - last) if abs(weights).max() < 100 else last
+
+    def remember(self, surface: Floats, theta_dt: float, solution: Floats) -> None:
+        if theta_dt != self._theta_dt:
+            self._past.clear()
+        self._theta_dt = theta_dt
+        self._past.append((surface, solution))

@@ -1,0 +1,165 @@
+"""One run of a notebook: its preset, its sweeps, and saving what it made."""
+
+import json
+import re
+import time
+import warnings
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from io import BytesIO
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from IPython.display import Image, Markdown, display
+from matplotlib.figure import Figure
+
+from ..errors import InputError
+from ..files import atomically, write_text
+from ..flowline import cases
+from ..flowline.geometry import Flowline
+from ..plots import style
+from ..results import provenance, tables
+from ..studies.experiments import Experiments
+from ..support import validate
+from ..sweeps.sweeper import Sweeper
+
+PRESETS = ("quick", "paper")
+
+
+def say(text: str) -> None:
+    """Show prose whose numbers this run computed."""
+    display(Markdown(text))
+
+
+def verbatim(text: object) -> str:
+    """A user's text, made safe to stand in Markdown."""
+    return re.sub(r"[^\w\s]|_", lambda match: f"&#{ord(match[0])};", " ".join(str(text).split()))
+
+
+class Notebook:
+    def __init__(self, name: str, preset: str, output: str | None) -> None:
+        self.name, self.preset = name, validate.choice("preset", preset, PRESETS)
+        # JupyterLab starts a kernel beside its notebook, one level below the figures.
+        root = Path("..") if Path.cwd().name == "notebooks" else Path()
+        self.output = root / "figures" / preset if output is None else Path(str(output))
+        self.output = self.output.expanduser()
+        tables.read_manifest(self.output)  # a foreign one should stop us now, not at the end
+        self._sweeper, self._started = Sweeper(), time.perf_counter()
+        self.experiments = Experiments(self._sweeper)
+        self._record: dict[str, dict[str, Any]] = {"parameters": {}, "data": {}, "tables": {}}
+        self._greenland: Path | str | None = None
+        style.apply()
+        warnings.filterwarnings("ignore", "IProgress not found")  # our bars are plain text
+
+    def pick(self, name: str, given: Any, *, quick: Any, paper: Any) -> Any:
+        """The parameter as given, or else the preset's value. Numbers must be positive."""
+        value = {"quick": quick, "paper": paper}[self.preset]
+        if given is not None:
+            value = _checked(name, given, like=value)
+        self._record["parameters"][name] = value
+        return value
+
+    def greenland_source(self, source: str | None) -> Path | str:
+        """Choose the BedMachine file or the stand-in for `line`, and say which."""
+        path = cases.greenland_file(source)
+        if path is None and self.preset == "paper":
+            raise InputError(
+                f"The paper preset needs BedMachine data. {cases.HOW_TO_GET_GREENLAND}"
+            )
+        if path is None:
+            say(f"**Greenland is a {cases.STAND_IN}.** {cases.HOW_TO_GET_GREENLAND}")
+        else:
+            self._record["data"][path.name] = provenance.checksum(path)
+        self._greenland = path or "synthetic"
+        return self._greenland
+
+    def line(self, case: str, nx: int, ny: int | None = None) -> Flowline:
+        """One of the paper's cases, with the paper's number of layers by default."""
+        layers: dict[str, Any] = {} if ny is None else {"ny": ny}
+        if case == "Greenland":
+            return cases.greenland(nx, source=self._greenland, **layers)
+        return {"slab": cases.slab, "ice cap": cases.ice_cap}[case](nx, **layers)
+
+    @property
+    def data_label(self) -> str | None:
+        if self._greenland is None:
+            return None
+        return cases.STAND_IN if self._greenland == "synthetic" else "BedMachine"
+
+    def save_table(self, name: str, table: pd.DataFrame, keys: Sequence[str] | None) -> None:
+        """`keys` are the columns that identify a row for `sia compare`; None leaves it out."""
+        if self.data_label:
+            table = table.assign(greenland_data=self.data_label)
+        tables.write_table(self.output / f"{name}.csv", table)
+        if keys is not None:
+            self._record["tables"][name] = list(keys)
+
+    def save(
+        self, name: str, figure: Figure, table: pd.DataFrame, keys: Sequence[str] | None
+    ) -> None:
+        """Write PNG, PDF and CSV, each whole or not at all, and show the figure."""
+        notes = {
+            "BedMachine": "Greenland geometry: BedMachine (Morlighem et al. 2017).",
+            cases.STAND_IN: f"GREENLAND IS A {cases.STAND_IN.upper()}.",
+        }
+        quick = "Quick preset: coarser than the paper." * (self.preset == "quick")
+        style.footnote(figure, f"{notes.get(self.data_label or '', '')} {quick}".strip())
+        png, pdf = BytesIO(), BytesIO()
+        figure.savefig(png, format="png")
+        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+        for suffix, content in ((".png", png), (".pdf", pdf)):
+            with atomically(self.output / f"{name}{suffix}") as draft:
+                draft.write_bytes(content.getvalue())
+        self.save_table(name, table, keys)
+        display(Image(png.getvalue(), width=round(80 * figure.get_figwidth())))
+
+    def read_tables(self, names: Sequence[str]) -> dict[str, pd.DataFrame]:
+        """Tables that other notebooks wrote here; failing that, the committed ones."""
+        folder: Path | None = self.output
+        missing = [name for name in names if not (self.output / f"{name}.csv").exists()]
+        if missing:
+            folder = tables.committed_folder()
+            say(f"This output folder lacks {missing[0]}.csv, so the committed tables are judged.")
+        if folder is None:
+            raise InputError(
+                f"{self.output} lacks {missing}. Run `sia reproduce` for all notebooks."
+            )
+        self._record["parameters"]["tables"] = "committed" if missing else "this folder's"
+        read = {name: tables.read_table(folder / f"{name}.csv") for name in names}
+        labels = {t.greenland_data.iloc[0] for t in read.values() if "greenland_data" in t}
+        self._greenland = "synthetic" if cases.STAND_IN in labels else folder
+        return read
+
+    def finish(self) -> None:
+        """Stop the workers and enter this run in the manifest."""
+        self._sweeper.close()
+        manifest = tables.read_manifest(self.output)
+        manifest["notebooks"][self.name] = {
+            "preset": self.preset,
+            "finished": datetime.now(UTC).isoformat(timespec="seconds"),
+            "wall_seconds": round(time.perf_counter() - self._started, 1),
+            "tasks": len(self._sweeper.seconds),
+            "tasks_computed_now": self._sweeper.computed,
+            "task_processor_seconds": round(sum(self._sweeper.seconds.values()), 1),
+            **provenance.environment(),
+            **self._record,
+        }
+        manifest["notebooks"] = dict(sorted(manifest["notebooks"].items()))
+        write_text(self.output / tables.MANIFEST, json.dumps(manifest, indent=1) + "\n")
+
+
+def _checked(name: str, given: Any, like: Any) -> Any:
+    if isinstance(like, list | tuple):
+        if isinstance(given, str):  # papermill's -p passes a list as text
+            try:
+                given = json.loads(f"[{given.strip('[]() ')}]")
+            except ValueError:
+                raise InputError(f"{name} must be a list such as {list(like)[:2]}.") from None
+        items = given if isinstance(given, list | tuple) else [given]
+        if not items:
+            raise InputError(f"{name} is empty. Give at least one value.")
+        return [_checked(name, item, like[0]) for item in items]
+    if isinstance(like, int):
+        return validate.count(name, given, 1)
+    return validate.positive(name, given, or_zero=name == "thetas")

@@ -1,0 +1,122 @@
+"""Open a text, xlsx or NetCDF file as a table. The content decides the format, not the suffix."""
+
+import io
+import zipfile
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import openpyxl
+import xarray as xr
+
+from ..errors import InputError
+from ..files import require_whole_netcdf
+from ..support import validate
+from . import headers
+from .find_table import Table, find_table, numeric_rows
+from .numerals import Cell
+from .text import Row, split_rows
+
+MOST_BYTES = 50_000_000  # a Greenland transect at 40 m spacing takes 1 MB
+MOST_POINTS = 2_000_000
+
+_UNSUPPORTED = {
+    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel file. Save it as xlsx or CSV",
+    b"\x1f\x8b": "compressed. Unpack it first",
+    b"%PDF": "a PDF. Export the table as CSV",
+}
+
+
+def open_table(path: Path, sheet: str | None) -> Table:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(8)
+            if raw.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")):
+                require_whole_netcdf(path)
+                return _netcdf(path)
+            _check_size(path.name, path.stat().st_size)
+            raw += file.read(MOST_BYTES)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror or error}. Check it.") from error
+    _check_size(path.name, len(raw))
+    for signature, advice in _UNSUPPORTED.items():
+        if raw.startswith(signature):
+            raise InputError(f"{path.name} is {advice}.")
+    if raw.startswith(b"PK\x03\x04"):
+        return _workbook(path.name, raw, sheet)
+    rows, separator = split_rows(path.name, raw)
+    return find_table(path.name, rows, semicolons=separator == ";")
+
+
+def _check_size(file: str, size: int) -> None:
+    if size > MOST_BYTES:
+        raise InputError(
+            f"{file} holds more than {MOST_BYTES / 1e6:g} MB, the limit for a flowline. "
+            "Thin it, or cut it to one profile."
+        )
+
+
+def _cell(value: Any) -> Cell:
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return float(value)
+    return "" if value is None else " ".join(str(value).split())
+
+
+def _workbook(file: str, raw: bytes, sheet: str | None) -> Table:
+    sheets: dict[str, list[Row]] = {}
+    try:
+        with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+            _check_size(file, sum(member.file_size for member in archive.infolist()))
+        for page in openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True):
+            page.reset_dimensions()  # some writers state them wrongly
+            rows = enumerate(page.iter_rows(values_only=True), start=1)
+            sheets[page.title] = [
+                Row(number, [_cell(value) for value in values], str(values[0]).startswith("#"))
+                for number, values in rows
+                if values
+            ]
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl passes on whatever its XML and zip readers raise
+        raise InputError(f"{file} is not a readable xlsx file ({error}). Save as CSV.") from error
+    if sheet is None:
+        filled = [name for name, rows in sheets.items() if len(numeric_rows(rows)) >= 2]
+        if len(filled) > 1:
+            raise InputError(f"{file} has tables on the sheets {filled}. Choose one with sheet=.")
+        return find_table(file, sheets[filled[0]] if filled else [])
+    return find_table(file, sheets[validate.choice("sheet", sheet, sheets)])
+
+
+def _netcdf(path: Path) -> Table:
+    """The variables along the file's most used dimension. Rows count points from 1."""
+    try:
+        dataset = xr.open_dataset(
+            path, engine="netcdf4", decode_times=False, create_default_indexes=False
+        )
+    except ValueError as error:
+        raise InputError(f"{path.name} is not readable NetCDF ({error}). Save it again.") from error
+    with dataset:
+        squeezed = {str(name): variable.squeeze() for name, variable in dataset.variables.items()}
+        lines = {n: v for n, v in squeezed.items() if v.ndim == 1 and v.dtype.kind in "fiu"}
+        votes = Counter(v.dims for n, v in lines.items() for _ in range(1 + 9 * bool(_role(n, v))))
+        along = votes.most_common(1)[0][0] if votes else None
+        lines = {name: variable for name, variable in lines.items() if variable.dims == along}
+        if len(lines) < 2:
+            raise InputError(
+                f"{path.name} has no profile: that takes one-dimensional variables for distance "
+                "and heights. Cut one out, or use greenland(source=) for a BedMachine grid."
+            )
+        points = max(variable.size for variable in lines.values())
+        if points > MOST_POINTS:
+            raise InputError(f"{path.name} has over {MOST_POINTS:,} points, the limit. Thin it.")
+        names = []
+        for name, variable in lines.items():
+            role, unit = _role(name, variable), variable.attrs.get("units")
+            label = name if role == headers.role_of(name) else f"{role} ({name})"
+            names.append(f"{label} [{unit}]" if unit else label)
+        columns = [variable.to_numpy().astype(float).tolist() for variable in lines.values()]
+    return Table(path.name, names, columns, list(range(1, points + 1)))
+
+
+def _role(name: str, variable: xr.Variable) -> str | None:
+    return headers.role_of(name) or headers.role_of(str(variable.attrs.get("standard_name", "")))

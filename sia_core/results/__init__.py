@@ -1,0 +1,1 @@
+"""Result tables, their manifest, and the check of a rerun."""

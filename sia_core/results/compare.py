@@ -1,0 +1,89 @@
+"""Check a rerun's tables against reference tables."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from . import tables
+from .statuses import ABOVE_LIMIT, BLEW_UP
+
+# Relative and absolute tolerance, by column. An energy limit may move by one bisection, 4.4 %.
+DEFAULT_TOLERANCE = (0.05, 1e-9)
+TOLERANCES = {
+    "surface_m": (1e-5, 1e-3),
+    "exponent": (0.0, 0.05),
+    "floor_share": (0.05, 1e-6),
+    "interior_roughness_m": (0.05, 1e-4),
+    "roughness_m": (0.05, 1e-4),
+    "growth": (1.0, 1.0),
+    "oscillation": (1.0, 0.1),
+}
+IGNORED = {"runtime_s", "solves", "steps"}
+
+
+def compare(folder: Path, reference: Path | None = None, subset: bool = False) -> tuple[bool, str]:
+    """Whether the tables agree, and a report. With `subset`, only shared rows count."""
+    reference = reference or tables.committed_folder()
+    if reference is None or not (reference / tables.MANIFEST).exists():
+        raise InputError("No reference tables found. Pass --reference with a figures/paper folder.")
+    if not folder.is_dir():
+        raise InputError(f"{folder} is not a folder. Name the --output of `sia reproduce`.")
+    lines, compared, faults = [], 0, 0
+    for notebook in tables.read_manifest(reference)["notebooks"].values():
+        for name, keys in notebook["tables"].items():
+            old, path = tables.read_table(reference / f"{name}.csv"), folder / f"{name}.csv"
+            new = tables.read_table(path) if path.exists() else old[:0]
+            shared, problems = _differences(old, new, keys)
+            if shared < len(old) and not subset:
+                problems.append(f"{len(old) - shared} rows are missing (see --subset)")
+            compared, faults = compared + shared, faults + len(problems)
+            if shared or problems:
+                verdict = "DIFFERS" if problems else "agrees"
+                lines.append(f"{verdict:8}{name}: {shared} of {len(old)} rows compared")
+                lines += [f"          {problem}" for problem in problems]
+    if not compared:
+        return False, "\n".join([*lines, "No row has a counterpart, so nothing was checked."])
+    return not faults, "\n".join([*lines, f"{compared} rows compared, {faults} differences."])
+
+
+def _differences(old: pd.DataFrame, new: pd.DataFrame, keys: list[str]) -> tuple[int, list[str]]:
+    """The number of shared rows, and a line for each column that differs in them."""
+    if absent := [column for column in old if column not in new]:
+        return 0, [f"the columns {absent} are missing"]
+    old, new = (_indexed(table, keys) for table in (old, new))
+    shared = old.index.intersection(new.index)
+    old, new = old.loc[shared], new.loc[shared]
+    # What an unstable run ends at depends on round-off. Only its instability is reproducible.
+    unstable = np.zeros(len(shared), dtype=bool)
+    if "status" in old:
+        kinds = [ABOVE_LIMIT, BLEW_UP]
+        unstable = (old.status.isin(kinds) & new.status.isin(kinds)).to_numpy()
+    problems = []
+    for column in old.columns.difference([*keys, *IGNORED]):
+        a, b = old[column], new[column]
+        if a.dtype.kind in "fi" and b.dtype.kind in "fi":
+            same = np.isclose(b, a, *TOLERANCES.get(column, DEFAULT_TOLERANCE), equal_nan=True)
+        else:
+            same = ((a.astype(object) == b.astype(object)) | (a.isna() & b.isna())).to_numpy()
+        if (wrong := np.flatnonzero(~(same | unstable))).size:
+            i = wrong[0]
+            problems.append(
+                f"{column} in {wrong.size} rows: {b.iloc[i]} for {a.iloc[i]} at {shared[i]}"
+            )
+    return len(shared), problems
+
+
+def _indexed(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """Indexed by the keys as text. Rows that use another Greenland never match."""
+
+    def label(row: dict[str, object]) -> str:
+        data = [row["greenland_data"]] if row.get("case") == "Greenland" else []
+        values = [row[key] for key in keys] + data
+        return " ".join(f"{v:.7g}" if isinstance(v, int | float) else str(v) for v in values)
+
+    labels = pd.Series([label(row) for row in table.to_dict("records")], dtype=str)
+    repeats = labels.groupby(labels).cumcount()
+    labels = labels.where(repeats == 0, labels + " #" + repeats.astype(str))
+    return table.drop(columns="greenland_data", errors="ignore").set_axis(pd.Index(labels))

@@ -1,0 +1,1 @@
+"""The largest stable step, by the energy and the spectral criterion."""

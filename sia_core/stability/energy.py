@@ -1,0 +1,81 @@
+"""The paper's criterion: the integral of h^2 never grows up to a horizon."""
+
+from collections.abc import Callable
+from math import ceil, inf, isnan, nan, sqrt
+
+from ..errors import RunError
+from ..evolution.stepping import Stepper
+from ..flowline.geometry import Flowline
+from ..momentum.model import Model
+from .step_limit import StepLimit
+
+STRIDE = 2
+BISECTIONS = 4  # so the limit is known to 2^(1/16), 4.4 %
+_DESCENTS = 3  # halvings of a seed that fails; energy that grows even then is no instability
+
+
+class _Trials:
+    """Runs from the same start, each stopped at its first gain of energy."""
+
+    def __init__(
+        self, line: Flowline, model: Model, horizon: Callable[[float], float], about_mean: bool
+    ) -> None:
+        self._stepper, self._about_mean = Stepper(line, model), about_mean
+        self._horizon = horizon
+        self.solves = 0
+        grid, surface = self._stepper.grid, self._stepper.start.surface
+        self._initial = grid.energy(surface, about_mean)
+        # Once a bump has decayed, its energy only jitters with the solver's and rounding errors.
+        self._noise = 1e-10 * grid.energy(surface, True) + 1e-14 * self._initial
+
+    def passes(self, dt: float) -> bool:
+        state, least = self._stepper.start, self._initial
+        for _ in range(ceil(self._horizon(dt) / dt - 1e-9)):
+            self.solves += 1
+            try:
+                state = self._stepper.advance(state, dt)
+            except RunError:
+                return False
+            energy = self._stepper.grid.energy(state.surface, self._about_mean)
+            if energy > least + self._noise:
+                return False
+            least = min(least, energy)
+        return True
+
+
+def _search(trials: _Trials, seed: float, horizon: float) -> float:
+    """Passing is not monotone in dt, so scan up to the first failure and only then bisect."""
+    passed, failed = seed, inf
+    for _ in range(_DESCENTS + 1):
+        if trials.passes(passed):
+            break
+        passed, failed = passed / STRIDE, passed
+    else:
+        return nan
+    while failed == inf:
+        if passed >= horizon:
+            return inf
+        dt = min(passed * STRIDE, horizon)
+        passed, failed = (dt, inf) if trials.passes(dt) else (passed, dt)
+    for _ in range(BISECTIONS):
+        dt = sqrt(passed * failed)
+        passed, failed = (dt, failed) if trials.passes(dt) else (passed, dt)
+    return passed
+
+
+def energy_limit(
+    line: Flowline, model: Model, horizon: float, seed: float, about_mean: bool, max_steps: int
+) -> StepLimit:
+    """Search from `seed`, but from low enough that the first run takes at least 16 steps."""
+    # Rounding keeps the trial steps the same on machines whose seeds differ in the last digits.
+    seed = min(float(f"{seed:.2g}") if seed > 0 else inf, horizon / 16)
+
+    def affordable(dt: float) -> float:
+        # Below the seed the horizon stays put, or a step could pass just by stopping sooner.
+        return min(horizon, max_steps * max(dt, seed))
+
+    trials = _Trials(line, model, affordable, about_mean)
+    dt = _search(trials, seed, horizon)
+    covered = affordable(seed if isnan(dt) else dt)
+    method = "energy about the mean" if about_mean else "energy from zero"
+    return StepLimit(dt, "energy", method, trials.solves, horizon, covered, covered < horizon)

@@ -1,0 +1,213 @@
+"""The spectral criterion: the linearised step amplifies no mode by overshoot.
+
+A mode of gain g is pushed back if Re g < 1. Its overshoot |g - 1|^2 / (2 (1 - Re g)) exceeds one
+exactly when |g| > 1, and grows in proportion to an explicit step. A mode with Re g > 1 grows at
+any step, however small: that is the model's physics, and does not count.
+"""
+
+from collections.abc import Callable
+from math import ceil, inf
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..evolution.stepping import Stepper
+from ..flowline.geometry import Flowline
+from ..momentum import Flow, Momentum, build_momentum
+from ..momentum.model import Model
+from ..support.arrays import Floats
+from .step_limit import StepLimit
+
+LARGEST_STEP = 1000.0  # yr
+_FIRST_STEP = 1e-4  # yr
+_PRECISION = 0.01
+_PATCH_THICKNESSES, _PATCH_CELLS = 24, 48
+_FEWEST_VECTORS, _MOST_VECTORS, _RITZ_RESIDUAL = 12, 60, 0.03
+
+Complexes = NDArray[np.complex128]
+
+
+def overshoot(gain: Complexes) -> Floats:
+    push_back = 1 - gain.real
+    return np.where(push_back > 0, abs(gain - 1) ** 2 / (2 * np.maximum(push_back, 1e-300)), 0)
+
+
+class _Linearisation:
+    """The step's response to small changes of one surface. Without FSSA, solves serve every dt."""
+
+    def __init__(self, line: Flowline, model: Model) -> None:
+        self.stepper = Stepper(line, model)
+        self.surface = self.stepper.start.surface
+        self.size = min(1e-5 * line.dx, 0.01 * model.min_thickness)
+        self.solves = 0
+        self._flows: dict[bytes, Flow] = {}
+        self._theta_dt = 0.0
+
+    def _momentum(self) -> Momentum:
+        return self.stepper.momentum
+
+    def change(self, direction: Floats, dt: float) -> Floats:
+        """The step's change of the nudged surface, per unit of the nudge's size."""
+        theta_dt = self.stepper.model.fssa_weight * dt
+        if theta_dt != self._theta_dt:
+            self._theta_dt, self._flows = theta_dt, {}
+        h, a, key = self.surface + self.size * direction, 0 * self.surface, direction.tobytes()
+        if key not in self._flows:
+            self._flows[key] = self._momentum().solve(h, dt, a)
+            self.solves += 1
+        return self.stepper.surface_step.change(h, self._flows[key], a, dt) / self.size
+
+
+class FourierGains(_Linearisation):
+    """On a uniform periodic slab, the response to one nudged point holds every mode's gain."""
+
+    method = "Fourier modes of a periodic patch"
+
+    def __init__(self, line: Flowline, model: Model, cells: int | None = None) -> None:
+        thickness = line.thickness[:-1].mean()
+        enough = max(_PATCH_CELLS, 2 * ceil(_PATCH_THICKNESSES * thickness / line.dx / 2))
+        x = line.dx * np.arange((cells or min(line.nx, enough)) + 1)
+        patch = Flowline(x, 0 * x, 0 * x + thickness, line.ny, True, line.tilt_degrees)
+        friction = model.friction_at(line.x)
+        if friction is not None:
+            model = Model(**model.describe(line.x) | {"friction": friction[0]})
+        super().__init__(patch, model)
+        if model.family == "W-Stokes":
+            # It hardly damps the shortest waves, so their gains must stand clear of Newton's error.
+            self.size = 5e-5 * thickness
+        self.phases = 2 * np.pi * np.fft.rfftfreq(patch.nx)[1:]
+
+    def _momentum(self) -> Momentum:
+        # At a long step FSSA leaves a response as faint as an iteration's error. A new solver has
+        # no old factors to iterate with, so it solves a linear model directly.
+        line, model = self.stepper.line, self.stepper.model
+        direct = model.fssa_weight and model.family != "W-Stokes"
+        return build_momentum(line, model) if direct else self.stepper.momentum
+
+    @staticmethod
+    def suits(line: Flowline, model: Model) -> bool:
+        friction = model.friction_at(line.x)
+        roughness = abs(np.diff(line.surface)).max() / line.dx
+        return bool(
+            line.periodic
+            and np.ptp(np.diff(line.x)) < 1e-9 * line.dx
+            and np.ptp(line.bed) == 0
+            and (friction is None or np.ptp(friction) == 0)
+            and roughness < 0.05 * abs(line.down[0])
+            and np.ptp(line.surface) < 0.01 * line.thickness.mean()
+        )
+
+    def gains(self, dt: float) -> Complexes:
+        """One gain for each of `phases`, the wavenumber times dx."""
+        point = np.zeros_like(self.surface)
+        point[[0, -1]] = 1
+        response = (self.change(point, dt) - self.change(-point, dt)) / 2
+        return 1 + np.fft.rfft(response[:-1])[1:]
+
+    def worst(self, dt: float) -> float:
+        gains = self.gains(dt)
+        # The overshoot of a mode that hardly moves is a ratio of two round-off errors.
+        moving = abs(gains - 1) > 1e-3 * abs(gains - 1).max()
+        return float(overshoot(gains[moving]).max(initial=0))
+
+
+class ArnoldiGains(_Linearisation):
+    """On any geometry, the fastest modes from a Krylov space of finite-difference responses."""
+
+    method = "Arnoldi on the linearised step"
+
+    def __init__(self, line: Flowline, model: Model) -> None:
+        super().__init__(line, model)
+        self._free = np.delete(np.arange(line.nx + 1), self.stepper.surface_step.pinned)
+        self._free = self._free[:-1] if line.periodic else self._free
+        noise = np.random.default_rng(0).standard_normal(self._free.size)
+        self._noise = noise / np.linalg.norm(noise)
+        self._basis = [self._noise]
+        self._mode = np.zeros_like(noise)
+
+    def _response(self, vector: Floats, dt: float) -> Floats:
+        direction = np.zeros_like(self.surface)
+        direction[self._free] = vector
+        if self.stepper.line.periodic:
+            direction[-1] = direction[0]
+        return self.change(direction, dt)[self._free]
+
+    def worst(self, dt: float) -> float:
+        if self.stepper.model.fssa_weight:
+            start = self._mode + self._noise / 2
+            self._basis = [start / np.linalg.norm(start)]
+        base = self._response(np.zeros_like(self._noise), dt)
+        responses = [self._response(vector, dt) - base for vector in self._basis]
+        while True:
+            V, W = np.array(self._basis).T, np.array(responses).T
+            shifts, vectors = np.linalg.eig(V.T @ W)  # of g - 1
+            residuals = W @ vectors - V @ vectors * shifts
+            settled = np.linalg.norm(residuals, axis=0) <= _RITZ_RESIDUAL * abs(shifts)
+            speed = abs(shifts) * (shifts.real < 0)
+            trusted = (settled & (speed > 0.1 * speed.max())) | (speed == speed.max())
+            ratios = overshoot(1 + shifts.astype(complex)) * trusted
+            critical = int(ratios.argmax())
+            unsettled = [i for i in (critical, int(speed.argmax())) if not settled[i]]
+            count = len(self._basis)
+            enough = count >= _FEWEST_VECTORS and not unsettled
+            if enough or count >= min(_MOST_VECTORS, self._free.size):
+                break
+            vector = _real_part(residuals[:, [*unsettled, critical][0]])
+            for _ in range(2):
+                vector = vector - V @ (V.T @ vector)
+            if np.linalg.norm(vector) < 1e-6:
+                break
+            self._basis.append(vector / np.linalg.norm(vector))
+            responses.append(self._response(self._basis[-1], dt) - base)
+        self._mode = _real_part(V @ vectors[:, critical])
+        return float(ratios[critical])
+
+
+def _real_part(vector: Complexes) -> Floats:
+    """The larger of the real and imaginary parts, at unit length."""
+    part = max(vector.real, vector.imag, key=np.linalg.norm)
+    return part / max(float(np.linalg.norm(part)), 1e-300)
+
+
+def _first_crossing(worst: Callable[[float], float], largest: float) -> float:
+    """The first step, going up, at which `worst` reaches one.
+
+    For a diffusive mode 1 / overshoot is linear in 1 / dt, with or without FSSA. So a secant in
+    those variables lands close, and it is held to small strides once the overshoot is sizeable.
+    """
+    dt = min(_FIRST_STEP, largest)
+    stable, unstable = 0.0, inf
+    previous = None
+    for _ in range(60):
+        ratio = max(worst(dt), 1e-12)
+        stable, unstable = (dt, unstable) if ratio <= 1 else (stable, dt)
+        if stable >= largest:
+            return inf
+        if unstable <= stable * (1 + 2 * _PRECISION):
+            break
+        proposal = dt / ratio
+        if previous is not None and previous[1] != ratio:
+            slope = (1 / dt - 1 / previous[0]) / (1 / ratio - 1 / previous[1])
+            inverse = 1 / dt + slope * (1 - 1 / ratio)
+            proposal = 1 / inverse if inverse > 0 else inf
+            if abs(proposal / dt - 1) < _PRECISION and abs(ratio - 1) < _PRECISION:
+                return float(proposal)
+        previous = dt, ratio
+        if unstable == inf:
+            stride = max(4.0, 0.5 / ratio)
+            dt = min(proposal if proposal > dt else inf, stride * dt, largest)
+            dt = min(max(dt, stable * (1 + _PRECISION)), largest)
+        elif stable == 0:
+            dt = min(proposal, dt / 2)
+        else:
+            margin = (unstable / stable) ** 0.1
+            inside = stable < proposal < unstable
+            middle = proposal if inside else np.sqrt(stable * unstable)
+            dt = float(np.clip(middle, stable * margin, unstable / margin))
+    return float(np.sqrt(stable * unstable)) if stable else np.nan
+
+
+def spectral_limit(line: Flowline, model: Model, largest: float = LARGEST_STEP) -> StepLimit:
+    gains = (FourierGains if FourierGains.suits(line, model) else ArnoldiGains)(line, model)
+    dt = _first_crossing(gains.worst, largest)
+    return StepLimit(dt, "spectral", gains.method, gains.solves, largest)

@@ -1,0 +1,1 @@
+"""What every layer needs: constants, array types and checks of arguments."""

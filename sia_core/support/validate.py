@@ -1,0 +1,61 @@
+"""Argument checks with messages that name the cause and the remedy."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+from math import isfinite
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from .arrays import Floats
+
+
+def finite(name: str, value: Any) -> float:
+    if isinstance(value, np.ndarray) or hasattr(value, "dims"):
+        value = value.item() if value.ndim == 0 else value
+    if isinstance(value, bool) or not isinstance(value, Real) or not isfinite(value):
+        raise InputError(f"{name} must be a finite number, not {value!r}.")
+    return float(value)
+
+
+def positive(name: str, value: Any, *, or_zero: bool = False) -> float:
+    number = finite(name, value)
+    if number < 0 or (number == 0 and not or_zero):
+        bound = "zero or more" if or_zero else "greater than zero"
+        raise InputError(f"{name} must be {bound}, not {value!r}.")
+    return number
+
+
+def count(name: str, value: Any, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def choice(name: str, value: Any, options: Iterable[str]) -> str:
+    options = list(options)
+    if isinstance(value, str) and value in options:
+        return value
+    by_lower_case = {option.lower(): option for option in options}
+    close = get_close_matches(str(value).lower(), by_lower_case, n=1)
+    hint = f" Did you mean {by_lower_case[close[0]]!r}?" if close else ""
+    raise InputError(f"Unknown {name} {value!r}.{hint} Choose from: {', '.join(options)}.")
+
+
+def profile(name: str, values: Any, size: int | None = None) -> Floats:
+    """A finite one-dimensional copy of `values`. With `size`, a single number is repeated."""
+    try:
+        array = np.ma.filled(np.ma.array(values, dtype=float, copy=True), np.nan)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must hold numbers: {error}.") from None
+    if size is not None and array.ndim == 0:
+        array = np.full(size, array)
+    if array.ndim != 1 or (size is not None and array.size != size):
+        wanted = "a one-dimensional array" if size is None else f"one value per point ({size})"
+        raise InputError(f"{name} has shape {array.shape}; give {wanted}.")
+    bad = np.flatnonzero(~np.isfinite(array))
+    if bad.size:
+        raise InputError(f"{name} is {array[bad[0]]} at point {bad[0]}; fill or drop such points.")
+    return np.asarray(array)

@@ -1,0 +1,1 @@
+"""Independent tasks, run in parallel and cached."""

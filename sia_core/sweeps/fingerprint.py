@@ -1,0 +1,72 @@
+"""Digests of the code and the arguments that a result depends on."""
+
+import ast
+import hashlib
+from dataclasses import fields, is_dataclass
+from functools import cache
+from importlib.util import resolve_name
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..flowline.geometry import Flowline
+from ..momentum.model import Model
+
+PACKAGE = Path(__file__).parents[1]
+
+
+def _source(module: str, package: Path) -> Path | None:
+    stem = package.joinpath(*module.split(".")[1:])
+    return next((p for p in (stem.with_suffix(".py"), stem / "__init__.py") if p.is_file()), None)
+
+
+def _imports(tree: ast.Module, parent: str) -> set[str]:
+    """Every module that a relative import may name; what is not a module is dropped later."""
+    names = set()
+    for node in ast.walk(tree):
+        if isinstance(node, ast.ImportFrom) and node.level:
+            base = resolve_name("." * node.level + (node.module or ""), parent)
+            names |= {base, *(f"{base}.{alias.name}" for alias in node.names)}
+    # The package's own __init__ only re-exports, and would pull in everything.
+    return {name for name in names if "." in name}
+
+
+@cache
+def code_digest(module: str, package: Path = PACKAGE) -> str:
+    """A digest of a module and all of ours that it imports. Comments and layout do not count."""
+    seen, waiting = {}, {module}
+    while waiting:
+        name = waiting.pop()
+        if name in seen or (path := _source(name, package)) is None:
+            continue
+        tree = ast.parse(path.read_text(encoding="utf-8"))
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef) and ast.get_docstring(
+                node
+            ):
+                node.body[0] = ast.Pass()
+        seen[name] = ast.unparse(tree)
+        waiting |= _imports(tree, name if path.name == "__init__.py" else name.rpartition(".")[0])
+    return hashlib.sha256(repr(sorted(seen.items())).encode()).hexdigest()
+
+
+def canonical(value: Any) -> Any:
+    """Plain data that differs whenever the computation would, and seldom otherwise."""
+    if value is None or isinstance(value, bool | str):
+        return value
+    if isinstance(value, int | float | np.number):
+        return float(value)
+    if isinstance(value, np.ndarray | list | tuple):
+        return hashlib.sha256(np.asarray(value, dtype=float).tobytes()).hexdigest()
+    if isinstance(value, dict):
+        return {name: canonical(item) for name, item in sorted(value.items())}
+    if is_dataclass(value):
+        content = {field.name: getattr(value, field.name) for field in fields(value)}
+        if isinstance(value, Flowline):
+            del content["source"]
+        if isinstance(value, Model):
+            content["theta"] = value.fssa_weight
+        return [type(value).__name__, canonical(content)]
+    raise InputError(f"A sweep cannot tell whether {value!r} has changed. Pass it as an array.")

@@ -1,0 +1,110 @@
+"""Run independent tasks in parallel, skipping those that the cache holds."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Sequence
+from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, as_completed
+from pathlib import Path
+
+import psutil
+from threadpoolctl import threadpool_limits
+from tqdm import tqdm
+
+from ..errors import SiaError
+from ..momentum.ranks import work_alone
+from ..support import validate
+from . import cache
+from .cache import Result, Task
+
+BYTES_PER_WORKER = 2e9
+
+
+def default_workers() -> int:
+    """$SIA_WORKERS, or as many as the cores and the memory allow."""
+    if chosen := os.environ.get("SIA_WORKERS"):
+        return validate.count("SIA_WORKERS", int(chosen) if chosen.isdigit() else chosen, 1)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return max(1, min(cores or 1, int(psutil.virtual_memory().available / BYTES_PER_WORKER)))
+
+
+def _start_local_worker() -> None:
+    """Leave interrupts to the parent, and do not outlive it."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def follow() -> None:
+        parent = multiprocessing.parent_process()
+        assert parent is not None
+        parent.join()
+        os._exit(1)
+
+    threading.Thread(target=follow, daemon=True).start()
+
+
+def _work(task: Task, folder: Path) -> Result:
+    # The variables reach libraries that load later; threadpoolctl reaches those already loaded.
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
+    with threadpool_limits(1):
+        return cache.compute(task, folder)
+
+
+class Sweeper:
+    """Hands tasks to local processes, or to MPI ranks if $SIA_EXECUTOR is "mpi"."""
+
+    def __init__(self, folder: Path | None = None, workers: int | None = None) -> None:
+        self.folder = folder or cache.default_folder()
+        self.workers = workers or default_workers()
+        self.seconds: dict[str, float] = {}  # processor time of every task used, by key
+        self.computed = 0
+        self._executor: Executor | None = None
+
+    def _start(self) -> Executor:
+        if os.environ.get("SIA_EXECUTOR") == "mpi":
+            from mpi4py.futures import MPIPoolExecutor
+
+            return MPIPoolExecutor(initializer=work_alone)
+        # Have the workers' glibc keep MUMPS' workspace, or it is paged in for every factorisation.
+        for setting in ("MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_"):
+            os.environ.setdefault(setting, str(2**30))
+        # Forking a process that has started MPI is not safe.
+        context = multiprocessing.get_context("spawn")
+        return ProcessPoolExecutor(self.workers, context, _start_local_worker)
+
+    def run(self, tasks: Sequence[Task], title: str = "tasks") -> list[Result]:
+        """The result of each task, in order."""
+        distinct = {task.key: task for task in tasks}
+        loaded = {key: cache.load(task, self.folder) for key, task in distinct.items()}
+        results = {key: result for key, result in loaded.items() if result is not None}
+        missing = [task for key, task in distinct.items() if key not in results]
+        if missing:
+            results |= self._compute(missing, title, len(results))
+        self.seconds |= {key: result["seconds"] for key, result in results.items()}
+        return [results[task.key] for task in tasks]
+
+    def _compute(self, tasks: list[Task], title: str, cached: int) -> dict[str, Result]:
+        self._executor = self._executor or self._start()
+        tasks = sorted(tasks, key=lambda task: -task.cost)
+        try:
+            keys = {self._executor.submit(_work, task, self.folder): task.key for task in tasks}
+            done = tqdm(as_completed(keys), title, cached + len(keys), initial=cached, ncols=90)
+            results = {keys[future]: future.result() for future in done}
+        except BaseException as error:
+            self.close(abandon=True)
+            if isinstance(error, BrokenExecutor):
+                raise SiaError(
+                    "A worker died, perhaps for lack of memory. Finished tasks are kept: run "
+                    "again with a smaller SIA_WORKERS."
+                ) from error
+            raise
+        self.computed += len(tasks)
+        return results
+
+    def close(self, abandon: bool = False) -> None:
+        executor, self._executor = self._executor, None
+        if abandon:
+            # Before Python 3.14 there is no public way to stop tasks that have begun.
+            for process in list((getattr(executor, "_processes", None) or {}).values()):
+                process.kill()
+        if executor is not None:
+            executor.shutdown(cancel_futures=True)
