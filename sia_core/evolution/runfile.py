@@ -1,4 +1,4 @@
-"""Run files: CF NetCDF that grows record by record and survives a kill.
+"""Run files: NetCDF that grows record by record and survives a kill.
 
 The classic format only appends, and counts a record in its header after writing it. An HDF5-based
 file can be left unreadable by a kill in mid-write.
@@ -19,7 +19,8 @@ import numpy as np
 import xarray as xr
 
 from ..errors import InputError
-from ..files import atomically, require_whole_netcdf
+from ..files import atomically
+from ..support.netcdf import require_whole_netcdf
 from .records import FORMAT_VERSION, PROFILES, SERIES, Record, last_state
 from .stepping import State
 

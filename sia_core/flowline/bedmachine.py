@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from ..errors import InputError
-from ..files import require_whole_netcdf
 from ..support.arrays import Floats
+from ..support.netcdf import require_whole_netcdf
 
 _REGRIDDED_NAMES = {"xc": "x", "yc": "y", "z_bed": "bed", "z_srf": "surface", "H_ice": "thickness"}
 _FIELDS = ["bed", "surface", "thickness"]

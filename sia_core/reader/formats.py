@@ -10,8 +10,8 @@ import openpyxl
 import xarray as xr
 
 from ..errors import InputError
-from ..files import require_whole_netcdf
 from ..support import validate
+from ..support.netcdf import CLASSIC_SIGNATURES, require_whole_netcdf
 from . import headers
 from .find_table import Table, find_table, numeric_rows
 from .numerals import Cell
@@ -31,7 +31,7 @@ def open_table(path: Path, sheet: str | None) -> Table:
     try:
         with path.open("rb") as file:
             raw = file.read(8)
-            if raw.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")):
+            if raw.startswith((*CLASSIC_SIGNATURES, b"\x89HDF")):
                 require_whole_netcdf(path)
                 return _netcdf(path)
             _check_size(path.name, path.stat().st_size)
