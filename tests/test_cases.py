@@ -1,6 +1,7 @@
 import functools
 import hashlib
 import http.server
+import os
 import threading
 import tracemalloc
 
@@ -10,7 +11,7 @@ import pytest
 
 import sia_core as sia
 from sia_core.flowline import public_data
-from sia_core.flowline.cases import STAND_IN
+from sia_core.flowline.cases import STAND_IN, greenland_file
 
 
 def test_slab_and_ice_cap():
@@ -80,6 +81,14 @@ def test_search_order(monkeypatch, tmp_path):
         assert public_data.find("file").parent.name == folder
 
 
+def test_every_route_takes_the_newest_bedmachine(monkeypatch, tmp_path):
+    monkeypatch.setenv("SIA_DATA_DIR", str(tmp_path))
+    for version in ("2017-09-20", "2021-04-20", "v5", "v6", "v10"):
+        path = tmp_path / f"BedMachineGreenland-{version}.nc"
+        path.touch()
+        assert greenland_file(tmp_path) == greenland_file() == path
+
+
 def test_download_verifies_and_keeps(tmp_path):
     (tmp_path / "remote.txt").write_bytes(b"ice")
     handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=tmp_path)
@@ -89,7 +98,11 @@ def test_download_verifies_and_keeps(tmp_path):
         fetch = functools.partial(
             public_data.download, tmp_path / "data", server=f"http://127.0.0.1:{server.server_port}"
         )
-        assert fetch(good)[0].read_bytes() == b"ice"
+        umask = os.umask(0o002)
+        try:
+            assert fetch(good)[0].stat().st_mode & 0o777 == 0o664
+        finally:
+            os.umask(umask)
         with pytest.raises(sia.SiaError, match="SHA256"):
             fetch({"b.txt": public_data.PublicFile("remote.txt", "0" * 64)})
         assert not (tmp_path / "data" / "b.txt").exists()

@@ -73,10 +73,10 @@ def greenland_file(source: Source = None) -> Path | None:
     if source == "synthetic":
         return None
     path = Path(source).expanduser()
-    candidates = [p for name in patterns for p in sorted(path.glob(name))] or [path]
-    if not candidates[0].is_file():
+    found = path if path.is_file() else public_data.newest(path, *patterns)
+    if found is None:
         raise InputError(f"There is no BedMachine file at {path}. {HOW_TO_GET_GREENLAND}")
-    return candidates[0]
+    return found
 
 
 def greenland_map(source: Source = None) -> xr.Dataset:

@@ -1,6 +1,9 @@
 """Where the public data files are, and how to fetch them. None ships with the project."""
 
 import os
+import re
+import stat
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -89,13 +92,31 @@ def folders() -> list[Path]:
     ]
 
 
-def find(*patterns: str) -> Path | None:
-    """The first file that matches a pattern, in the first folder that has one."""
-    for folder in folders():
-        for pattern in patterns:
-            if matches := sorted(folder.glob(pattern)):
-                return matches[-1]
+def newest(folder: Path, *patterns: str) -> Path | None:
+    """Of the files that match the first pattern to match any, the one with the highest version."""
+
+    def version(path: Path) -> list[int | str]:
+        parts = re.split(r"(\d+)", path.stem)
+        return [int(part) if i % 2 else part for i, part in enumerate(parts)]
+
+    for pattern in patterns:
+        if matches := [path for path in folder.glob(pattern) if path.is_file()]:
+            return max(matches, key=version)
     return None
+
+
+def find(*patterns: str) -> Path | None:
+    """`newest`, in the first folder that has a match."""
+    return next(filter(None, (newest(folder, *patterns) for folder in folders())), None)
+
+
+def _share(path: Path) -> None:
+    """Pooch leaves a download to its owner alone. Give it the mode of any new file."""
+    status = path.stat()
+    if status.st_uid == os.getuid() and stat.S_IMODE(status.st_mode) == 0o600:
+        umask = os.umask(0o077)
+        os.umask(umask)
+        path.chmod(0o666 & ~umask)
 
 
 def download(
@@ -113,5 +134,7 @@ def download(
             raise SiaError(
                 f"Could not fetch {name} from {url}: {error}\nTry again, or save it as {target}."
             ) from error
+        with suppress(OSError):  # some mounts have no modes
+            _share(target)
         paths.append(target)
     return paths
