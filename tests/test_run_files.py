@@ -1,3 +1,4 @@
+import json
 import os
 import shutil
 import subprocess
@@ -11,6 +12,7 @@ import numpy as np
 import pytest
 import pyvista
 import xarray as xr
+from compliance_checker.runner import CheckSuite, ComplianceChecker
 
 import sia_core as sia
 
@@ -28,6 +30,25 @@ def test_the_file_is_the_run_and_opens_in_plain_xarray(tmp_path):
     xr.testing.assert_identical(stored, in_memory)
     assert stored.attrs["format_version"] == 1
     assert all(variable.attrs["units"] for variable in stored.variables.values())
+
+
+@pytest.mark.filterwarnings("ignore:The ioos_sos checker")
+def test_the_file_declares_only_what_passes(tmp_path):
+    """CF has no time without a calendar. That must be its one objection, and so we claim no CF."""
+    path, report = tmp_path / "run.nc", tmp_path / "report.json"
+    with sia.simulate(LINE, "SIA", 5.0, 10.0, output=path) as run:
+        assert "Conventions" not in run.attrs
+    CheckSuite.load_all_available_checkers()
+    ComplianceChecker.run_checker(
+        str(path), ["cf:1.11"], 0, "strict", output_filename=str(report), output_format="json"
+    )
+    checks = json.loads(report.read_text())["cf:1.11"]["all_priorities"]
+    objections = {message for check in checks for message in check["msgs"]}
+    assert len(checks) > 10
+    assert objections == {
+        "Coordinate variable 'time' should have standard_name='time', found: 'None'",
+        "§2.6.1 Conventions field is not present",
+    }
 
 
 def test_an_existing_file_is_never_replaced_unasked(tmp_path):

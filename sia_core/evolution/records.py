@@ -40,12 +40,14 @@ def describe(units: str, long_name: str, **others: str) -> dict[str, str]:
 
 
 def geometry(line: Flowline) -> xr.Dataset:
-    """What every result holds: x, the bed and the flowline's settings."""
+    """What every result holds: x, the bed and the flowline's settings.
+
+    No `Conventions` is declared: CF admits only calendar dates as time, and ours is plain years.
+    """
     return xr.Dataset(
         {"bed": ("x", line.bed, describe("m", "bed height", standard_name="bedrock_altitude"))},
-        {"x": ("x", line.x, describe("m", "distance along the flowline", axis="X"))},
+        {"x": ("x", line.x, describe("m", "distance along the flowline"))},
         {
-            "Conventions": "CF-1.11",
             "source": f"sia_core {__version__}",
             "geometry": line.source,
             "ny": line.ny,
@@ -101,6 +103,7 @@ def to_dataset(stepper: Stepper, records: list[Record], parameters: dict[str, An
     )
     return run.assign_attrs(
         title=f"{stepper.model.label} flowline run",
+        history=f"written by sia_core.simulate {__version__}",
         format_version=FORMAT_VERSION,
         model=stepper.model.label,
         parameters=json.dumps(stepper.model.describe(line.x) | parameters),
