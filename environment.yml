@@ -6,6 +6,7 @@ dependencies:
   - python>=3.12
   - fenics-dolfinx=0.11
   - mpich
+  - petsc=*=real*
   - petsc4py
   - c-compiler
   - make
@@ -29,6 +30,8 @@ dependencies:
   - threadpoolctl>=3.5
   - tqdm>=4.66
   - xarray>=2025.8
+  - compliance-checker
+  - hatchling
   - hypothesis
   - mypy
   - pytest

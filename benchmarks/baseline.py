@@ -6,7 +6,8 @@ import ufl
 
 from sia_core.flowline.geometry import Flowline
 from sia_core.momentum import Flow, forms
-from sia_core.momentum.backend import dolfinx, jit_options
+from sia_core.momentum.backend import dolfinx
+from sia_core.momentum.compiler import jit_options
 from sia_core.momentum.linear.iteration import TOLERANCE
 from sia_core.momentum.mesh import ExtrudedMesh
 from sia_core.momentum.model import Model

@@ -2,6 +2,7 @@
 
 import multiprocessing
 import resource
+import sys
 import time
 
 import psutil
@@ -10,14 +11,18 @@ from threadpoolctl import threadpool_limits
 import sia_core as sia
 
 
+def peak_bytes() -> int:
+    unit = 1 if sys.platform == "darwin" else 1024
+    return unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+
 def measure(label: str, nx: int, dt: float) -> tuple[float, float]:
     """Seconds for set-up and 20 steps, and the peak megabytes beyond those of a tiny run."""
     with threadpool_limits(1):
         sia.simulate(sia.ice_cap(8, 3), label, dt, dt)
         idle, started = psutil.Process().memory_info().rss, time.process_time()
         sia.simulate(sia.ice_cap(nx), label, dt, 20 * dt, progress=False)
-    peak = 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return time.process_time() - started, (peak - idle) / 1e6
+    return time.process_time() - started, (peak_bytes() - idle) / 1e6
 
 
 if __name__ == "__main__":

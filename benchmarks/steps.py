@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 import sia_core as sia
 from sia_core.evolution.stepping import Stepper
-from sia_core.results.provenance import hardware
+from sia_core.results.manifest import hardware
 
 STEPS = 20
 

@@ -3,8 +3,10 @@ import os
 # Tests run side by side; more threads would only fight over the cores.
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,6 +14,7 @@ from hypothesis import HealthCheck, settings
 
 import sia_core as sia
 from sia_core.flowline import public_data
+from sia_core.support.caches import cache_folder
 
 settings.register_profile(
     "seeded",
@@ -24,15 +27,36 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
-@pytest.fixture(autouse=True)
-def private_task_cache(tmp_path, monkeypatch):
-    monkeypatch.setenv("SIA_CACHE_DIR", str(tmp_path / "task-cache"))
+FORMS = cache_folder("forms")
 
 
 @pytest.fixture(scope="session")
-def quick(tmp_path_factory):
+def empty_cache(tmp_path_factory):
+    """Makes a cache with no finished task. Compiled forms are shared, as they take long to make."""
+
+    def make():
+        folder = tmp_path_factory.mktemp("cache")
+        (folder / "forms").symlink_to(FORMS)
+        return folder
+
+    return make
+
+
+@pytest.fixture(autouse=True)
+def private_task_cache(empty_cache, monkeypatch):
+    monkeypatch.setenv("SIA_CACHE_DIR", str(empty_cache()))
+
+
+@pytest.fixture
+def mpiexec():
+    return shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
+
+
+@pytest.fixture(scope="session")
+def quick(tmp_path_factory, empty_cache):
     """Every notebook, executed once with the quick preset from an empty cache."""
     folder = tmp_path_factory.mktemp("quick")
+    (folder / "cache").symlink_to(empty_cache())
     setting = {"cwd": folder, "env": os.environ | {"SIA_CACHE_DIR": str(folder / "cache")}}
     words = [sys.executable, "-m", "sia_core", "reproduce"]
     done = subprocess.run(words, capture_output=True, text=True, **setting)

@@ -15,8 +15,9 @@ import pytest
 from sia_core.cli import main, reproduce
 from sia_core.flowline import public_data
 from sia_core.flowline.cases import STAND_IN
-from sia_core.notebook import verbatim
-from sia_core.results import tables
+from sia_core.notebook import parameters, verbatim
+from sia_core.results import committed, tables
+from sia_core.results.manifest import read_manifest
 
 SIA = [sys.executable, "-m", "sia_core"]
 SMALL = ["reproduce", "slab_surfaces", "-p", "nx", "20", "-p", "end", "10"]
@@ -35,7 +36,7 @@ def results(folder):
 
 @pytest.mark.xdist_group("quick")
 def test_every_notebook_runs_and_writes_the_eleven_figures(quick):
-    executed = tables.read_manifest(quick)["notebooks"]
+    executed = read_manifest(quick)["notebooks"]
     assert list(executed) == [path.stem for path in reproduce.notebooks().values()]
     for number in range(1, 12):
         (picture,) = quick.glob(f"fig{number:02d}_*.png")
@@ -56,7 +57,7 @@ def test_a_rerun_agrees_with_the_committed_tables_where_their_meshes_meet(quick,
 
 
 def test_compare_catches_a_changed_result_but_not_a_runtime(tmp_path, capsys):
-    rerun = shutil.copytree(tables.committed_folder(), tmp_path / "rerun")
+    rerun = shutil.copytree(committed.WORKING_COPY, tmp_path / "rerun")
     path = rerun / "fig03_slab_errors.csv"
     table = tables.read_table(path)
     tables.write_table(path, table.assign(runtime_s=9 * table.runtime_s)[::-1])
@@ -72,7 +73,8 @@ def test_notebooks_are_stored_clean_with_one_parameters_cell(path):
     cells = nbformat.read(path, as_version=4).cells
     assert sum("parameters" in cell.metadata.get("tags", []) for cell in cells) == 1
     assert not any(cell.get("outputs") for cell in cells)
-    assert {"preset", "output"} <= reproduce.parameter_names(path)
+    assert {"preset", "output"} <= set(reproduce.defaults(path))
+    assert not parameters.changed(reproduce.defaults(path))
 
 
 @pytest.mark.parametrize(
@@ -101,16 +103,42 @@ def test_a_failed_notebook_names_its_cell_and_spares_the_figures(tmp_path):
 
 
 def test_plain_papermill_and_the_stand_in(tmp_path):
-    parameters = ["-p", "source", "synthetic", "-p", "meshes", "[12,16]", "-p", "horizon", "5"]
+    words = ["-p", "source", "synthetic", "-p", "meshes", "[12,16]", "-p", "horizon", "5"]
     notebook = reproduce.notebooks()["greenland_limits"]
     launcher = [sys.executable, "-m", "papermill"]
-    done = sia(notebook, "out.ipynb", *parameters, launcher=launcher, cwd=tmp_path)
+    done = sia(notebook, "out.ipynb", *words, launcher=launcher, cwd=tmp_path)
     assert done.returncode == 0, done.stderr[-3000:]
     written = [pd.read_csv(path) for path in tmp_path.glob("figures/quick/*.csv")]
     assert [set(table.greenland_data) for table in written] == [{STAND_IN}] * 3
 
 
-def test_a_killed_sweep_and_an_mpi_sweep_give_the_same_tables(tmp_path):
+def test_plain_papermill_refuses_a_misspelt_parameter(tmp_path):
+    words = [reproduce.notebooks()["ice_cap"], "out.ipynb", "-p", "mesh", "40"]
+    done = sia(*words, launcher=[sys.executable, "-m", "papermill"], cwd=tmp_path)
+    assert done.returncode == 1
+    assert "Did you mean 'meshes'" in done.stderr
+    assert not (tmp_path / "figures").exists()
+
+
+def test_a_number_needs_no_zero_and_braces_stay_text(tmp_path):
+    assert reproduce.choose(["4"]) == reproduce.choose(["ice_cap"])
+    assert main(["reproduce", "10", "--output", str(tmp_path / "run{a}")]) == 0
+    assert (tmp_path / "run{a}" / "executed" / "10_scorecard.ipynb").exists()
+    assert (tmp_path / "run{a}" / "scorecard.md").exists()
+
+
+def test_the_kernel_is_ours_whatever_the_user_has_installed(tmp_path, monkeypatch):
+    foreign = tmp_path / "kernels" / "python3"
+    foreign.mkdir(parents=True)
+    (foreign / "kernel.json").write_text('{"argv": ["false"], "language": "python"}')
+    monkeypatch.setenv("JUPYTER_PATH", str(tmp_path))
+    assert main(["reproduce", "10", "--output", str(tmp_path / "out")]) == 0
+
+
+def test_a_killed_sweep_and_an_mpi_sweep_give_the_same_tables(tmp_path, empty_cache, mpiexec):
+    for name in "ab":
+        (tmp_path / name).symlink_to(empty_cache())
+
     def setting(name):
         return {"cwd": tmp_path, "env": os.environ | {"SIA_CACHE_DIR": str(tmp_path / name)}}
 
@@ -121,10 +149,9 @@ def test_a_killed_sweep_and_an_mpi_sweep_give_the_same_tables(tmp_path):
             process.kill()
     assert not (tmp_path / "killed" / "manifest.json").exists()
     assert sia(*SMALL, "--output", "killed", **setting("a")).returncode == 0
-    (entry,) = tables.read_manifest(tmp_path / "killed")["notebooks"].values()
+    (entry,) = read_manifest(tmp_path / "killed")["notebooks"].values()
     assert 0 < entry["tasks_computed_now"] <= entry["tasks"] - 3
 
-    mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
     ranks = [mpiexec, "-n", "3", sys.executable, "-m", "mpi4py.futures", "-m", "sia_core"]
     done = sia(*SMALL, "--mpi", "--output", "mpi", launcher=ranks, timeout=240, **setting("b"))
     assert done.returncode == 0, done.stderr[-3000:]

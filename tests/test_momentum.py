@@ -4,7 +4,8 @@ import ufl
 
 import sia_core as sia
 from sia_core.momentum import forms
-from sia_core.momentum.backend import compile_form, dolfinx
+from sia_core.momentum.backend import dolfinx
+from sia_core.momentum.compiler import compile_form
 from sia_core.momentum.model import FAMILIES
 from sia_core.momentum.stokes import Stokes
 from sia_core.studies import exact

@@ -4,13 +4,13 @@ import pandas as pd
 import pytest
 
 from sia_core.results import tables
+from sia_core.results.committed import WORKING_COPY
 from sia_core.studies import evidence, published, scorecard
 
 
 @pytest.fixture
 def committed():
-    folder = tables.committed_folder()
-    return {name: tables.read_table(folder / f"{name}.csv") for name in evidence.TABLES}
+    return {name: tables.read_table(WORKING_COPY / f"{name}.csv") for name in evidence.TABLES}
 
 
 @pytest.mark.parametrize(
@@ -45,7 +45,7 @@ def test_rule_for_a_quoted_exponent_of_one(energy, spectral, verdict):
 
 def test_the_committed_scorecard_follows_from_the_committed_tables(committed):
     card = scorecard.scorecard(committed)
-    stored = tables.read_table(tables.committed_folder() / "scorecard.csv")
+    stored = tables.read_table(WORKING_COPY / "scorecard.csv")
     pd.testing.assert_series_equal(card.verdict, stored.verdict)
     assert (card.kind == "step limit").sum() == len(published.LIMITS)
     assert "not run" not in set(card.verdict)

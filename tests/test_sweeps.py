@@ -1,3 +1,4 @@
+import multiprocessing
 import shutil
 from dataclasses import replace
 
@@ -82,6 +83,13 @@ def test_a_failing_task_raises_and_the_sweeper_recovers(sweeper):
     with pytest.raises(sia.InputError, match="mass_balance"):
         sweeper.run([replace(good, arguments=ARGUMENTS | {"mass_balance": [1, 2]})])
     assert sweeper.run([good])[0]["status"] == "finished"
+
+
+def test_a_failure_stops_the_tasks_that_have_begun(tmp_path):
+    endless = Task(timed_run, ARGUMENTS | {"end": 1e12}, cost=1)
+    with pytest.raises(sia.InputError, match="mass_balance"):
+        Sweeper(tmp_path, 2).run([endless, Task(timed_run, ARGUMENTS | {"mass_balance": [1, 2]})])
+    assert not multiprocessing.active_children()
 
 
 def test_a_sawtooth_counts_and_an_ice_front_does_not():

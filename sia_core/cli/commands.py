@@ -1,11 +1,9 @@
 """The subcommands and their flags."""
 
 import argparse
-import ast
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from ..errors import SiaError
 from ..flowline import public_data
@@ -20,7 +18,12 @@ def _parser() -> argparse.ArgumentParser:
     run = commands.add_parser("reproduce", help="execute notebooks and write their figures")
     run.add_argument("notebooks", nargs="*", metavar="NOTEBOOK", help="name, number or path")
     run.add_argument("--preset", default="quick", choices=("quick", "paper"))
-    run.add_argument("--output", type=Path, metavar="DIR", help="default: figures/PRESET")
+    run.add_argument(
+        "--output",
+        type=Path,
+        metavar="DIR",
+        help="default: figures/PRESET, or figures/custom for a changed paper preset",
+    )
     run.add_argument(
         "-p",
         nargs=2,
@@ -35,7 +38,9 @@ def _parser() -> argparse.ArgumentParser:
 
     compare = commands.add_parser("compare", help="check a rerun against the committed tables")
     compare.add_argument("folder", type=Path, metavar="DIR")
-    compare.add_argument("--reference", type=Path, metavar="DIR", help="default: figures/paper")
+    compare.add_argument(
+        "--reference", type=Path, metavar="DIR", help="default: the committed tables"
+    )
     compare.add_argument("--subset", action="store_true", help="allow missing tables and rows")
     compare.set_defaults(action=_compare)
 
@@ -45,25 +50,19 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _value(text: str) -> Any:
-    """A number, list, dictionary, True, False or None as such; anything else stays text."""
-    try:
-        return ast.literal_eval(text)
-    except (ValueError, SyntaxError, TypeError):
-        return text
-
-
 def _reproduce(arguments: argparse.Namespace) -> int:
-    from . import reproduce  # papermill is slow to import
+    from ..notebook import parameters  # slow to import, like papermill
+    from . import reproduce
 
     if arguments.list:
         for path in reproduce.choose(arguments.notebooks):
-            names = sorted(reproduce.parameter_names(path) - {"preset", "output"})
+            names = sorted(set(reproduce.defaults(path)) - parameters.COMMON)
             print(f"{path.stem:24}{' '.join(names)}")
         return 0
-    output = arguments.output or Path("figures", arguments.preset)
-    parameters = {name: _value(text) for name, text in arguments.p}
-    reproduce.reproduce(arguments.notebooks, arguments.preset, output, parameters, arguments.mpi)
+    given = {name: parameters.from_text(text) for name, text in arguments.p}
+    reproduce.reproduce(
+        arguments.notebooks, arguments.preset, arguments.output, given, arguments.mpi
+    )
     return 0
 
 

@@ -1,6 +1,5 @@
 """Find the notebooks and execute them."""
 
-import ast
 import os
 import sys
 import time
@@ -16,6 +15,7 @@ from papermill.parameterize import parameterize_notebook
 from ..errors import InputError, SiaError
 from ..flowline import cases
 from ..momentum.ranks import work_alone
+from ..notebook import parameters
 from ..support import validate
 
 
@@ -31,9 +31,11 @@ def notebooks() -> dict[str, Path]:
 
 
 def choose(names: Sequence[str]) -> list[Path]:
-    """The notebooks named, as 'ice_cap', '04', '04_ice_cap' or a path; all if none is."""
+    """The notebooks named, as 'ice_cap', '4', '04', '04_ice_cap' or a path; all if none is."""
     known = notebooks()
-    aliases = {a: p for p in known.values() for a in (p.stem[:2], p.stem, p.name)}
+    aliases = {
+        a: p for p in known.values() for a in (p.stem[:2], p.stem[:2].lstrip("0"), p.stem, p.name)
+    }
 
     def find(name: str) -> Path:
         if name.endswith(".ipynb") and Path(name).is_file():
@@ -43,26 +45,31 @@ def choose(names: Sequence[str]) -> list[Path]:
     return [find(name) for name in names] or list(known.values())
 
 
-def parameter_names(path: Path) -> set[str]:
+def defaults(path: Path) -> dict[str, Any]:
+    """What the notebook's parameters cell assigns."""
     try:
         cells = nbformat.read(path, as_version=4).cells
-        source = "\n".join(c.source for c in cells if "parameters" in c.metadata.get("tags", []))
-        nodes = ast.walk(ast.parse(source))
+        sources = (cell.source for cell in cells if "parameters" in cell.metadata.get("tags", []))
+        return parameters.assigned("\n".join(sources))
     except (ValueError, SyntaxError) as error:
         raise InputError(f"{path} is not a notebook with a readable parameters cell.") from error
-    return {n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)}
 
 
 def reproduce(
-    names: Sequence[str], preset: str, output: Path, parameters: dict[str, Any], mpi: bool = False
+    names: Sequence[str], preset: str, output: Path | None, given: dict[str, Any], mpi: bool = False
 ) -> None:
-    """Run the notebooks in turn. Each gets those of the parameters that it declares."""
-    declared = {path: parameter_names(path) for path in choose(names)}
-    options = sorted(set().union(*declared.values()) - {"preset", "output"})
-    for name in parameters:
+    """Run the notebooks in turn. Each gets those of the given parameters that it declares."""
+    declared = {path: defaults(path) for path in choose(names)}
+    options = sorted(set().union(*declared.values()) - parameters.COMMON)
+    for name in given:
         validate.choice("parameter", name, options)
+    if output is None:
+        changes = sorted({n for own in declared.values() for n in parameters.changed(own | given)})
+        output = parameters.default_output(preset, changes)
+        if output.name != preset:
+            _report(parameters.diversion(changes, output))
     uses_greenland = "source" in options
-    if uses_greenland and cases.greenland_file(parameters.get("source")) is None:
+    if uses_greenland and cases.greenland_file(given.get("source")) is None:
         if preset == "paper":
             raise InputError(
                 f"The paper preset needs BedMachine data. {cases.HOW_TO_GET_GREENLAND}"
@@ -73,7 +80,7 @@ def reproduce(
     except OSError as error:
         raise InputError(f"Cannot write to {output} ({error}). Choose another --output.") from error
 
-    everything = parameters | {"preset": preset, "output": str(output)}
+    everything = given | {"preset": preset, "output": str(output)}
     started = time.perf_counter()
     for number, (path, own) in enumerate(declared.items(), start=1):
         _report(f"[{number}/{len(declared)}] {path.stem}")
@@ -94,19 +101,27 @@ def _failure(path: Path, cell: int, source: str, error: str) -> SiaError:
 
 
 def _execute_in_kernel(path: Path, values: dict[str, Any], executed: Path) -> None:
-    from ipykernel.kernelspec import get_kernel_dict
-    from jupyter_client.kernelspec import KernelSpec
+    from jupyter_client.kernelspec import KernelSpecManager
     from jupyter_client.manager import AsyncKernelManager
     from nbclient.exceptions import DeadKernelError
 
-    # Whatever "python3" kernel the user has installed, ours must be this very interpreter.
-    manager = AsyncKernelManager(kernel_name="python3")
-    manager._kernel_spec = KernelSpec(**get_kernel_dict(extra_arguments=["--log-level=ERROR"]))
+    # With no folder to search, "python3" is this very interpreter, whatever the user has installed.
+    manager = AsyncKernelManager(
+        kernel_name="python3", kernel_spec_manager=KernelSpecManager(kernel_dirs=[])
+    )
+    # Papermill takes paths for format strings.
+    paths = (str(one).replace("{", "{{").replace("}", "}}") for one in (path, executed))
     try:
         papermill.execute_notebook(
-            path, executed, values, progress_bar=False, stderr_file=sys.stderr, km=manager,
-            start_timeout=180, request_save_on_cell_execute=False,
-        )  # fmt: skip
+            *paths,
+            values,
+            progress_bar=False,
+            stderr_file=sys.stderr,
+            km=manager,
+            extra_arguments=["--log-level=ERROR"],
+            start_timeout=180,
+            request_save_on_cell_execute=False,
+        )
     except papermill.PapermillExecutionError as error:
         cause = f"{error.ename}: {error.evalue}\nThe traceback is in {executed}."
         raise _failure(path, error.cell_index, error.source, cause) from error

@@ -6,7 +6,6 @@ from os import PathLike
 from pathlib import Path
 
 import numpy as np
-import psutil
 import xarray as xr
 from tqdm import tqdm
 
@@ -14,7 +13,7 @@ from ..errors import InputError, RunError
 from ..flowline.geometry import Flowline
 from ..momentum import check_problem
 from ..momentum.model import Model
-from ..support import validate
+from ..support import machine, validate
 from . import records, runfile
 from .records import describe
 from .stepping import MassBalance, State, Stepper, automatic_steps, fixed_steps
@@ -157,7 +156,7 @@ def _check_step(
 
 def _check_room(line: Flowline, stored_steps: float) -> None:
     size = stored_steps * (BYTES_PER_STORED_POINT * line.nx + 1000)
-    if size > psutil.virtual_memory().available:
+    if size > machine.available_memory():
         raise InputError(
             f"Keeping {stored_steps:,.0f} surfaces of nx = {line.nx:,} takes about "
             f"{size / 1e9:,.1f} GB of memory. Raise save_every, or write to a file with output=."

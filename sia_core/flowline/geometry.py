@@ -5,11 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 import numpy as np
-import psutil
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..support import validate
+from ..support import machine, validate
 from ..support.arrays import Floats
 
 ROUND_OFF = 1e-6  # m
@@ -18,7 +17,7 @@ BYTES_PER_POINT = 1000
 
 def require_memory(nx: int, ny: int, size: float) -> None:
     """Refuse a mesh that needs `size` bytes if the machine does not have them."""
-    available = psutil.virtual_memory().available
+    available = machine.available_memory()
     if size > available:
         raise InputError(
             f"A mesh of nx = {nx:,} by ny = {ny:,} needs about {size / 1e9:,.1f} GB of memory and "

@@ -1,13 +1,8 @@
-"""Start DOLFINx and PETSc in the right order, and compile forms safely."""
+"""Start DOLFINx and PETSc in the right order."""
 
-import fcntl
 import os
 import signal
 import threading
-from pathlib import Path
-from typing import Any
-
-from platformdirs import user_cache_path
 
 from ..errors import SiaError
 
@@ -33,23 +28,4 @@ if threading.current_thread() is threading.main_thread() and _on_terminate is no
     signal.signal(signal.SIGPIPE, signal.SIG_IGN)
 
 
-def jit_options() -> dict[str, Any]:
-    folder = user_cache_path("sia_core", ensure_exists=True) / "forms"
-    folder.mkdir(exist_ok=True)
-    return {"cache_dir": folder, "cffi_extra_compile_args": ["-O3", "-g0"]}
-
-
-def compile_form(form: Any) -> Any:
-    """Compile a UFL form, or load it from the cache that all processes share."""
-    options = jit_options()
-    folder: Path = options["cache_dir"]
-    with open(folder / "lock", "w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        # FFCx waits for ever on the leftovers of a compilation that was killed.
-        for source in folder.glob("*.c"):
-            if not source.with_suffix(".c.cached").exists():
-                source.unlink()
-        return dolfinx.fem.form(form, jit_options=options)
-
-
-__all__ = ["MPI", "PETSc", "compile_form", "dolfinx", "jit_options"]
+__all__ = ["MPI", "PETSc", "dolfinx"]

@@ -8,7 +8,8 @@ import ufl
 from ..flowline.geometry import Flowline
 from ..support.arrays import Floats, Indices
 from . import forms
-from .backend import MPI, compile_form, dolfinx
+from .backend import MPI, dolfinx
+from .compiler import compile_form
 from .model import Model
 
 QUADRATURE_DEGREE = 4

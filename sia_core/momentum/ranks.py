@@ -1,4 +1,12 @@
-"""Let each MPI rank solve on its own."""
+"""Let each process solve on its own, whether or not an MPI launcher started it."""
+
+import os
+import sys
+
+_LAUNCHER_VARIABLES = (
+    *("PMI_", "PMIX_", "HYDRA_", "HYDI_", "MPI_LOCAL", "SLURM_PROCID"),
+    *("OMPI_COMM_WORLD_", "OMPI_MCA_ess", "OMPI_MCA_orte_", "OMPI_MCA_pmix"),
+)
 
 
 def work_alone() -> None:
@@ -7,3 +15,13 @@ def work_alone() -> None:
     import petsc4py
 
     petsc4py.init(comm=MPI.COMM_SELF)
+
+
+def forget_launcher() -> None:
+    """For a kernel or a worker, which is no rank but inherits a rank's variables.
+
+    With them, MPI would try to reach the launcher over a connection that was not inherited.
+    """
+    if "mpi4py.MPI" not in sys.modules:
+        for name in [name for name in os.environ if name.startswith(_LAUNCHER_VARIABLES)]:
+            del os.environ[name]

@@ -1,10 +1,13 @@
 """One run of a notebook: its preset, its sweeps, and saving what it made."""
 
+import inspect
 import json
 import re
+import sys
 import time
 import warnings
 from collections.abc import Sequence
+from contextlib import nullcontext
 from datetime import UTC, datetime
 from io import BytesIO
 from pathlib import Path
@@ -15,14 +18,16 @@ from IPython.display import Image, Markdown, display
 from matplotlib.figure import Figure
 
 from ..errors import InputError
-from ..files import atomically, write_text
+from ..files import atomically
 from ..flowline import cases
 from ..flowline.geometry import Flowline
+from ..momentum.ranks import forget_launcher
 from ..plots import style
-from ..results import provenance, tables
+from ..results import committed, manifest, tables
 from ..studies.experiments import Experiments
 from ..support import validate
 from ..sweeps.sweeper import Sweeper
+from . import parameters
 
 PRESETS = ("quick", "paper")
 
@@ -40,11 +45,11 @@ def verbatim(text: object) -> str:
 class Notebook:
     def __init__(self, name: str, preset: str, output: str | None) -> None:
         self.name, self.preset = name, validate.choice("preset", preset, PRESETS)
-        # JupyterLab starts a kernel beside its notebook, one level below the figures.
-        root = Path("..") if Path.cwd().name == "notebooks" else Path()
-        self.output = root / "figures" / preset if output is None else Path(str(output))
-        self.output = self.output.expanduser()
-        tables.read_manifest(self.output)  # a foreign one should stop us now, not at the end
+        forget_launcher()
+        # Read from the caller, so that copies of earlier notebooks are protected too.
+        given = parameters.settle(inspect.stack(0)[1].frame.f_globals)
+        self._chosen_output = output
+        self._set_output(parameters.changed(given))
         self._sweeper, self._started = Sweeper(), time.perf_counter()
         self.experiments = Experiments(self._sweeper)
         self._record: dict[str, dict[str, Any]] = {"parameters": {}, "data": {}, "tables": {}}
@@ -52,11 +57,26 @@ class Notebook:
         style.apply()
         warnings.filterwarnings("ignore", "IProgress not found")  # our bars are plain text
 
+    def _set_output(self, changes: list[str]) -> None:
+        # JupyterLab starts a kernel beside its notebook, one level below the figures.
+        root = Path("..") if Path.cwd().name == "notebooks" else Path()
+        default = root / parameters.default_output(self.preset, changes)
+        chosen = self._chosen_output
+        self.output = default if chosen is None else Path(str(chosen)).expanduser()
+        manifest.read_manifest(self.output)  # a foreign one should stop us now, not at the end
+        if chosen is None and default.name != self.preset:
+            self._chosen_output = str(default)
+            message = parameters.diversion(changes, default)
+            say(verbatim(message))
+            if sys.stderr is not sys.__stderr__:  # papermill shows no cell's output
+                print(message, file=sys.__stderr__, flush=True)
+
     def pick(self, name: str, given: Any, *, quick: Any, paper: Any) -> Any:
         """The parameter as given, or else the preset's value. Numbers must be positive."""
         value = {"quick": quick, "paper": paper}[self.preset]
         if given is not None:
             value = _checked(name, given, like=value)
+            self._set_output([name])
         self._record["parameters"][name] = value
         return value
 
@@ -70,7 +90,7 @@ class Notebook:
         if path is None:
             say(f"**Greenland is a {cases.STAND_IN}.** {cases.HOW_TO_GET_GREENLAND}")
         else:
-            self._record["data"][path.name] = provenance.checksum(path)
+            self._record["data"][path.name] = manifest.checksum(path)
         self._greenland = path or "synthetic"
         return self._greenland
 
@@ -116,17 +136,12 @@ class Notebook:
 
     def read_tables(self, names: Sequence[str]) -> dict[str, pd.DataFrame]:
         """Tables that other notebooks wrote here; failing that, the committed ones."""
-        folder: Path | None = self.output
         missing = [name for name in names if not (self.output / f"{name}.csv").exists()]
         if missing:
-            folder = tables.committed_folder()
             say(f"This output folder lacks {missing[0]}.csv, so the committed tables are judged.")
-        if folder is None:
-            raise InputError(
-                f"{self.output} lacks {missing}. Run `sia reproduce` for all notebooks."
-            )
         self._record["parameters"]["tables"] = "committed" if missing else "this folder's"
-        read = {name: tables.read_table(folder / f"{name}.csv") for name in names}
+        with committed.results() if missing else nullcontext(self.output) as folder:
+            read = {name: tables.read_table(folder / f"{name}.csv") for name in names}
         labels = {t.greenland_data.iloc[0] for t in read.values() if "greenland_data" in t}
         self._greenland = "synthetic" if cases.STAND_IN in labels else folder
         return read
@@ -134,19 +149,17 @@ class Notebook:
     def finish(self) -> None:
         """Stop the workers and enter this run in the manifest."""
         self._sweeper.close()
-        manifest = tables.read_manifest(self.output)
-        manifest["notebooks"][self.name] = {
+        entry = {
             "preset": self.preset,
             "finished": datetime.now(UTC).isoformat(timespec="seconds"),
             "wall_seconds": round(time.perf_counter() - self._started, 1),
             "tasks": len(self._sweeper.seconds),
             "tasks_computed_now": self._sweeper.computed,
             "task_processor_seconds": round(sum(self._sweeper.seconds.values()), 1),
-            **provenance.environment(),
+            **manifest.environment(),
             **self._record,
         }
-        manifest["notebooks"] = dict(sorted(manifest["notebooks"].items()))
-        write_text(self.output / tables.MANIFEST, json.dumps(manifest, indent=1) + "\n")
+        manifest.enter_run(self.output, self.name, entry)
 
 
 def _checked(name: str, given: Any, like: Any) -> Any:
@@ -160,6 +173,8 @@ def _checked(name: str, given: Any, like: Any) -> Any:
         if not items:
             raise InputError(f"{name} is empty. Give at least one value.")
         return [_checked(name, item, like[0]) for item in items]
+    if isinstance(like, str):
+        return given
     if isinstance(like, int):
         return validate.count(name, given, 1)
-    return validate.positive(name, given, or_zero=name == "thetas")
+    return validate.positive(name, given, or_zero=name in ("theta", "thetas"))

@@ -1,12 +1,16 @@
 """Check a rerun's tables against reference tables."""
 
+import filecmp
+from contextlib import nullcontext
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from . import tables
+from . import committed, tables
+from .manifest import read_manifest
 from .statuses import ABOVE_LIMIT, BLEW_UP
 
 # Relative and absolute tolerance, by column. An energy limit may move by one bisection, 4.4 %.
@@ -25,13 +29,46 @@ IGNORED = {"runtime_s", "solves", "steps"}
 
 def compare(folder: Path, reference: Path | None = None, subset: bool = False) -> tuple[bool, str]:
     """Whether the tables agree, and a report. With `subset`, only shared rows count."""
-    reference = reference or tables.committed_folder()
-    if reference is None or not (reference / tables.MANIFEST).exists():
-        raise InputError("No reference tables found. Pass --reference with a figures/paper folder.")
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder. Name the --output of `sia reproduce`.")
+    with nullcontext(reference) if reference else committed.results() as source:
+        notebooks = read_manifest(source)["notebooks"]
+        if not notebooks:
+            raise InputError(f"{source} has no manifest. Give --reference a folder of results.")
+        if folder.samefile(source):
+            raise InputError(
+                f"{folder} is the reference itself, so it could only agree. Rerun with another "
+                "--output, or pass --reference with an untouched copy."
+            )
+        in_place = committed.WORKING_COPY.exists() and folder.samefile(committed.WORKING_COPY)
+        untouched = _untouched(folder, source, notebooks) if in_place else []
+        rerun = [entry for name, entry in notebooks.items() if name not in untouched]
+        agrees, report = _compare_tables(folder, source, rerun, subset)
+    heading = [f"Reference: {reference or 'the committed tables'}."]
+    if untouched:
+        heading.append(f"Not rerun, so not compared: {', '.join(untouched)}.")
+    return agrees, "\n".join([*heading, report])
+
+
+def _untouched(folder: Path, reference: Path, notebooks: dict[str, Any]) -> list[str]:
+    """The notebooks whose entry and tables in `folder` are still the reference's own."""
+    entries = read_manifest(folder)["notebooks"]
+
+    def is_same(name: str) -> bool:
+        return (folder / name).exists() and filecmp.cmp(folder / name, reference / name, False)
+
+    return [
+        name
+        for name, entry in notebooks.items()
+        if entries.get(name) == entry and all(is_same(f"{table}.csv") for table in entry["tables"])
+    ]
+
+
+def _compare_tables(
+    folder: Path, reference: Path, notebooks: list[dict[str, Any]], subset: bool
+) -> tuple[bool, str]:
     lines, compared, faults = [], 0, 0
-    for notebook in tables.read_manifest(reference)["notebooks"].values():
+    for notebook in notebooks:
         for name, keys in notebook["tables"].items():
             old, path = tables.read_table(reference / f"{name}.csv"), folder / f"{name}.csv"
             new = tables.read_table(path) if path.exists() else old[:0]

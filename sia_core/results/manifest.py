@@ -1,30 +1,39 @@
-"""What a manifest records about the code, the machine and the data."""
+"""The manifest of a folder of results: the code, the machine and the data behind each notebook."""
 
 import hashlib
+import json
 import platform
-import subprocess
 from pathlib import Path
 from typing import Any
 
-import psutil
-
-from ..sweeps.fingerprint import PACKAGE
+from ..errors import InputError
+from ..files import write_text
+from ..support import machine
 from ..version import __version__, library_versions
+from . import committed
+from .checkout import MANIFEST
+
+FORMAT_VERSION = 1
 
 
-def _commit() -> str | None:
-    """The checkout's commit, marked if its code has uncommitted changes."""
-    if not (PACKAGE.parent / ".git").exists():
-        return None
-
-    def git(*words: str) -> str:
-        return subprocess.check_output(["git", "-C", PACKAGE.parent, *words], text=True).strip()
-
+def read_manifest(folder: Path) -> dict[str, Any]:
+    path = folder / MANIFEST
+    if not path.exists():
+        return {"format_version": FORMAT_VERSION, "notebooks": {}}
     try:
-        changed = git("status", "--porcelain", "sia_core", "notebooks")
-        return git("rev-parse", "HEAD") + ("-modified" if changed else "")
-    except (OSError, subprocess.CalledProcessError):
-        return None
+        manifest = json.loads(path.read_bytes())
+        known = manifest["format_version"] == FORMAT_VERSION and "notebooks" in manifest
+    except (ValueError, KeyError, TypeError):
+        known = False
+    if not known:
+        raise InputError(f"{path} is not a manifest of format {FORMAT_VERSION}. Move it away.")
+    return manifest
+
+
+def enter_run(folder: Path, notebook: str, entry: dict[str, Any]) -> None:
+    manifest = read_manifest(folder)
+    manifest["notebooks"] = dict(sorted((manifest["notebooks"] | {notebook: entry}).items()))
+    write_text(folder / MANIFEST, json.dumps(manifest, indent=1) + "\n")
 
 
 def _processor() -> str:
@@ -35,14 +44,14 @@ def _processor() -> str:
 
 
 def hardware() -> str:
-    memory = psutil.virtual_memory().total / 2**30
-    return f"{_processor()}, {psutil.cpu_count()} cores, {memory:.0f} GiB, {platform.system()}"
+    memory = machine.total_memory() / 2**30
+    return f"{_processor()}, {machine.cores()} cores, {memory:.0f} GiB, {platform.system()}"
 
 
 def environment() -> dict[str, Any]:
     libraries = library_versions("xarray", "pandas", "matplotlib", "papermill")
     return {
-        "commit": _commit(),
+        "commit": committed.commit(),
         "versions": {"sia-core": __version__, "python": platform.python_version(), **libraries},
         "hardware": hardware(),
     }

@@ -1,6 +1,5 @@
-"""Result tables on disk: CSV with a format version, and the manifest that describes them."""
+"""Result tables on disk: CSV with a format version."""
 
-import json
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +9,6 @@ from ..errors import InputError
 from ..files import write_text
 
 FORMAT_VERSION = 1
-MANIFEST = "manifest.json"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
@@ -36,23 +34,3 @@ def read_table(path: Path) -> pd.DataFrame:
         )
     table = table.drop(columns="format_version")
     return table.map(lambda cell: cell.removeprefix("'") if isinstance(cell, str) else cell)
-
-
-def read_manifest(folder: Path) -> dict[str, Any]:
-    path = folder / MANIFEST
-    if not path.exists():
-        return {"format_version": FORMAT_VERSION, "notebooks": {}}
-    try:
-        manifest = json.loads(path.read_bytes())
-        known = manifest["format_version"] == FORMAT_VERSION and "notebooks" in manifest
-    except (ValueError, KeyError, TypeError):
-        known = False
-    if not known:
-        raise InputError(f"{path} is not a manifest of format {FORMAT_VERSION}. Move it away.")
-    return manifest
-
-
-def committed_folder() -> Path | None:
-    """figures/paper of this checkout, or of the working directory."""
-    candidates = (root / "figures" / "paper" for root in (Path(__file__).parents[2], Path()))
-    return next((folder for folder in candidates if (folder / MANIFEST).exists()), None)

@@ -2,15 +2,12 @@
 
 import hashlib
 import json
-import os
 import time
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, is_dataclass
 from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
-
-from platformdirs import user_cache_path
 
 from ..files import write_text
 from ..version import library_versions
@@ -35,11 +32,6 @@ class Task:
         module = self.function.__module__
         call = [module, self.function.__name__, canonical(self.arguments)]
         return _digest([FORMAT_VERSION, call, code_digest(module), _libraries()])
-
-
-def default_folder() -> Path:
-    chosen = os.environ.get("SIA_CACHE_DIR")
-    return Path(chosen).expanduser().absolute() if chosen else user_cache_path("sia_core") / "tasks"
 
 
 def _digest(content: Any) -> str:

@@ -6,15 +6,16 @@ import signal
 import threading
 from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, as_completed
+from multiprocessing.connection import Connection
 from pathlib import Path
 
-import psutil
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from ..errors import SiaError
-from ..momentum.ranks import work_alone
-from ..support import validate
+from ..momentum.ranks import forget_launcher, work_alone
+from ..support import machine, validate
+from ..support.caches import cache_folder
 from . import cache
 from .cache import Result, Task
 
@@ -25,18 +26,16 @@ def default_workers() -> int:
     """$SIA_WORKERS, or as many as the cores and the memory allow."""
     if chosen := os.environ.get("SIA_WORKERS"):
         return validate.count("SIA_WORKERS", int(chosen) if chosen.isdigit() else chosen, 1)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return max(1, min(cores or 1, int(psutil.virtual_memory().available / BYTES_PER_WORKER)))
+    return max(1, min(machine.cores(), int(machine.available_memory() / BYTES_PER_WORKER)))
 
 
-def _start_local_worker() -> None:
-    """Leave interrupts to the parent, and do not outlive it."""
+def _start_local_worker(lifeline: Connection) -> None:
+    """Leave interrupts to the parent, and stop once it cuts the lifeline or dies."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    forget_launcher()
 
     def follow() -> None:
-        parent = multiprocessing.parent_process()
-        assert parent is not None
-        parent.join()
+        lifeline.poll(None)
         os._exit(1)
 
     threading.Thread(target=follow, daemon=True).start()
@@ -53,11 +52,12 @@ class Sweeper:
     """Hands tasks to local processes, or to MPI ranks if $SIA_EXECUTOR is "mpi"."""
 
     def __init__(self, folder: Path | None = None, workers: int | None = None) -> None:
-        self.folder = folder or cache.default_folder()
+        self.folder = folder or cache_folder("tasks")
         self.workers = workers or default_workers()
         self.seconds: dict[str, float] = {}  # processor time of every task used, by key
         self.computed = 0
         self._executor: Executor | None = None
+        self._lifeline: Connection | None = None
 
     def _start(self) -> Executor:
         if os.environ.get("SIA_EXECUTOR") == "mpi":
@@ -69,7 +69,8 @@ class Sweeper:
             os.environ.setdefault(setting, str(2**30))
         # Forking a process that has started MPI is not safe.
         context = multiprocessing.get_context("spawn")
-        return ProcessPoolExecutor(self.workers, context, _start_local_worker)
+        workers_end, self._lifeline = context.Pipe(duplex=False)
+        return ProcessPoolExecutor(self.workers, context, _start_local_worker, (workers_end,))
 
     def run(self, tasks: Sequence[Task], title: str = "tasks") -> list[Result]:
         """The result of each task, in order."""
@@ -93,8 +94,8 @@ class Sweeper:
             self.close(abandon=True)
             if isinstance(error, BrokenExecutor):
                 raise SiaError(
-                    "A worker died, perhaps for lack of memory. Finished tasks are kept: run "
-                    "again with a smaller SIA_WORKERS."
+                    "A worker died. If it left no message above, the system may have killed it "
+                    "for memory: lower SIA_WORKERS. Finished tasks are kept."
                 ) from error
             raise
         self.computed += len(tasks)
@@ -102,9 +103,7 @@ class Sweeper:
 
     def close(self, abandon: bool = False) -> None:
         executor, self._executor = self._executor, None
-        if abandon:
-            # Before Python 3.14 there is no public way to stop tasks that have begun.
-            for process in list((getattr(executor, "_processes", None) or {}).values()):
-                process.kill()
+        if abandon and self._lifeline is not None:
+            self._lifeline.close()
         if executor is not None:
             executor.shutdown(cancel_futures=True)

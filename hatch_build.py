@@ -1,0 +1,23 @@
+"""Put the commit and the committed tables into a wheel or a source archive."""
+
+import runpy
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from hatchling.builders.hooks.plugin.interface import BuildHookInterface
+
+TARGET = "sia_core/_committed"
+
+
+class CommittedResults(BuildHookInterface):
+    def initialize(self, version: str, build_data: dict[str, Any]) -> None:
+        root = Path(self.root)
+        if version == "editable" or (root / TARGET).is_dir():  # a source archive has them already
+            return
+        checkout = runpy.run_path(str(root / "sia_core" / "results" / "checkout.py"))
+        self._scratch = TemporaryDirectory()  # lives as long as the build
+        folder = Path(self._scratch.name)
+        checkout["copy_results"](root, folder)
+        (folder / "commit").write_text(checkout["commit"](root) or "")
+        build_data["force_include"][str(folder)] = TARGET

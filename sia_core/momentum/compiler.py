@@ -1,0 +1,60 @@
+"""Compile forms through a cache that all processes share."""
+
+import fcntl
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from ..support.caches import cache_folder, unwritable_cache
+from .backend import dolfinx
+
+
+def jit_options(folder: Path | None = None) -> dict[str, Any]:
+    return {"cache_dir": folder or cache_folder("forms"), "cffi_extra_compile_args": ["-O3", "-g0"]}
+
+
+def compile_form(form: Any) -> Any:
+    """Compile a UFL form, or load it from the cache."""
+    with _sole_use(cache_folder("forms")) as folder:
+        return dolfinx.fem.form(form, jit_options=jit_options(folder))
+
+
+@contextmanager
+def _sole_use(shared: Path) -> Iterator[Path]:
+    try:
+        lock = (shared / "lock").open("w")
+    except OSError as error:
+        raise unwritable_cache(shared, error) from error
+    with lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+        except OSError:  # some Lustre and NFS mounts have no locks
+            pass
+        else:
+            # FFCx waits for ever on the leftovers of a compilation that was killed.
+            for source in shared.glob("*.c"):
+                if not source.with_suffix(".c.cached").exists():
+                    source.unlink()
+            yield shared
+            return
+    with _private_view(shared) as private:
+        yield private
+
+
+@contextmanager
+def _private_view(shared: Path) -> Iterator[Path]:
+    """A folder of links to the finished forms. What is compiled there is then moved over."""
+    with TemporaryDirectory(prefix=".draft-", dir=shared, ignore_cleanup_errors=True) as name:
+        private = Path(name)
+        finished = {path.name.partition(".")[0] for path in shared.glob("*.c.cached")}
+        for path in shared.iterdir():
+            if path.name.partition(".")[0] in finished:
+                (private / path.name).symlink_to(path)
+        yield private
+        # The .cached file marks a form as finished, so it goes last.
+        for path in sorted(private.iterdir(), key=lambda path: path.suffix == ".cached"):
+            if path.is_file() and not path.is_symlink():
+                os.replace(path, shared / path.name)

@@ -1,0 +1,71 @@
+"""A notebook's parameters, and the folder that a run with them writes to."""
+
+import ast
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from ..support import validate
+
+COMMON = {"preset", "output"}
+_INJECTED = "# Parameters\n"  # how papermill starts its cell
+
+
+def from_text(text: str) -> Any:
+    """A number, list, dictionary, True, False or None as such; anything else stays text."""
+    try:
+        return ast.literal_eval(text)
+    except (ValueError, SyntaxError, TypeError):
+        return text
+
+
+def assigned(source: str) -> dict[str, Any]:
+    """The names that a cell assigns, each with its value, or its text if that is no literal."""
+    values: dict[str, Any] = {}
+    for statement in ast.parse(source).body:
+        value = getattr(statement, "value", None)
+        for node in ast.walk(statement):
+            if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+                values[node.id] = from_text(ast.unparse(value or statement))
+    return values
+
+
+def changed(values: dict[str, Any]) -> list[str]:
+    """In our notebooks, every parameter's default is None, or False for a switch."""
+    unset = {name for name, value in values.items() if value is None or value is False}
+    return sorted(set(values) - COMMON - unset)
+
+
+def default_output(preset: str, changes: Iterable[str]) -> Path:
+    """figures/paper holds the committed results, so only the preset as it stands writes there."""
+    return Path("figures", "custom" if preset == "paper" and any(changes) else preset)
+
+
+def diversion(changes: Iterable[str], output: Path) -> str:
+    return (
+        f"This run changes {', '.join(changes)}, so it writes to {output} and leaves the "
+        "committed results alone."
+    )
+
+
+def settle(namespace: dict[str, Any]) -> dict[str, Any]:
+    """The parameters of the running notebook, found from the cells that it has executed.
+
+    Papermill injects any name, and passes lists and dictionaries as text. So a name that the
+    notebook does not declare is refused here, and such text is replaced by its value.
+    """
+    declared: dict[str, Any] = {}
+    for source in namespace.get("_ih", [])[:-1]:  # IPython's history, less the running cell
+        try:
+            values = assigned(source)
+        except SyntaxError:
+            continue
+        if declared and source.startswith(_INJECTED):
+            for name, value in values.items():
+                if name not in COMMON and not name.startswith("PAPERMILL_"):
+                    validate.choice("parameter", name, sorted(declared))
+                    if isinstance(value, str) and value.lstrip().startswith(("[", "(", "{")):
+                        namespace[name] = from_text(value)
+        elif set(values) >= COMMON:
+            declared = values
+    return {name: namespace.get(name) for name in declared}
