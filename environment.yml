@@ -11,6 +11,7 @@ dependencies:
   - c-compiler
   - make
   - pip
+  - cloudpickle>=3
   - ipykernel>=6.29
   - jupyterlab>=4.2
   - matplotlib>=3.9
@@ -23,7 +24,9 @@ dependencies:
   - platformdirs>=4
   - pooch>=1.8
   - psutil>=6
+  - pyproj>=3.6
   - pyvista>=0.45
+  - rasterio>=1.4
   - scipy>=1.14
   - seaborn>=0.13
   - setuptools

@@ -1,9 +1,13 @@
 """Weak-form shallow ice models: the executable companion to Tominec & Ahlkrona (2024)."""
 
+from importlib import import_module
+from types import ModuleType
+
 from .errors import (
     BlowUpError,
     FlowlineWarning,
     InputError,
+    PhysicsWarning,
     RunError,
     SiaError,
     SolveError,
@@ -16,6 +20,7 @@ from .flowline.geometry import Flowline
 from .momentum.model import Model
 from .plots.vtk import to_pyvista, write_vtk
 from .reader.profile import read_flowline
+from .reader.section import read_section
 from .stability.search import largest_step, scaling_exponent
 from .stability.step_limit import StepLimit
 from .version import __version__
@@ -26,17 +31,20 @@ __all__ = [
     "FlowlineWarning",
     "InputError",
     "Model",
+    "PhysicsWarning",
     "RunError",
     "SiaError",
     "SolveError",
     "StepLimit",
     "StepSizeError",
     "__version__",
+    "forms",
     "greenland",
     "ice_cap",
     "largest_step",
     "open_run",
     "read_flowline",
+    "read_section",
     "scaling_exponent",
     "simulate",
     "slab",
@@ -44,3 +52,10 @@ __all__ = [
     "velocity",
     "write_vtk",
 ]
+
+
+def __getattr__(name: str) -> ModuleType:
+    """`forms` loads UFL, which SIA and the readers do without."""
+    if name != "forms":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return import_module(".momentum.forms", __name__)

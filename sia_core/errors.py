@@ -35,5 +35,9 @@ class StepSizeError(RunError):
     """The automatic step cannot meet its tolerance."""
 
 
+class PhysicsWarning(UserWarning):
+    """The run goes on, but its answer deserves doubt."""
+
+
 class FlowlineWarning(UserWarning):
     """A profile was read, but part of it deserves a look."""

@@ -53,14 +53,14 @@ class Manufactured(Stokes):
         stream = y**2 * (1 + 0.3 * ufl.sin(2 * np.pi * x) * ufl.cos(y))
         return ufl.as_vector([stream.dx(1), -stream.dx(0)]), ufl.cos(2 * np.pi * x) * ufl.exp(y)
 
-    def weak_form(self, mu, u, p, v, q):
+    def forcing(self, ice, v, q):
         mesh, (u_exact, p_exact) = self.mesh, self.exact()
-        stress = 2 * self.viscosity(u_exact) * ufl.sym(ufl.grad(u_exact))
+        stress = 2 * forms.sia_viscosity(ice) * ufl.sym(ufl.grad(u_exact))
         stress -= p_exact * ufl.Identity(2)
         force = -ufl.div(stress) + ufl.as_vector([0, RHO_G])
         traction = stress * ufl.FacetNormal(mesh.domain)
         load = ufl.dot(force, v) * mesh.dx + ufl.dot(traction, v) * mesh.on_surface
-        return super().weak_form(mu, u, p, v, q) - load
+        return super().forcing(ice, v, q) - load
 
 
 def test_taylor_hood_converges_at_its_rate(rate):

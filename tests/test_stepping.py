@@ -35,7 +35,7 @@ def test_periodic_slab_is_invariant_under_a_shift(label, scheme, nx):
 @pytest.mark.parametrize("label", ["SIA", "W-SIA-FSSA", "W-SIAStokes-FSSA-UV"])
 def test_first_order_in_time(label, scheme, rate):
     line, model = sia.slab(20, 4), sia.Model(label, scheme=scheme)
-    steps = [0.2, 0.1, 0.05, 0.025]
+    steps = [0.1, 0.05, 0.025, 0.0125]
     surfaces = np.array([final(line, model, dt=dt, end=2.0) for dt in steps])
     assert rate(steps[:-1], abs(np.diff(surfaces, axis=0)).max(1)) == pytest.approx(1, abs=0.1)
 
@@ -90,26 +90,39 @@ def test_every_label_conserves_volume_over_a_cliff(label):
 @given(
     seed=st.integers(0, 10_000),
     label=st.sampled_from(["SIA", "SIA-UV", "W-SIA-FSSA", "W-SIAStokes-FSSA-UV"]),
-    ends=st.sampled_from(["pinned", "closed", "periodic"]),
+    ends=st.sampled_from(["pinned", "closed", "open", ("open", "pinned"), "periodic"]),
     friction=st.sampled_from([None, 0.02]),
     melt=st.floats(-30, 5),
+    order=st.sampled_from([1, 2]),
+    wide=st.booleans(),
 )
-def test_budget_closes_on_any_uneven_glacier(seed, label, ends, friction, melt):
+def test_budget_closes_on_any_uneven_glacier(seed, label, ends, friction, melt, order, wide):
     random, periodic = np.random.default_rng(seed), ends == "periodic"
     x = np.cumsum(random.uniform(500, 1500, 13))
     bed, ice = random.uniform(0, 60, 13), random.uniform(-40, 120, 13).clip(0)
     bed[-1], ice[-1] = bed[0], ice[0]
-    line = sia.Flowline(x, bed, bed + ice, 3, periodic, 1.0)
+    width = random.uniform(200, 900, 13) if wide else np.ones(13)
+    width[-1] = width[0]
+    line = sia.Flowline(x, bed, bed + ice, 3, periodic, 1.0, width=width if wide else None)
     model = sia.Model(
-        label, scheme="conservative", ends=None if periodic else ends, friction=friction
+        label,
+        scheme="conservative",
+        order=order,
+        ends=None if periodic else ends,
+        friction=friction,
     )
-    run = sia.simulate(line, model, 0.2, 1.0, mass_balance=lambda x, h, t: melt + 0.01 * h * t)
-    volume = np.trapezoid(run.surface - run.bed, x)
+    run = sia.simulate(
+        line, model, 0.2, 1.0, mass_balance=lambda x, h, t: melt + 0.01 * h * t, check=False
+    )
+    H = (run.surface - run.bed).values  # Simpson's rule is exact for H W
+    middles = (H[:, 1:] + H[:, :-1]) * (width[1:] + width[:-1])
+    volume = ((H * width)[:, 1:] + (H * width)[:, :-1] + middles) @ np.diff(x) / 6
     explained = run.budget_mass_balance + run.budget_floor + run.budget_outflow
     assert abs(volume - volume[0] - explained).max() < 1e-10 * volume[0]
     assert abs(run.budget_residual).max() < 1e-10 * volume[0]
     assert (run.surface - run.bed).min() >= 10 - 1e-9
     assert (np.diff(run.budget_floor) >= 0).all()
+    assert run.budget_floor[-1] < 1e-9 * volume[0]
 
 
 def test_the_paper_scheme_reports_the_volume_it_does_not_keep():
@@ -119,12 +132,17 @@ def test_the_paper_scheme_reports_the_volume_it_does_not_keep():
 
 
 def test_the_floor_records_what_it_adds():
-    x = np.linspace(0, 4000, 5)
-    line = sia.Flowline(x, [600, 600, 0, 0, 0], [600, 600, 400, 400, 400], 3)
-    run = sia.simulate(line, sia.Model("SIA", scheme="conservative"), dt=0.01, end=0.05)
+    x, bed = np.linspace(0, 4000, 5), np.array([600, 600, 0, 0, 0])
+    line = sia.Flowline(x, bed, [600, 600, 400, 400, 400], 3)
+    run = sia.simulate(line, "SIA", dt=0.01, end=0.01)
     assert run.attrs["initial_floor_volume"] == pytest.approx(10 * 1500)
-    assert run.budget_floor[-1] > 100
-    np.testing.assert_allclose(run.budget_floor, run.volume - run.volume[0], atol=1e-6)
+
+    ledge = sia.Flowline(x, bed, [900, 610, 400, 400, 400], 3)
+    stepper, dt = Stepper(ledge, sia.Model("SIA")), 0.2
+    free = ledge.surface + stepper.scheme.change(stepper.momentum.solve, stepper.start, 0 * x, dt)
+    missing = np.trapezoid((bed + 10 - free).clip(0), x)
+    assert stepper.advance(stepper.start, dt).budget.floor == pytest.approx(missing)
+    assert missing > 100
 
 
 def test_margins_advance_and_retreat():
@@ -177,10 +195,10 @@ def test_automatic_steps_converge_as_the_tolerance_falls():
 def test_a_failed_step_is_retried_smaller(monkeypatch):
     advance = Stepper.advance
 
-    def fragile(self, state, dt, time=None):
+    def fragile(self, state, dt, *others):
         if dt > 30:
             raise sia.SolveError("too long")
-        return advance(self, state, dt, time)
+        return advance(self, state, dt, *others)
 
     monkeypatch.setattr(Stepper, "advance", fragile)
     run = sia.simulate(sia.ice_cap(12, 3), "SIA", "auto", 300.0)

@@ -1,5 +1,7 @@
+import importlib
 import multiprocessing
 import shutil
+import threading
 from dataclasses import replace
 
 import numpy as np
@@ -9,8 +11,7 @@ import pytest
 import sia_core as sia
 from sia_core.results import tables
 from sia_core.studies.experiments import Experiments, Run, _roughness, setups
-from sia_core.studies.runs import timed_run
-from sia_core.sweeps import cache
+from sia_core.studies.runs import ElevationBalance, timed_run
 from sia_core.sweeps.cache import Task
 from sia_core.sweeps.fingerprint import PACKAGE, code_digest
 from sia_core.sweeps.sweeper import Sweeper
@@ -45,8 +46,41 @@ def test_the_key_follows_parameters_and_data():
     changes = [{}, {"dt": 0.25}, {"line": nudged}, {"model": sia.Model("SIA", density=900)}]
     assert len({Task(timed_run, ARGUMENTS | change).key for change in changes}) == 4
     assert Task(timed_run, ARGUMENTS | {"line": sia.slab(8)}).key == Task(timed_run, ARGUMENTS).key
-    with pytest.raises(sia.InputError, match="as an array"):
-        cache.load(Task(timed_run, ARGUMENTS | {"mass_balance": lambda x, h, t: 0}), PACKAGE)
+    ends = [("closed", "pinned"), ("pinned", "closed")]
+    assert len({Task(timed_run, {"model": sia.Model("SIA", ends=e)}).key for e in ends}) == 2
+    assert Task(timed_run, ARGUMENTS | {"mass_balance": ElevationBalance(0, 1, 1)}).is_cached
+
+
+def test_a_notebooks_functions_reach_the_workers_and_are_never_cached(sweeper):
+    notebook = {"snow": 1.0, "mu": 0.5}
+    exec("balance = lambda x, h, t: snow\nviscosity = lambda ice: mu", notebook)
+    study, line = Experiments(sweeper), sia.slab(8, 3)
+    case = setups("slab", line, [sia.Model("W-Stokes", viscosity=notebook["viscosity"])])
+    found = []
+    for _ in range(2):
+        volumes = study.run([Run(case[0], 0.5)], 1.0, mass_balance=notebook["balance"]).volumes[0]
+        found.append([np.ptp(volumes) / 80e3, study.spectral(case)[0].dt])
+        notebook.update(snow=3.0, mu=1.0)
+    assert [snow for snow, _ in found] == pytest.approx([1, 3], rel=1e-3)
+    assert found[1][1] == pytest.approx(2 * found[0][1], rel=0.05)
+    assert not list(sweeper.folder.glob("*.json"))
+
+
+def test_an_edited_module_is_not_served_from_before(sweeper, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")
+    source = "from dataclasses import dataclass\n@dataclass\nclass ElevationBalance:\n"
+    for snow in (1, 30):
+        (tmp_path / "climate.py").write_text(f"{source} def __call__(self, *_): return {snow}")
+        balance = importlib.import_module("climate").ElevationBalance()
+        (result,) = sweeper.run([Task(timed_run, ARGUMENTS | {"mass_balance": balance})])
+        assert result["mass_balance"] == pytest.approx(snow * 80e3)
+
+
+def test_a_function_that_cannot_travel_is_refused(sweeper):
+    lock = threading.Lock()
+    with pytest.raises(sia.InputError, match="cannot be sent"):
+        sweeper.run([Task(timed_run, ARGUMENTS | {"mass_balance": lambda *_: lock.locked()})])
 
 
 @pytest.mark.parametrize(
@@ -55,8 +89,8 @@ def test_the_key_follows_parameters_and_data():
         ("momentum/forms.py", "x = 1", True),
         ("momentum/linear/direct.py", "x = 1", True),
         ("support/constants.py", "x = 1", True),
-        ("evolution/surface_step.py", "x = 1", True),
-        ("evolution/surface_step.py", "# a comment", False),
+        ("evolution/conservative_scheme.py", "x = 1", True),
+        ("evolution/conservative_scheme.py", "# a comment", False),
         ("plots/scaling.py", "x = 1", False),
     ],
 )

@@ -71,5 +71,9 @@ def test_a_grid(tmp_path, kind):
 
 
 def test_a_run_file(tmp_path):
-    sia.simulate(sia.ice_cap(6, 2), "SIA", 5.0, 10.0, output=tmp_path / "run.nc").close()
-    assert_only_the_whole_is_read(tmp_path / "run.nc", lambda path: sia.open_run(path).close(), 37)
+    path = tmp_path / "run.nc"
+    sia.simulate(sia.ice_cap(6, 2), "SIA", 5.0, 10.0, output=path).close()
+    with netCDF4.Dataset(path, "a") as file:
+        [v for v in file.variables.values() if "time" in v.dimensions][-1][-1] = np.pi
+    path.write_bytes(path.read_bytes().rstrip(b"\0"))  # the library's filler after the last record
+    assert_only_the_whole_is_read(path, lambda path: sia.open_run(path).close(), 37)

@@ -7,30 +7,42 @@ import numpy as np
 import xarray as xr
 
 from ..flowline.geometry import Flowline
+from ..flowline.grid import Grid
+from ..support.arrays import Floats
 from ..version import __version__, library_versions
-from .stepping import State, Stepper
-from .surface_step import Budget
+from .state import Budget, State
+from .stepping import Stepper
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+BARE_GROUND = 1.1  # ice up to this multiple of the floor only stands in for bare ground
 
-# name: (units, long name). Volumes are per metre of width.
+# name: (units, long name). "m2" is a volume per metre of width, and becomes "m3" with a width.
 PROFILES = {
     "surface": ("m", "surface height"),
+    "thickness": ("m", "ice thickness; zero on bare ground"),
+    "surface_speed": ("m year-1", "horizontal surface speed in the last step; zero on bare ground"),
+    "mass_balance": ("m year-1", "surface mass balance in the last step, as ice"),
     "surface_rate": ("m year-1", "rate of surface change in the last step"),
+    "surface_u": ("m year-1", "horizontal surface velocity in the last step"),
+    "surface_u_rate": ("m year-2", "rate of change of that velocity"),
 }
+FACES = {"flux": ("m2 year-1", "flux in the last step: left end, each cell, right end")}
 SERIES = {
     "time": ("year", "model time"),
     "dt": ("year", "last step"),
     "next_dt": ("year", "step that dt='auto' would try next"),
     "steps": ("1", "steps taken"),
-    "solves": ("1", "momentum solves, rejected steps included"),
-    "volume": ("m2", "ice volume per unit width"),
+    "solves": ("1", "steps tried, rejected ones included"),
+    "ice_volume": ("m2", "volume of the glacier, without bare ground"),
+    "length": ("m", "length of the line that ice covers"),
+    "volume": ("m2", "volume between bed and surface, the thickness floor included"),
     "energy": ("m3", "integral of the squared surface height, about its mean if periodic"),
     "budget_mass_balance": ("m2", "volume gained from the surface mass balance"),
     "budget_floor": ("m2", "volume added by the thickness floor"),
-    "budget_outflow": ("m2", "volume gained at pinned ends; negative when ice leaves"),
+    "budget_outflow": ("m2", "volume gained at open and pinned ends; negative when ice leaves"),
     "budget_residual": ("m2", "volume change that the other terms do not explain"),
 }
+RECORDED = SERIES | PROFILES | FACES
 
 Record = dict[str, Any]
 
@@ -44,8 +56,13 @@ def geometry(line: Flowline) -> xr.Dataset:
 
     No `Conventions` is declared: CF admits only calendar dates as time, and ours is plain years.
     """
+    profiles = {
+        "bed": ("x", line.bed, describe("m", "bed height", standard_name="bedrock_altitude"))
+    }
+    if line.width is not None:
+        profiles["width"] = ("x", line.width, describe("m", "width of the flowband"))
     return xr.Dataset(
-        {"bed": ("x", line.bed, describe("m", "bed height", standard_name="bedrock_altitude"))},
+        profiles,
         {"x": ("x", line.x, describe("m", "distance along the flowline"))},
         {
             "source": f"sia_core {__version__}",
@@ -57,13 +74,34 @@ def geometry(line: Flowline) -> xr.Dataset:
     )
 
 
+def ice_thickness(thickness: Floats, min_thickness: float) -> Floats:
+    return np.where(thickness > BARE_GROUND * min_thickness, thickness, 0.0)
+
+
+def glacier(grid: Grid, thickness: Floats, min_thickness: float) -> Record:
+    """The ice itself, without the floor that stands in for bare ground."""
+    ice = ice_thickness(thickness, min_thickness)
+    return {
+        "thickness": ice,
+        "ice_volume": grid.integral(ice),
+        "length": grid.line_integral(np.sign(ice)),
+    }
+
+
 def to_record(stepper: Stepper, state: State) -> Record:
     grid, line = stepper.grid, stepper.line
     change = grid.integral(state.surface - stepper.start.surface)
-    return {
+    own = glacier(grid, state.surface - line.bed, stepper.model.min_thickness)
+    u = np.full_like(line.x, np.nan) if state.u is None else state.u
+    return own | {
         "time": state.time,
         "surface": state.surface,
+        "surface_speed": abs(u) * (own["thickness"] > 0),
+        "mass_balance": state.mass_balance,
         "surface_rate": state.rate,
+        "surface_u": u,
+        "surface_u_rate": state.u_rate,
+        "flux": state.flux,
         "dt": state.dt,
         "next_dt": state.next_dt,
         "steps": float(state.steps),
@@ -76,12 +114,16 @@ def to_record(stepper: Stepper, state: State) -> Record:
 
 
 def last_state(run: xr.Dataset) -> State:
-    last = run.isel(time=-1)
+    last = {name: values.to_numpy() for name, values in run.isel(time=-1).variables.items()}
     return State(
         time=float(last["time"]),
-        surface=last["surface"].to_numpy(),
-        rate=last["surface_rate"].to_numpy(),
+        surface=last["surface"],
+        rate=last["surface_rate"],
+        mass_balance=last["mass_balance"],
         budget=Budget(*(float(last[f"budget_{name}"]) for name in Budget._fields)),
+        u=last["surface_u"] if np.isfinite(last["surface_u"]).all() else None,
+        u_rate=np.nan_to_num(last["surface_u_rate"]),
+        flux=np.nan_to_num(last["flux"]),
         dt=float(last["dt"]),
         next_dt=float(last["next_dt"]),
         steps=int(last["steps"]),
@@ -89,16 +131,28 @@ def last_state(run: xr.Dataset) -> State:
     )
 
 
+def add_records(run: xr.Dataset, records: list[Record]) -> None:
+    """Give `run` a variable for each entry of the records."""
+    for name in (name for name in RECORDED if name in records[0]):
+        units, long_name = RECORDED[name]
+        if "width" in run:
+            units = units.replace("m3", "m4").replace("m2", "m3")
+        along = ["x"] if name in PROFILES else ["face"] if name in FACES else []
+        run[name] = (
+            ["time", *along],
+            np.array([r[name] for r in records]),
+            describe(units, long_name),
+        )
+
+
 def to_dataset(stepper: Stepper, records: list[Record], parameters: dict[str, Any]) -> xr.Dataset:
-    line, start = stepper.line, stepper.start.surface
+    line, start = stepper.line, stepper.start
     run = geometry(line)
-    for name, description in (SERIES | PROFILES).items():
-        dimensions = ("time", "x") if name in PROFILES else ("time",)
-        run[name] = dimensions, np.array([r[name] for r in records]), describe(*description)
+    add_records(run, records)
     run["surface"].attrs["standard_name"] = "surface_altitude"
     run["initial_mass_balance"] = (
         "x",
-        stepper.mass_balance(start, 0.0),
+        start.mass_balance,
         describe("m year-1", "surface mass balance at the start, as ice"),
     )
     return run.assign_attrs(
@@ -108,5 +162,5 @@ def to_dataset(stepper: Stepper, records: list[Record], parameters: dict[str, An
         model=stepper.model.label,
         parameters=json.dumps(stepper.model.describe(line.x) | parameters),
         versions=json.dumps(library_versions()),
-        initial_floor_volume=stepper.grid.integral(start - line.surface),
+        initial_floor_volume=stepper.grid.integral(start.surface - line.surface),
     )

@@ -20,15 +20,20 @@ import xarray as xr
 
 from ..errors import InputError
 from ..files import atomically
+from ..momentum.model import OWN_PHYSICS
 from ..support.netcdf import require_whole_netcdf
-from .records import FORMAT_VERSION, PROFILES, SERIES, Record, last_state
-from .stepping import State
+from . import migration
+from .records import FORMAT_VERSION, RECORDED, Record, last_state
+from .state import State
 
 _UNWRITTEN = netCDF4.default_fillvals["f8"]
 
 
 def open_run(path: str | PathLike[str]) -> xr.Dataset:
-    """Open a run file lazily, after checking that this release knows its format."""
+    """Open a run file lazily, after checking that this release knows its format.
+
+    A file of format 1 gets the variables that it lacks, in memory.
+    """
     path = Path(path).expanduser()
     try:
         require_whole_netcdf(path)
@@ -36,14 +41,15 @@ def open_run(path: str | PathLike[str]) -> xr.Dataset:
     except (OSError, ValueError) as error:
         raise InputError(f"{path} cannot be opened as a run file: {error}") from error
     version = run.attrs.get("format_version")
-    if version != FORMAT_VERSION or "parameters" not in run.attrs:
+    if version not in (1, FORMAT_VERSION) or "parameters" not in run.attrs:
         run.close()
         raise InputError(
-            f"{path} has run format {version}, and this release reads {FORMAT_VERSION}. Upgrade."
+            f"{path} has run format {version}, and this release reads up to {FORMAT_VERSION}. "
+            "Upgrade."
             if isinstance(version, int | np.integer) and version > FORMAT_VERSION
             else f"{path} was not written by sia_core.simulate. Choose another file."
         )
-    return run
+    return migration.completed(run) if version == 1 else run
 
 
 def check_target(path: Path, resume: bool, overwrite: bool) -> None:
@@ -89,28 +95,43 @@ def _uninterrupted() -> Iterator[None]:
 
 
 @contextmanager
-def appending(path: Path, start: xr.Dataset, resume: bool) -> Iterator[RunFile]:
+def appending(path: Path, start: xr.Dataset, resume: bool, end: float) -> Iterator[RunFile]:
     """Continue the file at `path`, or create it from `start`, a run of one record."""
     with ExitStack() as stack:
-        try:
-            if path.exists():
+
+        def lock(content: xr.Dataset | None = None) -> None:
+            """Take the file for ourselves, after writing `content` to it."""
+            try:
+                if content is not None:
+                    _write(path, content)
                 _lock(stack.enter_context(path.open("rb+")), path)
-            if not (resume and path.exists()):
-                no_fill = {name: {"_FillValue": None} for name in start.variables}
-                with atomically(path) as draft:
-                    start.to_netcdf(
-                        draft, format="NETCDF3_64BIT", unlimited_dims=["time"], encoding=no_fill
-                    )
-                _lock(stack.enter_context(path.open("rb+")), path)
-        except OSError as error:
-            raise InputError(f"{path} cannot be written ({error}). Choose another.") from error
-        with open_run(path) as stored:
+            except OSError as error:
+                raise InputError(f"{path} cannot be written ({error}). Choose another.") from error
+
+        if path.exists():
+            lock()
+        if not (resume and path.exists()):
+            lock(start)
+        with open_run(path) as opened:
+            is_old = opened.attrs["format_version"] < FORMAT_VERSION
+            stored = migration.upgraded(opened) if is_old else opened
             _check_same_run(path, stored, start)
             # A full disk can leave a record with unwritten values. It is written over.
-            last = stored[[*PROFILES, *SERIES]].isel(time=-1).reset_coords()
+            last = stored[[*RECORDED]].isel(time=-1).reset_coords()
             records = stored.sizes["time"] - any((v >= _UNWRITTEN).any() for v in last.values())
-            state = last_state(stored.isel(time=slice(records)))
+            stored = stored.isel(time=slice(records))
+            state = last_state(stored)
+            if state.time > end:
+                raise InputError(f"{path} is at t = {state.time:g} yr. Raise end.")
+            if is_old:
+                lock(stored)
         yield RunFile(stack.enter_context(netCDF4.Dataset(path, "a")), state, records)
+
+
+def _write(path: Path, run: xr.Dataset) -> None:
+    no_fill = {name: {"_FillValue": None} for name in run.variables}
+    with atomically(path) as draft:
+        run.to_netcdf(draft, format="NETCDF3_64BIT", unlimited_dims=["time"], encoding=no_fill)
 
 
 def _lock(handle: IO[bytes], path: Path) -> None:
@@ -126,15 +147,16 @@ def _settings(run: xr.Dataset) -> dict[str, Any]:
     return json.loads(run.attrs["parameters"]) | {
         **{name: run.attrs[name] for name in ("ny", "periodic", "tilt_degrees")},
         **{name: run[name].to_numpy() for name in ("x", "bed", "initial_mass_balance")},
+        "width": run["width"].to_numpy() if "width" in run else None,
         "initial surface": run["surface"][0].to_numpy(),
     }
 
 
 def _same(old: Any, new: Any) -> bool:
-    if isinstance(old, np.ndarray | list) and isinstance(new, np.ndarray | list):
+    if all(np.ndim(value) and np.asarray(value).dtype.kind == "f" for value in (old, new)):
         # Another machine may round the same geometry differently.
         return len(old) == len(new) and np.allclose(old, new, rtol=1e-12, atol=1e-12)
-    return bool(old == new)
+    return np.ndim(old) == np.ndim(new) and bool(old == new)
 
 
 def _check_same_run(path: Path, stored: xr.Dataset, start: xr.Dataset) -> None:
@@ -144,8 +166,13 @@ def _check_same_run(path: Path, stored: xr.Dataset, start: xr.Dataset) -> None:
         for name in old
         if not _same(old[name], new.get(name))
     ]
+    if any(old[name] for name in OWN_PHYSICS) and not changed:
+        # The file cannot hold a function, but it holds what the function did at the start.
+        before, now = (run["surface_u"][0].to_numpy() for run in (stored, start))
+        if abs(now - before).max() > 1e-4 * abs(before).max() + 1e-9:
+            changed = [" or ".join(name for name in OWN_PHYSICS if old[name])]
     if changed:
         raise InputError(
             f"{path} was run with another {', '.join(changed)}. Resume with the arguments that "
-            "started it (end and save_every may change), or write to a new file."
+            "started it (end, times and save_every may change), or write to a new file."
         )

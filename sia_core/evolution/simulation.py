@@ -1,12 +1,14 @@
 """The two things to do with a flowline and a model: find its velocity, or run it."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from math import floor, inf
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 from tqdm import tqdm
 
 from ..errors import InputError, RunError
@@ -14,29 +16,43 @@ from ..flowline.geometry import Flowline
 from ..momentum import check_problem
 from ..momentum.model import Model
 from ..support import machine, validate
-from . import records, runfile
+from . import doubts, records, runfile
+from .forcing import MassBalance
+from .marching import automatic_steps, fixed_steps
 from .records import describe
-from .stepping import MassBalance, State, Stepper, automatic_steps, fixed_steps
+from .state import State
+from .stepping import Stepper
 
 MOST_RECORDS = 1000
-BYTES_PER_STORED_POINT = 32  # two profiles, each held twice while the dataset is built
+BYTES_PER_STORED_POINT = 128  # eight profiles, each held twice while the dataset is built
 DEFAULT_TOLERANCE = 1.0  # m
+DEFAULT_RELATIVE_TOLERANCE = 1e-3  # or an ice sheet's metre would let waves grow on a glacier
 
 
 def velocity(
-    line: Flowline, model: Model | str, *, dt: float = 0.0, mass_balance: MassBalance = None
+    line: Flowline,
+    model: Model | str,
+    *,
+    dt: float = 0.0,
+    mass_balance: MassBalance = None,
+    check: bool = True,
 ) -> xr.Dataset:
     """The velocity and pressure of the flowline as it is.
 
     Returns surface_u(x) and surface_w(x), and u, w, pressure and y at the mesh vertices
-    (level, x). FSSA acts only if `dt`, the step that it looks ahead, is given.
+    (level, x). FSSA acts only if `dt`, the step that it looks ahead, is given. With `check`, a
+    shallow model is compared with W-Stokes, and a PhysicsWarning says if it is badly off.
     """
     model = check_problem(line, model)
     dt = validate.positive("dt", dt, or_zero=True)
     stepper = Stepper(line, model, mass_balance)
     surface = stepper.start.surface
     try:
-        flow = stepper.momentum.solve(surface, dt, stepper.mass_balance(surface, 0.0))
+        if model.coupled and dt:
+            start = stepper.with_velocity(stepper.start)
+            flow = stepper.scheme.step(stepper.momentum.solve, start, start.mass_balance, dt).flow
+        else:
+            flow = stepper.momentum.solve(surface, dt, stepper.start.mass_balance)
     except RunError as cause:
         error = type(cause)(
             f"{model.label} failed to solve at t = 0 ({cause}). Check that the geometry is in "
@@ -44,6 +60,8 @@ def velocity(
         )
         error.time = 0.0
         raise error from cause
+    if check:
+        doubts.check_model(line, model, surface)
     fields, level = stepper.momentum.fields(), np.linspace(0, 1, line.ny + 1)
     bulk, speed = ("level", "x"), "m year-1"
     return (
@@ -74,63 +92,78 @@ def simulate(
     max_dt: float | None = None,
     mass_balance: MassBalance = None,
     save_every: float | None = None,
+    times: ArrayLike | None = None,
     output: str | PathLike[str] | None = None,
     resume: bool = False,
     overwrite: bool = False,
     progress: bool = True,
+    check: bool = True,
 ) -> xr.Dataset:
     """Move the surface from t = 0 to `end`, in years.
 
     Args:
         dt: the step, or "auto" to choose each step from an estimate of its error.
-        tolerance: with dt="auto", the RMS error allowed in one step, in metres (1).
-        max_dt: with dt="auto", the largest step. Set it below the time scale of a forcing.
+        tolerance: with dt="auto", the RMS error allowed in one step, in metres. By default 1,
+            or a thousandth of the greatest thickness if that is less.
+        max_dt: with dt="auto", the largest step.
         mass_balance: in metres of ice a year: a number, one value per point, or a(x, h, t).
+            A fixed step takes it at its middle, and an automatic one averages it.
         save_every: store the first step at or after each multiple of this time (end / 1000).
             The start and the end are always stored. It never changes the steps.
+        times: store records at exactly these times too. Steps are cut to arrive at them.
         output: a NetCDF file to write as the run goes.
         resume: continue `output` from its last record, or start it if it does not exist.
         overwrite: replace `output` if it exists.
         progress: show a bar once the run has taken a few seconds.
+        check: give a PhysicsWarning if a shallow model is far from W-Stokes at the start or the
+            end, if ice piles up at a closed end, or if a fixed step makes the surface swing.
 
-    Returns surface(time, x), bed(x), volume(time), energy(time), the budget and the steps.
+    Returns surface, thickness, surface_speed and mass_balance on (time, x); ice_volume, length,
+    volume, energy, the budget and the steps on time; and bed(x).
     A failure raises a RunError whose `run` holds the same up to that time.
     """
     model = check_problem(line, model)
     end = validate.positive("end", end)
     interval = end / MOST_RECORDS if save_every is None else save_every
     interval = validate.positive("save_every", interval)
+    relative = DEFAULT_RELATIVE_TOLERANCE if tolerance is None else None
     step, tolerance, max_dt = _check_step(dt, tolerance, max_dt)
+    stops = _check_times(times, end)
     path = None if output is None else Path(output).expanduser()
     if path is not None:
         runfile.check_target(path, resume, overwrite)
     elif resume:
         raise InputError("resume=True needs output=, the file to continue.")
     if path is None:
-        _check_room(line, end / max(interval, step or end / MOST_RECORDS))
+        _check_room(line, len(stops) + end / max(interval, step or end / MOST_RECORDS))
     stepper = Stepper(line, model, mass_balance)
     parameters = {"dt": step or "auto", "tolerance": tolerance, "max_dt": max_dt}
-    kept = [records.to_record(stepper, stepper.start)]
+    parameters["relative_tolerance"] = None if step else relative
+    first = stepper.start
+    with suppress(RunError, np.linalg.LinAlgError):  # the first step will fail too, and say why
+        first = stepper.with_velocity(first)
+    kept = [records.to_record(stepper, first)]
 
     def march(state: State, store: Callable[[records.Record], None]) -> None:
         if step:
-            states = fixed_steps(stepper, state, step, end)
+            states = fixed_steps(stepper, state, step, end, stops)
         else:
-            states = automatic_steps(stepper, state, tolerance or 0, end, max_dt or inf)
+            states = automatic_steps(
+                stepper, state, tolerance or 0, end, max_dt or inf, stops, relative or inf
+            )
+        states = doubts.watched(stepper, state, states, bool(step)) if check else states
         shown = _with_progress(states, model.label, state.time, end) if progress else states
-        _store(shown, state, interval, lambda due: store(records.to_record(stepper, due)))
+        _store(shown, state, interval, stops, lambda due: store(records.to_record(stepper, due)))
 
     def result() -> xr.Dataset:
         return runfile.open_run(path) if path else records.to_dataset(stepper, kept, parameters)
 
     try:
         if path is None:
-            march(stepper.start, kept.append)
+            march(first, kept.append)
         else:
             start = records.to_dataset(stepper, kept, parameters)
-            with runfile.appending(path, start, resume) as file:
-                if file.state.time > end:
-                    raise InputError(f"{path} is at t = {file.state.time:g} yr. Raise end.")
+            with runfile.appending(path, start, resume, end) as file:
                 march(file.state, file.append)
     except RunError as error:
         error.run = result()
@@ -154,6 +187,15 @@ def _check_step(
     )
 
 
+def _check_times(times: ArrayLike | None, end: float) -> list[float]:
+    stops = validate.profile("times", np.atleast_1d([] if times is None else times))
+    if (outside := stops[(stops < 0) | (stops > end * (1 + 1e-12))]).size:
+        raise InputError(
+            f"times has {outside[0]:g}, outside 0 to end = {end:g}. Drop it, or raise end."
+        )
+    return list(stops[stops < end * (1 - 1e-12)].tolist())
+
+
 def _check_room(line: Flowline, stored_steps: float) -> None:
     size = stored_steps * (BYTES_PER_STORED_POINT * line.nx + 1000)
     if size > machine.available_memory():
@@ -164,13 +206,18 @@ def _check_room(line: Flowline, stored_steps: float) -> None:
 
 
 def _store(
-    states: Iterator[State], stored: State, interval: float, store: Callable[[State], None]
+    states: Iterator[State],
+    stored: State,
+    interval: float,
+    times: list[float],
+    store: Callable[[State], None],
 ) -> None:
     """Store the states that are due, and the last one however the run ends."""
-    state = stored
+    state, asked = stored, set(times)
     try:
         for state in states:
-            if floor(state.time / interval + 1e-9) > floor(stored.time / interval + 1e-9):
+            due = floor(state.time / interval + 1e-9) > floor(stored.time / interval + 1e-9)
+            if due or state.time in asked:
                 stored = state
                 store(state)
     finally:

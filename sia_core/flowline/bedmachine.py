@@ -11,35 +11,53 @@ from ..errors import InputError
 from ..support.arrays import Floats
 from ..support.netcdf import require_whole_netcdf
 
-_REGRIDDED_NAMES = {"xc": "x", "yc": "y", "z_bed": "bed", "z_srf": "surface", "H_ice": "thickness"}
+_REGRIDDED_NAMES = {"z_bed": "bed", "z_srf": "surface", "H_ice": "thickness"}
 _FIELDS = ["bed", "surface", "thickness"]
 _FLOATING, _NOT_GREENLAND = 3, 4  # values of the official mask
+_AXIS_NAMES = {
+    "x": ("x", "xc", "x1", "easting", "lon", "longitude"),
+    "y": ("y", "yc", "y1", "northing", "lat", "latitude"),
+}
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[xr.Dataset]:
-    """The file under the official names, in metres, with no field loaded yet."""
+def open_grid(path: Path) -> Iterator[xr.Dataset]:
+    """A NetCDF grid on x and y, in metres or degrees, with no field loaded yet."""
     try:
         require_whole_netcdf(path)
         raw = xr.open_dataset(path, engine="netcdf4", decode_times=False)
     except (OSError, ValueError) as error:
         raise InputError(f"{path} cannot be read as NetCDF ({error}). Fetch it again.") from error
     with raw:
-        regridded = all(name in raw.variables for name in _REGRIDDED_NAMES)
-        grid = raw.drop_vars("mask", errors="ignore").rename(_REGRIDDED_NAMES) if regridded else raw
-        if missing := [name for name in ["x", "y", *_FIELDS] if name not in grid.variables]:
-            raise InputError(
-                f"{path} is not a BedMachine file: it lacks {', '.join(missing)}. "
-                "For a single profile use read_flowline."
-            )
-        for axis in ("x", "y"):
-            unit = str(grid[axis].attrs.get("units", "km" if regridded else "m")).lower()
-            metres = 1000.0 if unit.startswith(("km", "kilo")) else 1.0
-            grid = grid.assign_coords({axis: grid[axis].to_numpy() * metres})
+        grid = raw
+        for axis, names in _AXIS_NAMES.items():
+            name = next((n for n in map(str, raw.indexes) if n.lower() in names), None)
+            if name is None or raw.sizes[name] < 2:
+                raise InputError(
+                    f"{path} is not a grid: it has no {axis} axis. For a single profile use "
+                    "read_flowline."
+                )
+            assumed = "km" if "z_bed" in raw else "degrees" if name.lower() in names[-2:] else "m"
+            unit = str(raw[name].attrs.get("units", assumed)).lower()
+            values = raw[name].to_numpy() * (1000.0 if unit.startswith(("km", "kilo")) else 1.0)
+            units = {"units": "degrees" if unit.startswith("deg") else "m"}
+            grid = grid.rename({name: axis} if name != axis else {})
+            grid = grid.assign_coords({axis: (axis, values, units)})
         yield grid
 
 
-def read_section(path: Path, y: float) -> tuple[Floats, Floats, Floats, float]:
+@contextmanager
+def _opened(path: Path) -> Iterator[xr.Dataset]:
+    """The file under the official names."""
+    with open_grid(path) as grid:
+        if all(name in grid for name in _REGRIDDED_NAMES):
+            grid = grid.drop_vars("mask", errors="ignore").rename(_REGRIDDED_NAMES)
+        if missing := [name for name in _FIELDS if name not in grid]:
+            raise InputError(f"{path} is not a BedMachine file: it lacks {', '.join(missing)}.")
+        yield grid
+
+
+def read_row(path: Path, y: float) -> tuple[Floats, Floats, Floats, float]:
     """x, bed and surface over the largest body of grounded ice in the row nearest y, and its y.
 
     The section runs from the last ice-free point in the west to the first in the east.

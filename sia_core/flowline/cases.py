@@ -58,11 +58,15 @@ def greenland(
         knots = np.linspace(-224e3, 768e3, 63)
         (bed, surface), origin = _stand_in(knots, np.array(GREENLAND_Y)), STAND_IN
     else:
-        knots, bed, surface, y = bedmachine.read_section(path, y)
+        knots, bed, surface, y = bedmachine.read_row(path, y)
         origin = f"BedMachine ({path.name}, y = {y / 1e3:g} km)"
     x = even_points(knots[0], knots[-1], nx)
     bed, surface = CubicSpline(knots, [bed, surface], axis=1)(x)
     return Flowline(x, bed, np.maximum(surface, bed + MIN_THICKNESS), ny, source=origin)
+
+
+def is_papers_case(line: Flowline) -> bool:
+    return line.source in ("slab", "ice cap", STAND_IN) or line.source.startswith("BedMachine (")
 
 
 def greenland_file(source: Source = None) -> Path | None:

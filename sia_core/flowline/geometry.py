@@ -41,6 +41,7 @@ class Flowline:
         ny: number of mesh layers.
         periodic: join the ends, whose heights must then agree.
         tilt_degrees: tilt of gravity toward +x, for a sloping bed drawn level.
+        width: of the flowband at those points. Without it, volumes are per metre of width.
         source: where the geometry came from; it is carried into results.
     """
 
@@ -52,6 +53,7 @@ class Flowline:
     periodic: bool
     tilt_degrees: float
     source: str
+    width: Floats | None = field(repr=False)
 
     def __init__(
         self,
@@ -63,11 +65,13 @@ class Flowline:
         tilt_degrees: float = 0.0,
         *,
         source: str = "arrays",
+        width: ArrayLike | None = None,
     ) -> None:
         x = validate.profile("x", x)
         bed = validate.profile("bed", bed, x.size)
         surface = validate.profile("surface", surface, x.size)
         _check_shape(x, bed, surface)
+        widths = None if width is None else _checked_width(x, width, periodic)
         if periodic:
             _join_ends("bed", bed)
             _join_ends("surface", surface)
@@ -84,6 +88,7 @@ class Flowline:
             periodic=bool(periodic),
             tilt_degrees=float(tilt_degrees),
             source=source,
+            width=widths,
         )
 
     @property
@@ -119,6 +124,25 @@ def _check_shape(x: Floats, bed: Floats, surface: Floats) -> None:
             f"The surface ({surface[i]:g} m) is below the bed ({bed[i]:g} m) at point {i}, "
             f"x = {x[i]:g} m. Check their order, and set surface = bed where there is no ice."
         )
+
+
+def _checked_width(x: Floats, given: ArrayLike, periodic: bool) -> Floats:
+    width = validate.profile("width", given, x.size)
+    wrong = width <= 0
+    if not periodic:
+        wrong[[0, -1]] = width[[0, -1]] < 0  # a band may start from a point, as a dome's does
+    if wrong.any():
+        i = int(wrong.argmax())
+        raise InputError(
+            f"The width is {width[i]:g} m at point {i}, x = {x[i]:g} m. It must be positive, or "
+            "zero at an end. On bare ground, give the width that ice would have there."
+        )
+    if periodic:
+        if abs(width[-1] - width[0]) > ROUND_OFF:
+            raise InputError("A periodic width must end as it starts. Join its ends, or drop it.")
+        width[-1] = width[0]
+    width.flags.writeable = False
+    return width
 
 
 def _join_ends(name: str, heights: Floats) -> None:

@@ -2,7 +2,7 @@
 
 from ..errors import InputError
 from ..flowline.geometry import Flowline, require_memory
-from .base import Flow, Momentum
+from .base import Flow, Momentum, SurfaceEquation
 from .closed_form import ClosedForm
 from .model import Model, as_model
 
@@ -23,13 +23,24 @@ def check_problem(line: Flowline, model: Model | str) -> Model:
             "greenland(), read_flowline() or Flowline(x, bed, surface)."
         )
     model = as_model(model)
-    fixed, per_layer = _BYTES_PER_CELL[model.family]
+    whole_system = model.family == "W-SIA" and not _splits(model)
+    fixed, per_layer = (12_000, 200) if whole_system else _BYTES_PER_CELL[model.family]
     fill = per_layer * min(line.ny, line.nx, 100)
     require_memory(line.nx, line.ny, line.nx * line.ny * (fixed + fill))
     if model.slope == "mean" and not (line.periodic and line.tilt_degrees):
         raise InputError("slope='mean' needs a periodic, tilted flowline. Use slope='projected'.")
+    if line.periodic and "open" in model.end_kinds:
+        raise InputError("A periodic flowline has no ends to open. Drop ends=, or periodic=True.")
+    if line.width is not None and not line.width[model.ends_that_are("open", line)].all():
+        raise InputError("No ice can leave through an end of zero width. Make that end 'closed'.")
     model.friction_at(line.x)
+    model.rate_factor_at(line.x)
     return model
+
+
+def _splits(model: Model) -> bool:
+    """Whether W-SIA is linear, and in the form that `weak_sia` solves fast."""
+    return not (model.has_own_physics or model.coupled or model.friction_exponent != 1)
 
 
 def build_momentum(line: Flowline, model: Model) -> Momentum:
@@ -40,11 +51,12 @@ def build_momentum(line: Flowline, model: Model) -> Momentum:
     # Imported late, so that reading files and drawing figures do not start MPI.
     if model.family == "W-SIA":
         from .weak_sia import WeakSIA
+        from .weak_sia_mixed import MixedWeakSIA
 
-        return WeakSIA(line, model)
+        return (WeakSIA if _splits(model) else MixedWeakSIA)(line, model)
     from .stokes import Stokes
 
     return Stokes(line, model)
 
 
-__all__ = ["Flow", "Momentum", "build_momentum", "check_problem"]
+__all__ = ["Flow", "Momentum", "SurfaceEquation", "build_momentum", "check_problem"]

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..flowline.geometry import Flowline
 from ..flowline.grid import Grid
-from ..support.arrays import Floats
+from ..support.arrays import Floats, Mask
 from .model import Model
 
 
@@ -16,7 +16,7 @@ class Flow(NamedTuple):
 
     u: Floats  # horizontal surface velocity at the nodes, m/yr
     w: Floats  # vertical surface velocity at the nodes, m/yr
-    flux: Floats  # depth-integrated u, averaged over each cell, m^2/yr
+    flux: Floats  # depth-integrated u times the width, at the grid's faces
 
 
 class Fields(NamedTuple):
@@ -27,15 +27,44 @@ class Fields(NamedTuple):
     pressure: Floats
 
 
+class SurfaceEquation(NamedTuple):
+    """The conservative step's change as a function of the flux, for FSSA to load the surface with.
+
+    It is `stencil` y = `load` + the convergence of `passed` times the flux. Where a point is
+    `free`, y is its change. Elsewhere the change is `held`, and y is what holding it takes.
+    """
+
+    stencil: Floats
+    load: Floats
+    passed: Floats
+    free: Mask
+    held: Floats
+
+    def change(self, grid: Grid, flux: Floats) -> Floats:
+        unknown = grid.solve(self.stencil, self.load + grid.convergence(self.passed * flux))
+        return np.where(self.free, unknown, self.held)
+
+
 class Momentum(ABC):
     def __init__(self, line: Flowline, model: Model) -> None:
         self.line, self.model, self.grid = line, model, Grid(line)
         self.friction = model.friction_at(line.x)
         self.bed_slope = self.grid.centred_slope(line.bed)
+        self.open_ends = model.ends_that_are("open", line)
 
     @abstractmethod
-    def solve(self, surface: Floats, dt: float, mass_balance: Floats) -> Flow:
-        """The flow under `surface`. FSSA looks ahead over `dt`, with that mass balance."""
+    def solve(
+        self,
+        surface: Floats,
+        dt: float,
+        mass_balance: Floats,
+        equation: SurfaceEquation | None = None,
+    ) -> Flow:
+        """The flow under `surface`.
+
+        In the paper's scheme FSSA looks ahead over `dt`, with that mass balance. In the
+        conservative one it acts through `equation`, if that is given.
+        """
 
     @abstractmethod
     def fields(self) -> Fields:

@@ -1,59 +1,122 @@
 """The weak forms, one function a term. The last coordinate is the vertical, in any dimension.
 
-Units: MPa, metres, years. Each function returns an integrand.
+Units: MPa, metres, years. The laws take an `Ice` and fit `Model(viscosity=, drag=)`. The terms
+return forms of the residual, and those with the arguments (ice, v) fit `Model(extra_term=)`.
 """
 
 import ufl
+from ufl import Form
 from ufl.core.expr import Expr
+
+from .ice import Ice
+
+__all__ = [
+    "Ice",
+    "basal_drag",
+    "fssa",
+    "glen_viscosity",
+    "gravity",
+    "sia_viscosity",
+    "strain_product",
+    "strain_rate",
+    "vertical_shear",
+    "viscous_stress",
+    "weertman_drag",
+]
 
 
 def strain_rate(u: Expr) -> Expr:
-    """Du = (grad u + grad u^T) / 2, in 1/yr."""
+    """Du = (grad u + grad u^T) / 2 in the plane of the flow, in 1/yr."""
     return ufl.sym(ufl.grad(u))
 
 
-def sia_viscosity(depth: Expr, slope: Expr, A: Expr, rho_g: Expr, epsilon: Expr) -> Expr:
+def strain_product(ice: Ice, u: Expr, v: Expr) -> Expr:
+    """Du:Dv, with the strain rate u W'/W across a flowband."""
+    return ufl.inner(strain_rate(u), strain_rate(v)) + ice.widening**2 * u[0] * v[0]
+
+
+def divergence(ice: Ice, u: Expr) -> Expr:
+    """div(W u) / W."""
+    return ufl.div(u) + ice.widening * u[0]
+
+
+def sia_viscosity(ice: Ice) -> Expr:
     """mu = 1/2 / (A (rho g)^2 (h - y)^2 |S|^2 + epsilon), in MPa yr."""
-    return 0.5 / (A * (rho_g * depth) ** 2 * ufl.inner(slope, slope) + epsilon)
+    stress_squared = (ice.rho_g * ice.depth) ** 2 * ufl.inner(ice.slope, ice.slope)
+    return 0.5 / (ice.rate_factor * stress_squared + ice.epsilon)
 
 
-def glen_viscosity(u: Expr, A: Expr, epsilon: Expr) -> Expr:
-    """mu = 1/2 A^(-1/3) (1/2 Du:Du + epsilon^2)^(-1/3), in MPa yr."""
-    D = strain_rate(u)
-    return 0.5 * (A * (ufl.inner(D, D) / 2 + epsilon**2)) ** (-1 / 3)
+def glen_viscosity(ice: Ice) -> Expr:
+    """mu = 1/2 A^(-1/3) (1/2 Du:Du + epsilon_0^2)^(-1/3), in MPa yr."""
+    rate_squared = strain_product(ice, ice.u, ice.u) / 2 + ice.least_strain_rate**2
+    return 0.5 * (ice.rate_factor * rate_squared) ** (-1 / 3)
 
 
-def viscous_stress(mu: Expr, u: Expr, v: Expr) -> Expr:
+def weertman_drag(ice: Ice) -> Expr:
+    """beta |u|^(1/m - 1), the basal stress over the sliding velocity, in MPa yr/m."""
+    if ice.friction_exponent == 1:
+        return ice.friction
+    speed_squared = ufl.inner(ice.u, ice.u) + ice.least_speed**2
+    return ice.friction * speed_squared ** ((1 / ice.friction_exponent - 1) / 2)
+
+
+def viscous_stress(ice: Ice, mu: Expr, v: Expr) -> Form:
     """2 mu Du:Dv, every stress component."""
-    return 2 * mu * ufl.inner(strain_rate(u), strain_rate(v))
+    return 2 * mu * strain_product(ice, ice.u, v) * ice.dx
 
 
-def vertical_shear(mu: Expr, u: Expr, v: Expr) -> Expr:
+def vertical_shear(ice: Ice, mu: Expr, v: Expr) -> Form:
     """mu du/dy dv/dy for the horizontal velocity: the only stress that W-SIA keeps."""
-    vertical = ufl.grad(u).ufl_shape[-1] - 1
-    return mu * ufl.inner(u.dx(vertical), v.dx(vertical))
+    up = len(v) - 1
+    return mu * sum(ice.u[i].dx(up) * v[i].dx(up) for i in range(up)) * ice.dx
 
 
-def derivative_along(axis: int, f: Expr, v: Expr) -> Expr:
-    """df/dx_axis v, not integrated by parts: W-SIA's pressure gradient and its divergence."""
-    return f.dx(axis) * v
+def basal_drag(ice: Ice, beta: Expr, v: Expr) -> Form:
+    """beta u . v on the bed, for velocities along the bed."""
+    return beta * ufl.inner(ice.u, v) * ice.ds_bed
 
 
-def incompressibility(u: Expr, p: Expr, v: Expr, q: Expr) -> Expr:
-    """-p div v - q div u. Integrated by parts, which leaves the surface free of stress."""
-    return -p * ufl.div(v) - q * ufl.div(u)
+def pressure_by_parts(ice: Ice, v: Expr, q: Expr) -> Form:
+    """-p div v - q div u, which leaves the surface free of stress."""
+    return -(ice.p * divergence(ice, v) + q * divergence(ice, ice.u)) * ice.dx
 
 
-def gravity(weight: Expr, v: Expr) -> Expr:
-    """rho g . v, with `weight` the vector rho g in MPa/m."""
-    return ufl.inner(weight, v)
+def pressure_gradient(ice: Ice, v: Expr, q: Expr) -> Form:
+    """grad p . v + q div u, as W-SIA has them."""
+    return (ufl.inner(ufl.grad(ice.p), v) + q * divergence(ice, ice.u)) * ice.dx
 
 
-def fssa(theta_dt: Expr, weight: Expr, u: Expr, a: Expr, n: Expr, v: Expr) -> Expr:
-    """theta dt ((u + a e_y) . n) rho g . v on the surface: the weight that the step will add."""
-    return theta_dt * (ufl.dot(u, n) + a * n[len(n) - 1]) * gravity(weight, v)
+def gravity(ice: Ice, v: Expr) -> Form:
+    """-rho g . v."""
+    return -ufl.inner(ice.weight, v) * ice.dx
 
 
-def basal_drag(beta: Expr, u: Expr, v: Expr) -> Expr:
-    """beta u . v on the bed, for velocities along the bed. beta is in MPa yr/m."""
-    return beta * ufl.inner(u, v)
+def fssa(ice: Ice, v: Expr) -> Form:
+    """-dt ((u + a e_y) . n) rho g . v on the surface: the weight that the step will add.
+
+    The paper's term is theta times this.
+    """
+    added = ice.dt * (ufl.dot(ice.u, ice.normal) + ice.mass_balance * ice.normal[len(v) - 1])
+    return -added * ufl.inner(ice.weight, v) * ice.ds_surface
+
+
+def surface_load(ice: Ice, change: Expr, v: Expr) -> Form:
+    """The weight of a layer of the thickness `change` on the surface."""
+    return -change * ice.normal[len(v) - 1] * ufl.inner(ice.weight, v) * ice.ds_surface
+
+
+def hydrostatic_load(ice: Ice, change: Expr, v: Expr) -> Form:
+    """The same layer as W-SIA feels it: a pressure that is equal down each column."""
+    up = len(v) - 1
+    return -ice.weight[up] * sum(change.dx(i) * v[i] for i in range(up)) * ice.dx
+
+
+def overburden(ice: Ice, v: Expr) -> Form:
+    """rho g (h - y) n . v on an open end: the push of the ice that goes on."""
+    return -ice.weight[len(v) - 1] * ice.depth * ufl.dot(ice.normal, v) * ice.ds_ends
+
+
+def shear_beyond(ice: Ice, mu: Expr, v: Expr) -> Form:
+    """The ice that goes on also carries the cut's vertical shear, or the cut would sag."""
+    up = len(v) - 1
+    return -mu * ufl.dot(ice.u.dx(up), ice.normal) * v[up] * ice.ds_ends

@@ -6,14 +6,16 @@ import numpy as np
 import ufl
 
 from ..flowline.geometry import Flowline
+from ..flowline.grid import Grid
 from ..support.arrays import Floats, Indices
-from . import forms
+from ..support.constants import SPEED_REGULARISATION, STRAIN_RATE_REGULARISATION
 from .backend import MPI, dolfinx
 from .compiler import compile_form
+from .ice import Ice
 from .model import Model
 
 QUADRATURE_DEGREE = 4
-_BED, _SURFACE = 1, 2
+_BED, _SURFACE, _ENDS = 1, 2, 3
 
 
 class ExtrudedMesh:
@@ -23,29 +25,35 @@ class ExtrudedMesh:
     """
 
     def __init__(self, line: Flowline) -> None:
-        self.line = line
+        self.line, self.grid = line, Grid(line)
         corners = [(0, 0), (line.nx, line.ny)]
         self.domain = dolfinx.mesh.create_rectangle(MPI.COMM_SELF, corners, [line.nx, line.ny])
         self._column, self._level = np.rint(self.domain.geometry.x[:, :2]).astype(int).T
+        self.column_of_cell = self._column[self.domain.geometry.dofmaps[0]].min(axis=1)
 
         metadata = {"quadrature_degree": QUADRATURE_DEGREE}
         self.dx = ufl.Measure("dx", self.domain, metadata=metadata)
         ds = ufl.Measure("ds", self.domain, subdomain_data=self._tags(), metadata=metadata)
-        self.on_bed, self.on_surface = ds(_BED), ds(_SURFACE)
+        self.on_bed, self.on_surface, self.on_ends = ds(_BED), ds(_SURFACE), ds(_ENDS)
 
         self.p1 = dolfinx.fem.functionspace(self.domain, ("Lagrange", 1))
         self.p1_dofs = self.lattice(self.p1, 1)
+        self.column_of_p1 = np.empty(self.p1_dofs.size, dtype=int)
+        self.column_of_p1[self.p1_dofs] = np.arange(line.nx + 1)
         self.height, self.slope = self.field(), self.field()
+        self.width = ufl.as_ufl(1) if line.width is None else self.field(line.width)
+        self.thickness = line.thickness
 
     def _tags(self) -> Any:
-        bed, top = (
-            dolfinx.mesh.locate_entities_boundary(
-                self.domain, 1, lambda x, level=level: abs(x[1] - level) < 0.25
-            )
-            for level in (0, self.line.ny)
-        )
-        facets = np.concatenate([bed, top])
-        tags = np.repeat(np.array([_BED, _SURFACE], np.int32), [bed.size, top.size])
+        nx, ny = self.line.nx, self.line.ny
+        parts = {
+            _BED: lambda x: x[1] < 0.25,
+            _SURFACE: lambda x: x[1] > ny - 0.25,
+            _ENDS: lambda x: (x[0] < 0.25) | (x[0] > nx - 0.25),
+        }
+        found = [dolfinx.mesh.locate_entities_boundary(self.domain, 1, at) for at in parts.values()]
+        facets = np.concatenate(found)
+        tags = np.repeat(np.array(list(parts), np.int32), [part.size for part in found])
         order = np.argsort(facets)
         return dolfinx.mesh.meshtags(self.domain, 1, facets[order], tags[order])
 
@@ -69,22 +77,62 @@ class ExtrudedMesh:
     def constant(self, value: Any) -> Any:
         return dolfinx.fem.Constant(self.domain, np.asarray(value, dtype=float))
 
-    def sia_viscosity(self, model: Model) -> Any:
-        depth = self.height - ufl.SpatialCoordinate(self.domain)[1]
-        material = map(self.constant, (model.rate_factor, model.specific_weight, model.epsilon))
-        return forms.sia_viscosity(depth, self.slope, *material)
+    def ice(self, model: Model, u: Any, p: Any) -> Ice:
+        line, x, beta = (
+            self.line,
+            ufl.SpatialCoordinate(self.domain),
+            model.friction_at(self.line.x),
+        )
+        uniform = model.has_uniform_rate_factor
+        A = (
+            self.constant(model.rate_factor)
+            if uniform
+            else self.field(model.rate_factor_at(line.x))
+        )
+        return Ice(
+            u=u,
+            p=p,
+            x=x,
+            normal=ufl.FacetNormal(self.domain),
+            depth=self.height - x[1],
+            thickness=self.height - self.field(line.bed),
+            slope=self.slope,
+            width=self.width,
+            widening=ufl.zero() if line.width is None else self._widening(),
+            mass_balance=self.field(),
+            dt=self.constant(0.0),
+            theta=self.constant(model.fssa_weight),
+            rate_factor=A,
+            rho_g=self.constant(model.specific_weight),
+            weight=self.constant(model.specific_weight * np.array(line.down)),
+            friction=self.field(beta),
+            friction_exponent=model.friction_exponent,
+            epsilon=self.constant(model.epsilon),
+            least_strain_rate=self.constant(STRAIN_RATE_REGULARISATION),
+            least_speed=self.constant(SPEED_REGULARISATION),
+            dx=self.dx,
+            ds_surface=self.on_surface,
+            ds_bed=self.on_bed,
+            ds_ends=self.on_ends,
+        )
+
+    def _widening(self) -> Any:
+        # The width may vanish on a closed end, over which the other, open end's terms run too.
+        return self.width.dx(0) / ufl.max_value(self.width, 1e-9)
+
+    def weighted(self, form: ufl.Form) -> ufl.Form:
+        """With every integral weighted by the flowband's width."""
+        parts = (part.reconstruct(self.width * part.integrand()) for part in form.integrals())
+        return ufl.Form(list(parts))
 
     def follow(self, surface: Floats, slope: Floats) -> None:
         line, points = self.line, self.domain.geometry.x
-        thickness = (surface - line.bed)[self._column]
+        self.thickness = surface - line.bed
+        thickness = self.thickness[self._column]
         points[:, 0] = line.x[self._column]
         points[:, 1] = line.bed[self._column] + thickness * self._level / line.ny
         self.spread(surface, self.height)
         self.spread(slope, self.slope)
-
-    def cell_flux(self, moments: Floats) -> Floats:
-        """Each cell's mean flux, from the integrals of u dr/dx over the P1 basis functions r."""
-        return -np.cumsum(moments[self.p1_dofs].sum(axis=0))[:-1]
 
 
 class Assembled:

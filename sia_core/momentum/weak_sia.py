@@ -2,6 +2,7 @@
 
 Integrating it by parts would give a P1-P1 saddle point with spurious pressure modes. Instead the
 surface nodes trade their continuity equation for the condition p = theta dt rho g (u.N + a).
+The system then splits into three, for p, u and w, which only FSSA ties together again.
 """
 
 import numpy as np
@@ -13,7 +14,7 @@ from ..errors import SolveError
 from ..flowline.geometry import Flowline
 from ..support.arrays import Floats, Mask
 from . import forms
-from .base import Fields, Flow, Momentum
+from .base import Fields, Flow, Momentum, SurfaceEquation
 from .linear.banded import factorise
 from .linear.constraints import expansion, number_unknowns, velocity_mask
 from .linear.iteration import Predictor, StaleFactors
@@ -28,27 +29,30 @@ class WeakSIA(Momentum):
         super().__init__(line, model)
         self.mesh = mesh = ExtrudedMesh(line)
         f, v = ufl.TrialFunction(mesh.p1), ufl.TestFunction(mesh.p1)
-        self._shear = Assembled(forms.vertical_shear(mesh.sia_viscosity(model), f, v) * mesh.dx)
-        self._d_dx = Assembled(forms.derivative_along(0, f, v) * mesh.dx)
+        ice = mesh.ice(model, ufl.as_vector([f, 0]), f)
+        mu = forms.sia_viscosity(ice)
+        self._shear = Assembled(forms.vertical_shear(ice, mu, ufl.as_vector([v, 0])))
+        self._d_dx = self._spreading = Assembled(f.dx(0) * v * mesh.dx)
+        if line.width is not None:
+            self._spreading = Assembled(forms.divergence(ice, ice.u) * v * mesh.dx)
         self._d_dx_transposed = self._d_dx.value.T  # shares the entries
         self._volume = Assembled(v * mesh.dx)
         self._weight = model.specific_weight * np.array(line.down)
 
         dofs = mesh.p1_dofs
         level = np.indices(dofs.shape)[0]
-        u_free = velocity_mask(dofs.shape, line.periodic, self.friction is not None)
+        u_free = velocity_mask(dofs.shape, line.periodic, model.slides, self.open_ends)
         self._u, self._u_rows = self._unknowns(u_free)
         self._above_bed, self._above_bed_rows = self._unknowns(level > 0)
         self._below_top, self._below_top_rows = self._unknowns(level < line.ny)
         self._top = dofs[-1, : self.grid.distinct]
         columns = np.broadcast_to(np.arange(line.nx + 1) % self.grid.distinct, dofs.shape)
         self._column = expansion(dofs, columns, (dofs.size, self.grid.distinct))
-        self._column_rows = self._column.T.tocsr()
         self._bed_rise, self._drag = self._bed_terms()
 
         # Vertical mesh lines make this matrix the same for every surface.
         mesh.follow(line.bed + 1.0, np.zeros_like(line.x))
-        self._d_dy = sparse.csr_array(Assembled(forms.derivative_along(1, f, v) * mesh.dx)().copy())
+        self._d_dy = sparse.csr_array(Assembled(f.dx(1) * v * mesh.dx)().copy())
         self._d_dy.data[abs(self._d_dy.data) < 1e-7 * line.dx] = 0
         self._d_dy.eliminate_zeros()
         self._solve_p = factorise(self._above_bed_rows @ self._d_dy @ self._below_top)
@@ -73,17 +77,25 @@ class WeakSIA(Momentum):
             drag[bed[: self.grid.distinct]] = lumped[: self.grid.distinct]
         return rise, drag
 
-    def solve(self, surface: Floats, dt: float, mass_balance: Floats) -> Flow:
+    def solve(
+        self,
+        surface: Floats,
+        dt: float,
+        mass_balance: Floats,
+        equation: SurfaceEquation | None = None,
+    ) -> Flow:
         self.mesh.follow(surface, self.viscosity_slope(surface))
         self._shear()
         d_dx, volume = self._d_dx(), self._volume()
+        spreading = d_dx if self._spreading is self._d_dx else self._spreading()
         p = self._below_top @ self._solve_p(self._above_bed_rows @ (self._weight[1] * volume))
         driving = self._u_rows @ (self._weight[0] * volume - d_dx @ p)
         theta_dt = self.model.fssa_weight * dt
         if theta_dt == 0:
             u = self._u @ self._solve_u(driving)
             w = self._bed_rise * u
-            w -= self._above_bed @ self._solve_w(self._below_top_rows @ (d_dx @ u + self._d_dy @ w))
+            divergence = spreading @ u + self._d_dy @ w
+            w -= self._above_bed @ self._solve_w(self._below_top_rows @ divergence)
         else:
             u, w, load = self._solve_coupled(surface, theta_dt, mass_balance, driving)
             p += load
@@ -91,7 +103,14 @@ class WeakSIA(Momentum):
             raise SolveError("the velocity is not finite")
         self._last = u, w, p
         top = self.mesh.p1_dofs[-1]
-        return Flow(u[top], w[top], self.mesh.cell_flux(self._d_dx_transposed @ u))
+        return Flow(u[top], w[top], self._flux(u))
+
+    def _flux(self, u: Floats) -> Floats:
+        """Each cell's mean from the integrals of u dr/dx over the P1 basis functions r."""
+        dofs, H = self.mesh.p1_dofs, self.mesh.thickness
+        cells = -np.cumsum((self._d_dx_transposed @ u)[dofs].sum(axis=0))[:-1]
+        ends = {e: float(np.trapezoid(u[dofs[:, e]])) * H[e] / self.line.ny for e in self.open_ends}
+        return self.grid.face_width * self.grid.faces(cells, ends)
 
     def fields(self) -> Fields:
         return Fields(*(values[self.mesh.p1_dofs] for values in self._last))
@@ -118,11 +137,8 @@ class WeakSIA(Momentum):
     ) -> tuple[Floats, Floats, Floats]:
         """With FSSA: u, w and the surface load, which adds to the pressure of its whole column."""
         n, d_dx, d_dy = self.grid.distinct, self._d_dx.value, self._d_dy
-        slope, weights = self.grid.centred_slope(surface)[:n], self.grid.weights[:n]
+        slope, spreading = self.grid.centred_slope(surface)[:n], self._spreading.value
         gain = np.full(n, -theta_dt * self._weight[1])
-        conservative = self.model.scheme == "conservative"
-        if conservative and self.model.pinned and not self.line.periodic:
-            gain[[0, -1]] = 0  # what reaches a pinned end leaves, so it weighs nothing
 
         def expand(z: Floats) -> tuple[Floats, Floats, Floats]:
             u, w, load = np.split(z, self._splits)
@@ -131,26 +147,18 @@ class WeakSIA(Momentum):
 
         def residual(z: Floats) -> Floats:
             u, w, load = expand(z)
-            # u.N is measured as the surface step will measure it.
-            if conservative:
-                rise = self._column_rows @ (self._d_dx_transposed @ u) / weights
-            else:
-                rise = w[self._top] - slope * u[self._top]
+            rise = w[self._top] - slope * u[self._top]
             momentum = self._u_rows @ (self._resistance(u) + d_dx @ load) - driving
-            continuity = self._below_top_rows @ (d_dx @ u + d_dy @ w)
+            continuity = self._below_top_rows @ (spreading @ u + d_dy @ w)
             fssa = load[self._top] - gain * (rise + mass_balance[:n])
             return np.concatenate([momentum, continuity, fssa])
 
         def jacobian() -> sparse.csr_array:
             diagonal = sparse.diags_array
-            if conservative:
-                by_u = diagonal(gain / weights) @ self._column_rows @ d_dx.T @ self._u
-                by_w = None
-            else:
-                by_u = diagonal(-gain * slope) @ self._u[self._top]
-                by_w = diagonal(-gain) @ self._above_bed[self._top]
+            by_u = diagonal(-gain * slope) @ self._u[self._top]
+            by_w = diagonal(-gain) @ self._above_bed[self._top]
             resistance = self._u_rows @ (self._shear.value + diagonal(self._drag)) @ self._u
-            divergence = d_dx + d_dy @ diagonal(self._bed_rise)
+            divergence = spreading + d_dy @ diagonal(self._bed_rise)
             rows = self._below_top_rows
             return sparse.block_array(
                 [

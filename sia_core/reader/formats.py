@@ -1,19 +1,23 @@
-"""Open a text, xlsx or NetCDF file as a table. The content decides the format, not the suffix."""
+"""Open text, xlsx, NetCDF, a DataFrame or a Dataset as a table. A file's suffix does not count."""
 
 import io
 import zipfile
 from collections import Counter
+from numbers import Real
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import openpyxl
+import pandas as pd
 import xarray as xr
 
 from ..errors import InputError
 from ..support import validate
-from ..support.netcdf import CLASSIC_SIGNATURES, require_whole_netcdf
+from ..support.netcdf import SIGNATURES, require_whole_netcdf
 from . import headers
 from .find_table import Table, find_table, numeric_rows
+from .headers import role_of_variable
 from .numerals import Cell
 from .text import Row, split_rows
 
@@ -27,11 +31,23 @@ _UNSUPPORTED = {
 }
 
 
-def open_table(path: Path, sheet: str | None) -> Table:
+type Source = str | PathLike[str] | pd.DataFrame | xr.Dataset
+
+
+def open_table(source: Source, sheet: str | None) -> Table:
+    if isinstance(source, pd.DataFrame):
+        return _frame(source)
+    if isinstance(source, xr.Dataset):
+        return _dataset("the Dataset", source)
+    if not isinstance(source, str | PathLike):
+        raise InputError(
+            "Give a path, a DataFrame or a Dataset, or two as read_flowline(bed, surface=other)."
+        )
+    path = Path(source).expanduser()
     try:
         with path.open("rb") as file:
             raw = file.read(8)
-            if raw.startswith((*CLASSIC_SIGNATURES, b"\x89HDF")):
+            if raw.startswith(SIGNATURES):
                 require_whole_netcdf(path)
                 return _netcdf(path)
             _check_size(path.name, path.stat().st_size)
@@ -57,9 +73,9 @@ def _check_size(file: str, size: int) -> None:
 
 
 def _cell(value: Any) -> Cell:
-    if isinstance(value, int | float) and not isinstance(value, bool):
+    if isinstance(value, Real) and not isinstance(value, bool):
         return float(value)
-    return "" if value is None else " ".join(str(value).split())
+    return "" if value is None or value is pd.NA else " ".join(str(value).split())
 
 
 def _workbook(file: str, raw: bytes, sheet: str | None) -> Table:
@@ -87,8 +103,19 @@ def _workbook(file: str, raw: bytes, sheet: str | None) -> Table:
     return find_table(file, sheets[validate.choice("sheet", sheet, sheets)])
 
 
+def _frame(frame: pd.DataFrame) -> Table:
+    """A named index counts as a column. Rows count from 1."""
+    if any(frame.index.names):
+        frame = frame.reset_index(allow_duplicates=True)
+    names = [" ".join(map(str, n)) if isinstance(n, tuple) else str(n) for n in frame.columns]
+    has_header = names != [str(i) for i in range(len(names))]
+    columns = [[_cell(value) for value in column] for _, column in frame.items()]
+    return Table(
+        "the DataFrame", names if has_header else None, columns, [*range(1, len(frame) + 1)]
+    )
+
+
 def _netcdf(path: Path) -> Table:
-    """The variables along the file's most used dimension. Rows count points from 1."""
     try:
         dataset = xr.open_dataset(
             path, engine="netcdf4", decode_times=False, create_default_indexes=False
@@ -96,27 +123,30 @@ def _netcdf(path: Path) -> Table:
     except ValueError as error:
         raise InputError(f"{path.name} is not readable NetCDF ({error}). Save it again.") from error
     with dataset:
-        squeezed = {str(name): variable.squeeze() for name, variable in dataset.variables.items()}
-        lines = {n: v for n, v in squeezed.items() if v.ndim == 1 and v.dtype.kind in "fiu"}
-        votes = Counter(v.dims for n, v in lines.items() for _ in range(1 + 9 * bool(_role(n, v))))
-        along = votes.most_common(1)[0][0] if votes else None
-        lines = {name: variable for name, variable in lines.items() if variable.dims == along}
-        if len(lines) < 2:
-            raise InputError(
-                f"{path.name} has no profile: that takes one-dimensional variables for distance "
-                "and heights. Cut one out, or use greenland(source=) for a BedMachine grid."
-            )
-        points = max(variable.size for variable in lines.values())
-        if points > MOST_POINTS:
-            raise InputError(f"{path.name} has over {MOST_POINTS:,} points, the limit. Thin it.")
-        names = []
-        for name, variable in lines.items():
-            role, unit = _role(name, variable), variable.attrs.get("units")
-            label = name if role == headers.role_of(name) else f"{role} ({name})"
-            names.append(f"{label} [{unit}]" if unit else label)
-        columns = [variable.to_numpy().astype(float).tolist() for variable in lines.values()]
-    return Table(path.name, names, columns, list(range(1, points + 1)))
+        return _dataset(path.name, dataset)
 
 
-def _role(name: str, variable: xr.Variable) -> str | None:
-    return headers.role_of(name) or headers.role_of(str(variable.attrs.get("standard_name", "")))
+def _dataset(file: str, dataset: xr.Dataset) -> Table:
+    """The variables along the most used dimension. Rows count points from 1."""
+    squeezed = {str(name): variable.squeeze() for name, variable in dataset.variables.items()}
+    lines = {n: v for n, v in squeezed.items() if v.ndim == 1 and v.dtype.kind in "fiu"}
+    votes = Counter(
+        v.dims for n, v in lines.items() for _ in range(1 + 9 * bool(role_of_variable(n, v.attrs)))
+    )
+    along = votes.most_common(1)[0][0] if votes else None
+    lines = {name: variable for name, variable in lines.items() if variable.dims == along}
+    if len(lines) < 2:
+        raise InputError(
+            f"{file} has no profile: that takes one-dimensional variables for distance "
+            "and heights. Cut one out, or use read_section for a grid."
+        )
+    points = max(variable.size for variable in lines.values())
+    if points > MOST_POINTS:
+        raise InputError(f"{file} has over {MOST_POINTS:,} points, the limit. Thin it.")
+    names = []
+    for name, variable in lines.items():
+        role, unit = role_of_variable(name, variable.attrs), variable.attrs.get("units")
+        label = name if role == headers.role_of(name) else f"{role} ({name})"
+        names.append(f"{label} [{unit}]" if unit else label)
+    columns = [variable.to_numpy().astype(float).tolist() for variable in lines.values()]
+    return Table(file, names, columns, list(range(1, points + 1)))

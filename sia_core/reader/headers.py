@@ -1,9 +1,12 @@
 """What a column's name says about its meaning and its unit."""
 
 import re
+from collections.abc import Mapping
+from typing import Any
 
 METRES = {"m": 1.0, "km": 1000.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "mi": 1609.344}
-ROLES = ("x", "bed", "surface", "thickness")
+HEIGHTS = ("bed", "surface", "thickness")
+KEYS = ("x", "easting", "northing", "longitude", "latitude", *HEIGHTS, "width")
 
 _UNIT_WORDS = {unit: unit for unit in METRES} | {
     word: unit
@@ -22,15 +25,25 @@ _ROLE_WORDS = {
         "bed": "bed bedrock b zb zbed topg base basal bottom",
         "surface": "surface surf srf sfc s zs zsurf usurf usrf top",
         "thickness": "thickness thick thk thck",
+        "width": "width widths",
+        "easting": "easting eastings east e utme utmx",
+        "northing": "northing northings north n utmn utmy y yc",
+        "longitude": "longitude lon long lng",
+        "latitude": "latitude lat",
     }.items()
     for word in words.split()
 }
 _FILLERS = {
     *("ice", "land", "glacier", "elevation", "elev", "height", "altitude", "topography", "topo"),
     *("z", "of", "the", "in", "along", "flow", "line", "flowline", "centerline", "centreline"),
-    *("track", "horizontal", "coordinate", "upper", "asl"),
+    *("track", "horizontal", "coordinate", "upper", "asl", "flowband", "band"),
 }
+# Beside an x or a y, these words make it a map coordinate.
+_MAP_WORDS = re.compile(
+    r"utm\d*\w?|point|coords?|map|proj|projection|projected|epsg\d*|wgs\d*|lv\d*|ps|\d\d+"
+)
 _BRACKETS = re.compile(r"[\[({]([^\])}]*)[\])}]")
+_DEGREES = {"deg", "degree", "degrees", "dd"}
 _SEA_LEVEL = re.compile(r"(?<![a-z])(a\.? ?(m\.? ?)?s\.? ?l\.?|above sea level)(?![a-z])")
 
 
@@ -63,8 +76,25 @@ def role_of(name: str) -> str | None:
     words = core_words(name)
     if words == ["h"] and "ice" in _words(name):
         return "thickness"
-    roles = {_ROLE_WORDS.get(word) for word in words}
+    plain = [word for word in words if not _MAP_WORDS.fullmatch(word) and word not in _DEGREES]
+    roles = {_ROLE_WORDS.get(word) for word in plain}
+    if plain == ["x"] != words:
+        return "easting"
+    if roles <= {"easting", "northing", "longitude", "latitude"}:
+        roles = roles & {"longitude", "latitude"} or roles  # as in 'lon_degrees_east'
+    else:
+        roles = {_ROLE_WORDS.get(word) for word in words}
     return roles.pop() if len(roles) == 1 else None
+
+
+def role_of_variable(name: str, attributes: Mapping[Any, Any]) -> str | None:
+    return role_of(name) or role_of(str(attributes.get("standard_name", "")))
+
+
+def is_bare_x(name: str) -> bool:
+    """Such a name may be a distance or an easting."""
+    along = {"along", "flowline", "centerline", "centreline", "track"}
+    return core_words(name) in (["x"], ["xc"]) and not along & set(_words(name))
 
 
 def mentions_other_units(text: str) -> bool:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from math import ceil, inf, isnan, nan, sqrt
 
 from ..errors import RunError
+from ..evolution.forcing import MassBalance
 from ..evolution.stepping import Stepper
 from ..flowline.geometry import Flowline
 from ..momentum.model import Model
@@ -18,9 +19,9 @@ class _Trials:
     """Runs from the same start, each stopped at its first gain of energy."""
 
     def __init__(
-        self, line: Flowline, model: Model, horizon: Callable[[float], float], about_mean: bool
+        self, stepper: Stepper, horizon: Callable[[float], float], about_mean: bool
     ) -> None:
-        self._stepper, self._about_mean = Stepper(line, model), about_mean
+        self._stepper, self._about_mean = stepper, about_mean
         self._horizon = horizon
         self.solves = 0
         grid, surface = self._stepper.grid, self._stepper.start.surface
@@ -64,7 +65,13 @@ def _search(trials: _Trials, seed: float, horizon: float) -> float:
 
 
 def energy_limit(
-    line: Flowline, model: Model, horizon: float, seed: float, about_mean: bool, max_steps: int
+    line: Flowline,
+    model: Model,
+    horizon: float,
+    seed: float,
+    about_mean: bool,
+    max_steps: int,
+    mass_balance: MassBalance = None,
 ) -> StepLimit:
     """Search from `seed`, but from low enough that the first run takes at least 16 steps."""
     # Rounding keeps the trial steps the same on machines whose seeds differ in the last digits.
@@ -74,7 +81,7 @@ def energy_limit(
         # Below the seed the horizon stays put, or a step could pass just by stopping sooner.
         return min(horizon, max_steps * max(dt, seed))
 
-    trials = _Trials(line, model, affordable, about_mean)
+    trials = _Trials(Stepper(line, model, mass_balance), affordable, about_mean)
     dt = _search(trials, seed, horizon)
     covered = affordable(seed if isnan(dt) else dt)
     method = "energy about the mean" if about_mean else "energy from zero"

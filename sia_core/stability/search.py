@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
+from ..evolution.forcing import MassBalance
 from ..flowline.geometry import Flowline
 from ..momentum import check_problem
 from ..momentum.model import Model
@@ -21,8 +22,9 @@ def largest_step(
     horizon: float | None = None,
     about_mean: bool | None = None,
     max_steps: int = 5000,
+    mass_balance: MassBalance = None,
 ) -> StepLimit:
-    """The largest stable time step from this geometry, with no mass balance.
+    """The largest stable time step from this geometry.
 
     Args:
         criterion: "spectral" (no mode of the linearised step overshoots) or "energy" (the
@@ -32,17 +34,19 @@ def largest_step(
         about_mean: measure the energy about the mean height. By default, on periodic lines only.
         max_steps: the budget of one energy run at or above the spectral limit. A horizon that
             this cuts short is reported.
+        mass_balance: as for `simulate`; none by default. The spectral criterion feels how it
+            changes with height at t = 0. Accumulation adds energy, whatever the step.
     """
     model = check_problem(line, model)
     validate.choice("criterion", criterion, ("spectral", "energy"))
     max_steps = validate.count("max_steps", max_steps, 1)
     horizon = None if horizon is None else validate.positive("horizon", horizon)
     if criterion == "spectral":
-        return spectral_limit(line, model, horizon or LARGEST_STEP)
+        return spectral_limit(line, model, horizon or LARGEST_STEP, mass_balance)
     horizon = horizon or 100.0
-    seed = spectral_limit(line, model, horizon / 16).dt
+    seed = spectral_limit(line, model, horizon / 16, mass_balance).dt
     about_mean = line.periodic if about_mean is None else about_mean
-    return energy_limit(line, model, horizon, seed, about_mean, max_steps)
+    return energy_limit(line, model, horizon, seed, about_mean, max_steps, mass_balance)
 
 
 def scaling_exponent(dx: ArrayLike, dt: ArrayLike) -> float:

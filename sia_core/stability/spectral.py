@@ -6,11 +6,14 @@ any step, however small: that is the model's physics, and does not count.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from math import ceil, inf
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..evolution.forcing import MassBalance
 from ..evolution.stepping import Stepper
 from ..flowline.geometry import Flowline
 from ..momentum import Flow, Momentum, build_momentum
@@ -35,27 +38,42 @@ def overshoot(gain: Complexes) -> Floats:
 class _Linearisation:
     """The step's response to small changes of one surface. Without FSSA, solves serve every dt."""
 
-    def __init__(self, line: Flowline, model: Model) -> None:
-        self.stepper = Stepper(line, model)
+    def __init__(self, line: Flowline, model: Model, mass_balance: MassBalance = None) -> None:
+        self.stepper = Stepper(line, model, mass_balance)
         self.surface = self.stepper.start.surface
+        start = self.stepper.start
+        self._start = self.stepper.with_velocity(start) if model.coupled else start
         self.size = min(1e-5 * line.dx, 0.01 * model.min_thickness)
         self.solves = 0
         self._flows: dict[bytes, Flow] = {}
-        self._theta_dt = 0.0
+        self._look_ahead = 0.0
 
     def _momentum(self) -> Momentum:
         return self.stepper.momentum
 
     def change(self, direction: Floats, dt: float) -> Floats:
-        """The step's change of the nudged surface, per unit of the nudge's size."""
-        theta_dt = self.stepper.model.fssa_weight * dt
-        if theta_dt != self._theta_dt:
-            self._theta_dt, self._flows = theta_dt, {}
-        h, a, key = self.surface + self.size * direction, 0 * self.surface, direction.tobytes()
-        if key not in self._flows:
-            self._flows[key] = self._momentum().solve(h, dt, a)
-            self.solves += 1
-        return self.stepper.surface_step.change(h, self._flows[key], a, dt) / self.size
+        """The step's change of the nudged surface, per unit of the nudge's size.
+
+        `direction` has a row for each surface that the step starts from, the newest first.
+        """
+        look_ahead = dt * self.stepper.model.looks_ahead
+        if look_ahead != self._look_ahead:
+            self._look_ahead, self._flows = look_ahead, {}
+        key = direction.tobytes()
+
+        def solve(*arguments: Any) -> Flow:
+            if key not in self._flows:
+                self._flows[key] = self._momentum().solve(*arguments)
+                self.solves += 1
+            return self._flows[key]
+
+        ahead = direction[0] - direction[-1]
+        nudged = replace(self._start, surface=self.surface + self.size * (direction[0] + ahead))
+        a = self.stepper.forcing.at(nudged.surface, 0.0)
+        if self.stepper.model.order == 2:
+            # BDF2 is a first-order step of 2 dt / 3 from the extrapolated surface.
+            a, dt = a - self.size * ahead / dt, 2 * dt / 3
+        return ahead + self.stepper.scheme.change(solve, nudged, a, dt) / self.size
 
 
 class FourierGains(_Linearisation):
@@ -70,7 +88,7 @@ class FourierGains(_Linearisation):
         patch = Flowline(x, 0 * x, 0 * x + thickness, line.ny, True, line.tilt_degrees)
         friction = model.friction_at(line.x)
         if friction is not None:
-            model = Model(**model.describe(line.x) | {"friction": friction[0]})
+            model = replace(model, friction=friction[0])
         super().__init__(patch, model)
         if model.family == "W-Stokes":
             # It hardly damps the shortest waves, so their gains must stand clear of Newton's error.
@@ -92,17 +110,27 @@ class FourierGains(_Linearisation):
             line.periodic
             and np.ptp(np.diff(line.x)) < 1e-9 * line.dx
             and np.ptp(line.bed) == 0
+            and line.width is None
+            and model.has_uniform_rate_factor
+            and not model.has_own_physics  # which may vary along the line
             and (friction is None or np.ptp(friction) == 0)
             and roughness < 0.05 * abs(line.down[0])
             and np.ptp(line.surface) < 0.01 * line.thickness.mean()
         )
 
     def gains(self, dt: float) -> Complexes:
-        """One gain for each of `phases`, the wavenumber times dx."""
-        point = np.zeros_like(self.surface)
-        point[[0, -1]] = 1
+        """One gain for each of `phases`, the wavenumber times dx; at second order, two."""
+        if self.stepper.model.order == 1:
+            return 1 + self._symbol(0, dt)
+        half = (1 + self._symbol(0, dt)) / 2
+        root = np.sqrt(half**2 + self._symbol(1, dt))
+        return np.concatenate([half + root, half - root])
+
+    def _symbol(self, steps_ago: int, dt: float) -> Complexes:
+        point = np.zeros((self.stepper.model.order, self.surface.size))
+        point[steps_ago, [0, -1]] = 1
         response = (self.change(point, dt) - self.change(-point, dt)) / 2
-        return 1 + np.fft.rfft(response[:-1])[1:]
+        return np.fft.rfft(response[:-1])[1:]
 
     def worst(self, dt: float) -> float:
         gains = self.gains(dt)
@@ -116,24 +144,25 @@ class ArnoldiGains(_Linearisation):
 
     method = "Arnoldi on the linearised step"
 
-    def __init__(self, line: Flowline, model: Model) -> None:
-        super().__init__(line, model)
-        self._free = np.delete(np.arange(line.nx + 1), self.stepper.surface_step.pinned)
+    def __init__(self, line: Flowline, model: Model, mass_balance: MassBalance = None) -> None:
+        super().__init__(line, model, mass_balance)
+        self._free = np.delete(np.arange(line.nx + 1), self.stepper.scheme.pinned)
         self._free = self._free[:-1] if line.periodic else self._free
-        noise = np.random.default_rng(0).standard_normal(self._free.size)
+        noise = np.random.default_rng(0).standard_normal(model.order * self._free.size)
         self._noise = noise / np.linalg.norm(noise)
         self._basis = [self._noise]
         self._mode = np.zeros_like(noise)
 
     def _response(self, vector: Floats, dt: float) -> Floats:
-        direction = np.zeros_like(self.surface)
-        direction[self._free] = vector
+        direction = np.zeros((self.stepper.model.order, self.surface.size))
+        direction[:, self._free] = vector.reshape(len(direction), -1)
         if self.stepper.line.periodic:
-            direction[-1] = direction[0]
-        return self.change(direction, dt)[self._free]
+            direction[:, -1] = direction[:, 0]
+        changes = np.array([self.change(direction, dt), *(direction[:-1] - direction[1:])])
+        return changes[:, self._free].ravel()
 
     def worst(self, dt: float) -> float:
-        if self.stepper.model.fssa_weight:
+        if self.stepper.model.looks_ahead or self.stepper.model.order == 2:
             start = self._mode + self._noise / 2
             self._basis = [start / np.linalg.norm(start)]
         base = self._response(np.zeros_like(self._noise), dt)
@@ -150,7 +179,7 @@ class ArnoldiGains(_Linearisation):
             unsettled = [i for i in (critical, int(speed.argmax())) if not settled[i]]
             count = len(self._basis)
             enough = count >= _FEWEST_VECTORS and not unsettled
-            if enough or count >= min(_MOST_VECTORS, self._free.size):
+            if enough or count >= min(_MOST_VECTORS, self._noise.size):
                 break
             vector = _real_part(residuals[:, [*unsettled, critical][0]])
             for _ in range(2):
@@ -207,7 +236,10 @@ def _first_crossing(worst: Callable[[float], float], largest: float) -> float:
     return float(np.sqrt(stable * unstable)) if stable else np.nan
 
 
-def spectral_limit(line: Flowline, model: Model, largest: float = LARGEST_STEP) -> StepLimit:
-    gains = (FourierGains if FourierGains.suits(line, model) else ArnoldiGains)(line, model)
+def spectral_limit(
+    line: Flowline, model: Model, largest: float = LARGEST_STEP, mass_balance: MassBalance = None
+) -> StepLimit:
+    uniform = mass_balance is None and FourierGains.suits(line, model)
+    gains = FourierGains(line, model) if uniform else ArnoldiGains(line, model, mass_balance)
     dt = _first_crossing(gains.worst, largest)
     return StepLimit(dt, "spectral", gains.method, gains.solves, largest)

@@ -8,10 +8,9 @@ from ..flowline.geometry import Flowline
 from ..momentum.model import Model
 from ..reader.profile import read_flowline
 from ..support.arrays import Floats
-from ..support.constants import MIN_THICKNESS, MPA_PER_PA
+from ..support.constants import MIN_THICKNESS, MPA_PER_PA, RATE_FACTOR
 
-_SIA = Model("SIA")
-GAMMA = 2 * _SIA.rate_factor * _SIA.specific_weight**3 / 5  # SIA's flux is -GAMMA H^5 S^3
+GAMMA = 2 * RATE_FACTOR * Model("SIA").specific_weight ** 3 / 5  # SIA's flux is -GAMMA H^5 S^3
 
 # Peak surface speeds in m/yr of the full-Stokes participant oga1, by experiment and length in km.
 # Pattyn et al. (2008), doi:10.5194/tc-2-95-2008, supplement.
@@ -27,6 +26,9 @@ OGA1_PEAKS = {
 
 HALFAR_HEIGHT, HALFAR_RADIUS = 3000.0, 500e3
 HALFAR_TIME = (7 / 4) ** 3 * HALFAR_RADIUS**4 / (11 * GAMMA * HALFAR_HEIGHT**7)
+RADIAL_HALFAR_TIME = HALFAR_TIME * 11 / 18
+STEP_POSITION, STEP_MARGIN, STEP_ACCUMULATION = 7e3, 20e3, 2.0
+STEP_AREA = 4.507e6  # m^2, of the exact steady glacier
 VIALOV_RADIUS, VIALOV_ACCUMULATION = 300e3, 0.3
 
 
@@ -53,6 +55,43 @@ def vialov_start(nx: int, ny: int = 6) -> Flowline:
     x = np.linspace(-VIALOV_RADIUS, VIALOV_RADIUS, nx + 1)
     dome = 2500 * (1 - (x / VIALOV_RADIUS) ** 2) + MIN_THICKNESS
     return Flowline(x, 0 * x, dome, ny, source="Vialov")
+
+
+def radial_halfar(r: Floats, elapsed: float) -> Floats:
+    """Halfar's axisymmetric dome, `elapsed` years after RADIAL_HALFAR_TIME."""
+    shrink = (1 + elapsed / RADIAL_HALFAR_TIME) ** (-1 / 18)
+    inside = (1 - (shrink * r / HALFAR_RADIUS) ** (4 / 3)).clip(0)
+    return HALFAR_HEIGHT * shrink**2 * inside ** (3 / 7)
+
+
+def radial_halfar_start(nx: int, ny: int = 6) -> Flowline:
+    """A flowband whose width grows as the radius."""
+    r = np.linspace(0, 1.2 * HALFAR_RADIUS, nx + 1)
+    return Flowline(r, 0 * r, radial_halfar(r, 0), ny, source="radial Halfar", width=2 * np.pi * r)
+
+
+def bedrock_step_balance(x: Floats) -> Floats:
+    """The mass balance of Jarosch, Schoof & Anslow (2013), doi:10.5194/tc-7-229-2013."""
+    m, x = STEP_MARGIN, x.clip(max=STEP_MARGIN)
+    return 3 * STEP_ACCUMULATION * x**2 * (m - x) ** 2 * (m - 2 * x) / m**5
+
+
+def bedrock_step(x: Floats) -> Floats:
+    """Their steady SIA thickness over a step of 500 m."""
+    m, rho_g = STEP_MARGIN, Model("SIA").specific_weight
+    C = 8 * (5 * STEP_ACCUMULATION / (2 * RATE_FACTOR)) ** (1 / 3) / (18 * rho_g * m ** (5 / 3))
+
+    def f(x: Floats | float) -> Floats:
+        return np.asarray(C * (m + 2 * x) * np.maximum(m - x, 0) ** 2)
+
+    return (f(x) - f(STEP_POSITION) * (x < STEP_POSITION)) ** (3 / 8)
+
+
+def bedrock_step_start(nx: int, ny: int = 4) -> Flowline:
+    """Bare rock."""
+    x = np.linspace(0, 1.25 * STEP_MARGIN, nx + 1)
+    bed = 500.0 * (x < STEP_POSITION)
+    return Flowline(x, bed, bed, ny, source="bedrock step")
 
 
 def cliff(nx: int = 100, ny: int = 6) -> Flowline:

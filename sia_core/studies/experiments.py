@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..evolution.stepping import MassBalance
+from ..evolution.doubts import speed_error
+from ..evolution.forcing import MassBalance
 from ..flowline.geometry import Flowline
 from ..flowline.grid import Grid
 from ..momentum import check_problem
@@ -169,6 +170,7 @@ class Experiments:
             rows.append(
                 run.setup.columns()
                 | dict(zip(RUN_KEYS[-4:], settings, strict=True))
+                | {"order": run.setup.model.order}
                 | {"status": status, "reached_yr": result["reached"], "x": run.setup.line.x}
                 | {"runtime_s": result["runtime"], "steps": result["steps"]}
                 | {
@@ -206,7 +208,7 @@ class Experiments:
         """Relative L2 error of the initial surface velocity against W-Stokes."""
         cases = setups(case, line, map(as_model, models))
         truth, *speeds = self.speeds([*setups(case, line, ["W-Stokes"]), *cases])
-        errors = [np.linalg.norm(u - truth) / np.linalg.norm(truth) for u in speeds]
+        errors = [speed_error(u, truth) for u in speeds]
         return pd.DataFrame(s.columns() for s in cases).assign(error=errors)
 
     def noise_check(self, cases: Sequence[Setup], steps: int) -> pd.DataFrame:

@@ -1,13 +1,15 @@
 """Single computations that sweeps are made of. Each returns plain data, so it can be cached."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..errors import RunError
-from ..evolution.stepping import MassBalance, Stepper, automatic_steps, fixed_steps
+from ..evolution.forcing import MassBalance
+from ..evolution.marching import automatic_steps, fixed_steps
+from ..evolution.stepping import Stepper
 from ..flowline.geometry import Flowline
 from ..momentum.model import Model
 from ..results.statuses import BLEW_UP, FINISHED
@@ -101,10 +103,11 @@ def noise_growth(line: Flowline, model: Model, dt: float, steps: int) -> dict[st
     `oscillation` is the part that flips from step to step, which slow physical growth is not.
     """
     stepper = Stepper(line, model)
-    start, a = stepper.start.surface, 0 * line.x
+    state = stepper.with_velocity(stepper.start) if model.coupled else stepper.start
+    start, a = state.surface, 0 * line.x
 
     def change(h: Floats) -> Floats:
-        return stepper.surface_step.change(h, stepper.momentum.solve(h, dt, a), a, dt)
+        return stepper.scheme.change(stepper.momentum.solve, replace(state, surface=h), a, dt)
 
     noise = 1e-7 * line.dx * np.random.default_rng(1).standard_normal(start.size)
     noise[[0, -1]] = 0

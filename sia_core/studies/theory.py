@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ..flowline.geometry import Flowline
 from ..momentum.model import Model
 from ..support.arrays import Floats
+from ..support.constants import RATE_FACTOR
 
 # dx times the symbol of one differentiation, at the phase k dx.
 SYMBOLS: dict[str, Callable[[Floats], Floats]] = {
@@ -32,7 +33,7 @@ class SlabTheory:
     @classmethod
     def of(cls, line: Flowline) -> "SlabTheory":
         model, H, (slope, up) = Model("SIA"), float(np.median(line.thickness)), line.down
-        stiffness = model.rate_factor * model.specific_weight**3
+        stiffness = RATE_FACTOR * model.specific_weight**3
         speed = stiffness * slope**3 * H**4 / 2
         return cls(speed, 3 * speed, -up * 1.2 * stiffness * slope**2 * H**5)
 

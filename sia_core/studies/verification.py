@@ -1,10 +1,17 @@
 """Run the benchmarks and exact solutions of `exact`, and tabulate the differences."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
+from scipy.optimize import root
 
+from ..evolution.stepping import Stepper
+from ..flowline.geometry import Flowline
 from ..momentum.model import Model
 from ..stability.search import scaling_exponent
+from ..support.arrays import Floats
 from . import exact
 from .experiments import Experiments, Run, Setup
 
@@ -27,9 +34,9 @@ def ismip_hom(study: Experiments, nx: int) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 
 def convergence(study: Experiments, refinements: int) -> pd.DataFrame:
-    """Mean errors against Halfar's and Vialov's solutions as the mesh is halved."""
+    """Mean errors against Halfar's two domes and Vialov's profile as the mesh is halved."""
     factors, end = 2 ** np.arange(refinements), 2 * exact.HALFAR_TIME
-    spreading, steady = [], []
+    spreading, steady, radial = [], [], []
     for label, halfar_dt, vialov_dt in (("SIA", 4, 10), ("W-SIA-FSSA", 40, 50)):
         thin_floor = Model(label, 3, scheme="conservative", min_thickness=0.1)
         pinned = Model(label, 3, scheme="conservative", ends="pinned")
@@ -37,19 +44,69 @@ def convergence(study: Experiments, refinements: int) -> pd.DataFrame:
             dome, profile = exact.halfar_start(28 * f, 4 * f), exact.vialov_start(10 * f, 4 * f)
             spreading.append(Run(Setup("Halfar", dome, thin_floor), halfar_dt / f**2))
             steady.append(Run(Setup("Vialov", profile, pinned), vialov_dt / f**2))
+    for label in ("SIA", "W-Stokes-FSSA"):
+        model = Model(label, scheme="conservative", order=2, min_thickness=1.0)
+        domes = (exact.radial_halfar_start(12 * f, 3) for f in map(int, factors))
+        radial += [Run(Setup("radial Halfar", dome, model), tolerance=0.5) for dome in domes]
     table = pd.concat(
-        [study.run(spreading, end), study.run(steady, 1e4, mass_balance=exact.VIALOV_ACCUMULATION)]
+        [
+            study.run(spreading, end),
+            study.run(steady, 1e4, mass_balance=exact.VIALOV_ACCUMULATION),
+            study.run(radial, exact.RADIAL_HALFAR_TIME),
+        ]
     )
+    solutions = {
+        "Halfar": exact.halfar,
+        "radial Halfar": exact.radial_halfar,
+        "Vialov": lambda x, _: exact.vialov(x),
+    }
     errors = [
-        abs(
-            run.surfaces[-1]
-            - (exact.halfar(run.x, end) if run.case == "Halfar" else exact.vialov(run.x))
-        ).mean()
+        abs(run.surfaces[-1] - solutions[run.case](run.x, run.end_yr)).mean()
         if run.reached_yr == run.end_yr
         else np.nan
         for run in table.itertuples()
     ]
     return table[["case", "model", "nx", "dx_m", "dt_yr", "status"]].assign(mean_error_m=errors)
+
+
+def steady_bedrock_step(nx: int) -> tuple[Flowline, Model]:
+    """The scheme's steady SIA glacier on the bedrock step of Jarosch et al.
+
+    It is solved for, not run to: the melt fades out at the margin, so a run from bare rock takes
+    hundreds of thousands of years to arrive. Each cell must carry what falls upstream of it.
+    """
+    line = exact.bedrock_step_start(nx)
+    model = Model("SIA", scheme="conservative", min_thickness=0.01)
+    balance = exact.bedrock_step_balance(line.x)
+    stepper = Stepper(line, model, balance)
+    fallen = np.cumsum(balance * stepper.grid.areas)
+    icy = (fallen > 1e-9 * fallen.max()) | (line.x == 0)
+    icy[np.flatnonzero(line.bed)[-1]] = False  # the lip passes on all that reaches it
+
+    def surface(thickness: Floats) -> Floats:
+        heights = stepper.scheme.floor.copy()
+        heights[icy] += abs(thickness)
+        return heights
+
+    def misfit(thickness: Floats) -> Floats:
+        flux = stepper.advance(replace(stepper.start, surface=surface(thickness)), 1e-6).flux
+        return np.cbrt(flux[1:][icy]) - np.cbrt(fallen[icy])
+
+    steady = surface(root(misfit, exact.bedrock_step(line.x)[icy]).x)
+    return Flowline(line.x, line.bed, steady, line.ny, source=line.source), model
+
+
+def bedrock_step(study: Experiments, meshes: Sequence[int], years: float = 100.0) -> pd.DataFrame:
+    """The steady area on each mesh, and how far a run of `years` moves that surface."""
+    runs = [Run(Setup("bedrock step", *steady_bedrock_step(nx)), tolerance=0.01) for nx in meshes]
+    table = pd.concat(
+        study.run([run], years, mass_balance=exact.bedrock_step_balance(run.setup.line.x))
+        for run in runs
+    )
+    return table[["case", "model", "nx", "dx_m", "status", "floor_share"]].assign(
+        area_error=[volumes[-1] / exact.STEP_AREA - 1 for volumes in table.volumes],
+        drift_m=[abs(surfaces[-1] - surfaces[0]).max() for surfaces in table.surfaces],
+    )
 
 
 def orders(table: pd.DataFrame) -> pd.DataFrame:

@@ -12,7 +12,8 @@ from typing import BinaryIO
 
 from ..errors import InputError
 
-CLASSIC_SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
+_CLASSIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
+SIGNATURES = (*_CLASSIC, b"\x89HDF")
 _TYPE_SIZES = dict(enumerate((1, 1, 2, 4, 4, 8, 1, 2, 4, 8, 8), start=1))
 
 
@@ -21,7 +22,7 @@ def require_whole_netcdf(path: Path) -> None:
         signature = file.read(4)
         try:
             whole = (
-                signature not in CLASSIC_SIGNATURES
+                signature not in _CLASSIC
                 # Measured last, because a run may be appending to the file.
                 or _data_end(file, version=signature[3]) <= path.stat().st_size
             )

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import time
+import uuid
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, is_dataclass
 from functools import cache, cached_property
@@ -11,9 +12,10 @@ from typing import Any
 
 from ..files import write_text
 from ..version import library_versions
-from .fingerprint import canonical, code_digest
+from .fingerprint import ForeignCodeError, canonical
 
 FORMAT_VERSION = 1
+_UNCACHED = "uncached-"
 
 Result = dict[str, Any]
 _libraries = cache(library_versions)
@@ -21,7 +23,7 @@ _libraries = cache(library_versions)
 
 @dataclass(frozen=True)
 class Task:
-    """A call of one of this package's functions. `cost` only orders the work, dearest first."""
+    """A call of a function. `cost` only orders the work, dearest first."""
 
     function: Callable[..., Any]
     arguments: dict[str, Any]
@@ -29,9 +31,16 @@ class Task:
 
     @cached_property
     def key(self) -> str:
-        module = self.function.__module__
-        call = [module, self.function.__name__, canonical(self.arguments)]
-        return _digest([FORMAT_VERSION, call, code_digest(module), _libraries()])
+        try:
+            call = canonical([self.function, self.arguments])
+        except ForeignCodeError:
+            return f"{_UNCACHED}{uuid.uuid4()}"
+        return _digest([FORMAT_VERSION, call, _libraries()])
+
+    @property
+    def is_cached(self) -> bool:
+        """A user's function may read any file or global, so its results are never kept."""
+        return not self.key.startswith(_UNCACHED)
 
 
 def _digest(content: Any) -> str:
@@ -54,6 +63,7 @@ def compute(task: Task, folder: Path) -> Result:
     value = task.function(**task.arguments)
     result = asdict(value) if is_dataclass(value) and not isinstance(value, type) else value
     result = json.loads(json.dumps(result | {"seconds": time.process_time() - started}))
-    entry = {"format_version": FORMAT_VERSION, "digest": _digest([task.key, result])}
-    write_text(folder / f"{task.key}.json", json.dumps(entry | {"result": result}))
+    if task.is_cached:
+        entry = {"format_version": FORMAT_VERSION, "digest": _digest([task.key, result])}
+        write_text(folder / f"{task.key}.json", json.dumps(entry | {"result": result}))
     return result

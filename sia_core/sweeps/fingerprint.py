@@ -2,15 +2,16 @@
 
 import ast
 import hashlib
+import sys
 from dataclasses import fields, is_dataclass
 from functools import cache
 from importlib.util import resolve_name
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
 from ..flowline.geometry import Flowline
 from ..momentum.model import Model
 
@@ -52,21 +53,36 @@ def code_digest(module: str, package: Path = PACKAGE) -> str:
     return hashlib.sha256(repr(sorted(seen.items())).encode()).hexdigest()
 
 
+class ForeignCodeError(Exception):
+    """A value holds code from outside the package, whose changes no digest can follow."""
+
+
+def name_and_digest(definition: Any) -> list[str]:
+    """Of one of the package's own top-level functions or classes."""
+    module, name = (getattr(definition, a, None) or "" for a in ("__module__", "__qualname__"))
+    is_ours = module.partition(".")[0] == PACKAGE.name
+    if not is_ours or getattr(sys.modules.get(module), name, None) is not definition:
+        raise ForeignCodeError
+    return [module, name, code_digest(module)]
+
+
 def canonical(value: Any) -> Any:
     """Plain data that differs whenever the computation would, and seldom otherwise."""
     if value is None or isinstance(value, bool | str):
         return value
-    if isinstance(value, int | float | np.number):
+    if isinstance(value, Real):
         return float(value)
-    if isinstance(value, np.ndarray | list | tuple):
-        return hashlib.sha256(np.asarray(value, dtype=float).tobytes()).hexdigest()
     if isinstance(value, dict):
         return {name: canonical(item) for name, item in sorted(value.items())}
-    if is_dataclass(value):
+    if isinstance(value, list | tuple) and not all(isinstance(item, Real) for item in value):
+        return [canonical(item) for item in value]
+    if is_dataclass(value) and not isinstance(value, type):
         content = {field.name: getattr(value, field.name) for field in fields(value)}
         if isinstance(value, Flowline):
             del content["source"]
         if isinstance(value, Model):
             content["theta"] = value.fssa_weight
-        return [type(value).__name__, canonical(content)]
-    raise InputError(f"A sweep cannot tell whether {value!r} has changed. Pass it as an array.")
+        return [name_and_digest(type(value)), canonical(content)]
+    if callable(value) or (array := np.asarray(value)).dtype.kind not in "biuf":
+        return name_and_digest(value)
+    return [array.shape, hashlib.sha256(array.astype(float).tobytes()).hexdigest()]

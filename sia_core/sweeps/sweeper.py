@@ -8,11 +8,13 @@ from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, as_completed
 from multiprocessing.connection import Connection
 from pathlib import Path
+from pickle import PicklingError
 
+import cloudpickle
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from ..errors import SiaError
+from ..errors import InputError, SiaError
 from ..momentum.ranks import forget_launcher, work_alone
 from ..support import machine, validate
 from ..support.caches import cache_folder
@@ -41,11 +43,22 @@ def _start_local_worker(lifeline: Connection) -> None:
     threading.Thread(target=follow, daemon=True).start()
 
 
-def _work(task: Task, folder: Path) -> Result:
+def _pack(task: Task) -> bytes:
+    """Unlike pickle, cloudpickle can send the functions that a notebook defines."""
+    try:
+        return cloudpickle.dumps(task)
+    except (PicklingError, TypeError) as error:
+        raise InputError(
+            f"A function of this sweep cannot be sent to the workers ({error}). Have it use "
+            "numbers and arrays, and not open files or DOLFINx objects made outside it."
+        ) from error
+
+
+def _work(packed: bytes, folder: Path) -> Result:
     # The variables reach libraries that load later; threadpoolctl reaches those already loaded.
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
     with threadpool_limits(1):
-        return cache.compute(task, folder)
+        return cache.compute(cloudpickle.loads(packed), folder)
 
 
 class Sweeper:
@@ -84,10 +97,12 @@ class Sweeper:
         return [results[task.key] for task in tasks]
 
     def _compute(self, tasks: list[Task], title: str, cached: int) -> dict[str, Result]:
+        packed = {task.key: _pack(task) for task in sorted(tasks, key=lambda task: -task.cost)}
+        if not all(task.is_cached for task in tasks):
+            self.close()  # a worker that has imported a user's module would not see it change
         self._executor = self._executor or self._start()
-        tasks = sorted(tasks, key=lambda task: -task.cost)
         try:
-            keys = {self._executor.submit(_work, task, self.folder): task.key for task in tasks}
+            keys = {self._executor.submit(_work, packed[key], self.folder): key for key in packed}
             done = tqdm(as_completed(keys), title, cached + len(keys), initial=cached, ncols=90)
             results = {keys[future]: future.result() for future in done}
         except BaseException as error:

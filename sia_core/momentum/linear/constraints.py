@@ -21,12 +21,14 @@ def number_unknowns(free: Mask, periodic: bool) -> Indices:
     return numbers
 
 
-def velocity_mask(shape: tuple[int, ...], periodic: bool, slides: bool) -> Mask:
+def velocity_mask(
+    shape: tuple[int, ...], periodic: bool, slides: bool, free_ends: list[int]
+) -> Mask:
     """Where a velocity component is unknown: off the walls, and off the bed unless it slides."""
     free = np.ones(shape, dtype=bool)
     free[0] = slides
     if not periodic:
-        free[:, [0, -1]] = False
+        free[:, [end for end in (0, -1) if end not in free_ends]] = False
     return free
 
 

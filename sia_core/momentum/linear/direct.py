@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ...errors import SolveError
-from ...support.arrays import Floats
+from ...support.arrays import Floats, Indices
 from ..backend import MPI, PETSc
 
 _ORDERING, _AMD = 7, 0  # the least fill on these long, thin meshes
@@ -15,23 +15,25 @@ _EXTRA_MEMORY_PERCENT = 14
 
 
 class ConstrainedLU:
-    """Factorises P^T A P, where each row of the expansion P has at most one entry."""
+    """Factorises P^T A P, where each row of the expansion P has at most one entry.
+
+    The entries of A stand at `rows` and `columns`; repeats add up.
+    """
 
     def __init__(
-        self, pattern: sparse.csr_matrix, expand: sparse.csr_array, symmetric: bool
+        self, rows: Indices, columns: Indices, expand: sparse.csr_array, symmetric: bool
     ) -> None:
         size = expand.shape[1]
         entries = expand.tocoo()
         unknown, weight = np.full(expand.shape[0], -1), np.zeros(expand.shape[0])
         unknown[entries.row], weight[entries.row] = entries.col, entries.data
 
-        rows = np.repeat(np.arange(pattern.shape[0]), np.diff(pattern.indptr))
-        kept = np.flatnonzero((unknown[rows] >= 0) & (unknown[pattern.indices] >= 0))
-        rows, columns = rows[kept], pattern.indices[kept]
+        count, kept = rows.size, np.flatnonzero((unknown[rows] >= 0) & (unknown[columns] >= 0))
+        rows, columns = rows[kept], columns[kept]
         keys, slots = np.unique(unknown[rows] * size + unknown[columns], return_inverse=True)
         self._fold = sparse.csr_array(
             (weight[rows] * weight[columns], (slots.astype(np.int32), kept.astype(np.int32))),
-            shape=(keys.size, pattern.nnz),
+            shape=(keys.size, count),
         )
         indptr = np.searchsorted(keys, size * np.arange(size + 1)).astype(PETSc.IntType)
         indices, self._values = (keys % size).astype(PETSc.IntType), np.zeros(keys.size)
@@ -66,6 +68,7 @@ class ConstrainedLU:
             raise SolveError(f"MUMPS could not factorise the matrix (INFOG(1) = {code})")
 
     def solve(self, load: Floats) -> Floats:
-        self._load.array[:] = load
+        """A short `load` stands for one that ends in zeros, and gets as short an answer."""
+        self._load.array[: load.size], self._load.array[load.size :] = load, 0
         self._lu.apply(self._load, self._solution)
-        return np.array(self._solution.array_r)
+        return np.array(self._solution.array_r[: load.size])

@@ -17,6 +17,7 @@ FACTORISATION_COST = 9  # in iterations
 _HISTORY = 6
 _CUT = 1e-5  # weaker trends in the past surfaces would only amplify the past solves' errors
 _LONGEST_PAUSE = 7
+_MOST_GAIN = 0.01  # the least share of the last correction that mixing is trusted to leave
 
 Operator = Callable[[Floats], Floats]
 
@@ -25,7 +26,7 @@ class StaleFactors:
     """Anderson iteration preconditioned by old factors. On a linear system it acts as GMRES."""
 
     def __init__(self, velocities: int) -> None:
-        self._velocities = slice(velocities)  # pressures come last and stay out of the norms
+        self.velocities = slice(velocities)  # pressures come last and stay out of the norms
         self._inverse: Operator | None = None
         self._work = self._solves = 0
         self._failures = self._pause = 0
@@ -37,10 +38,10 @@ class StaleFactors:
         self._inverse = None
 
     def is_small(self, correction: Floats, z: Floats) -> bool:
-        return bool(np.linalg.norm(correction[self._velocities]) <= self._target(z))
+        return bool(np.linalg.norm(correction[self.velocities]) <= self._target(z))
 
     def _target(self, z: Floats) -> float:
-        return TOLERANCE * float(np.linalg.norm(z[self._velocities])) + 1e-12
+        return TOLERANCE * float(np.linalg.norm(z[self.velocities])) + 1e-12
 
     def attempt(self, residual: Operator, z: Floats) -> tuple[Floats, bool]:
         """`iterate` for a new system. After failures in a row, it sits out a few systems."""
@@ -63,10 +64,12 @@ class StaleFactors:
             if not np.isfinite(correction).all():
                 return best, False
             images.append(z + correction)
-            corrections.append(correction[self._velocities])
+            corrections.append(correction[self.velocities])
             if np.linalg.norm(corrections[-1]) <= min(map(np.linalg.norm, corrections)):
                 best = z
             z, size = _mix(images, corrections)
+            # Corrections that lie on one line cancel exactly, however far from a root they are.
+            size = max(size, _MOST_GAIN * float(np.linalg.norm(corrections[-1])))
             sizes.append(size)
             if size <= self._target(z):
                 self._account(len(sizes))
@@ -104,24 +107,24 @@ class Predictor:
     def __init__(self, size: int) -> None:
         self._size = size
         self._past: deque[tuple[Floats, Floats]] = deque(maxlen=_HISTORY)
-        self._theta_dt = 0.0
+        self._look_ahead = 0.0
 
     @property
     def is_empty(self) -> bool:
         return not self._past
 
-    def guess(self, surface: Floats, theta_dt: float) -> Floats:
+    def guess(self, surface: Floats, look_ahead: float) -> Floats:
         if not self._past:
             return np.zeros(self._size)
         *older, (last_surface, last) = self._past
-        if not older or theta_dt != self._theta_dt:
+        if not older or look_ahead != self._look_ahead:
             return last
         surfaces, solutions = (np.array(column) for column in zip(*older, strict=True))
         weights = np.linalg.lstsq((surfaces - last_surface).T, surface - last_surface, _CUT)[0]
         return last + weights @ (solutions - last) if abs(weights).max() < 100 else last
 
-    def remember(self, surface: Floats, theta_dt: float, solution: Floats) -> None:
-        if theta_dt != self._theta_dt:
+    def remember(self, surface: Floats, look_ahead: float, solution: Floats) -> None:
+        if look_ahead != self._look_ahead:
             self._past.clear()
-        self._theta_dt = theta_dt
+        self._look_ahead = look_ahead
         self._past.append((surface, solution))

@@ -1,0 +1,82 @@
+"""A PhysicsWarning comes where an answer deserves doubt, and nowhere else."""
+
+import re
+
+import numpy as np
+import pytest
+
+import sia_core as sia
+from sia_core.momentum.model import FAMILIES
+from sia_core.studies import exact
+
+pytestmark = pytest.mark.filterwarnings("error::sia_core.PhysicsWarning")
+
+SHALLOW = FAMILIES[:3]
+X = np.linspace(0, 4000, 31)
+BED, ICE = 2000 - 0.14 * X, 180 * np.sin(np.pi * X / 4000).clip(0)
+VALLEY = sia.Flowline(X, BED, BED + ICE, ny=4)
+
+
+def conservative(label, **options):
+    return sia.Model(label, scheme="conservative", **options)
+
+
+@pytest.mark.parametrize("label", SHALLOW)
+def test_a_shallow_model_on_a_valley_glacier(label):
+    with pytest.warns(sia.PhysicsWarning, match="Use 'W-Stokes-FSSA'") as said:
+        sia.velocity(VALLEY, label)
+    assert said[0].filename == __file__
+    quoted = float(re.search(r"against (\S+) m/yr", str(said[0].message))[1])
+    assert quoted == pytest.approx(float(sia.velocity(VALLEY, "W-Stokes").surface_u.max()), 0.02)
+    with pytest.warns(sia.PhysicsWarning, match="t = 0 yr") as said:
+        sia.simulate(VALLEY, conservative(label), "auto", 0.1)
+    assert len(said) == 1
+    sia.simulate(VALLEY, conservative(label), "auto", 0.1, check=False)
+
+
+def test_a_glacier_that_grows_out_of_its_model():
+    bare = sia.Flowline(X, BED, BED, ny=3)
+    with pytest.warns(sia.PhysicsWarning, match="t = 150 yr"):
+        sia.simulate(bare, conservative("W-SIAStokes-FSSA"), "auto", 150, mass_balance=ICE / 90 - 1)
+
+
+@pytest.mark.parametrize("label", SHALLOW)
+def test_shallow_ice_is_left_in_peace(label):
+    for line in (sia.slab(20), sia.ice_cap(20), sia.greenland(40, source="synthetic")):
+        sia.simulate(line, label, 0.01, 0.02)
+        copy = sia.Flowline(line.x, line.bed, line.surface, 8, line.periodic, line.tilt_degrees)
+        sia.velocity(copy, label)
+
+
+@pytest.mark.parametrize("way", [1, -1])
+def test_ice_that_dams_against_a_closed_end(way):
+    line = sia.Flowline(X, BED[::way], (BED + ICE)[::way], ny=3)
+    remedy = ("closed", "open")[::way]
+    with pytest.warns(sia.PhysicsWarning, match=re.escape(f"ends={remedy}")) as said:
+        dammed = sia.simulate(line, conservative("W-Stokes-FSSA"), "auto", 150, mass_balance=0.1)
+    assert len(said) == 1
+    free = sia.simulate(
+        line, conservative("W-Stokes-FSSA", ends=remedy), "auto", 150, mass_balance=0.1
+    )
+    snout = -1 if way == 1 else 0
+    assert free.thickness[-1, snout] < dammed.thickness[-1, snout] / 2
+
+
+def test_snow_on_a_divide_is_no_dam():
+    line = sia.Flowline(X, BED, BED + 60 * (X < 1500), ny=3)
+    run = sia.simulate(line, conservative("W-Stokes-FSSA"), "auto", 200, mass_balance=2 - X / 600)
+    assert run.thickness[-1, 0] > 70
+
+
+def test_ice_that_flows_back_to_a_high_divide_is_no_dam():
+    line, model = exact.bedrock_step_start(25), conservative("W-Stokes-FSSA", order=2)
+    run = sia.simulate(line, model, "auto", 6000, mass_balance=exact.bedrock_step_balance(line.x))
+    assert run.thickness[-1, 0] > 50
+
+
+def test_a_step_that_is_too_long_is_not_hidden_by_the_limiter():
+    line, model = sia.ice_cap(40, 3), conservative("SIA", ends="pinned")
+    limit = sia.largest_step(line, model).dt
+    sia.simulate(line, model, limit / 2, 60 * limit)
+    with pytest.warns(sia.PhysicsWarning, match="too long"):
+        sia.simulate(line, model, 2 * limit, 90 * limit)
