@@ -29,6 +29,7 @@ lint: setup
 
 bench: setup
 	$(PYTHON) benchmarks/steps.py
+	$(PYTHON) benchmarks/orders.py
 	$(PYTHON) benchmarks/growth.py
 	$(PYTHON) benchmarks/limits.py
 

@@ -9,6 +9,7 @@ from sia_core.momentum import Flow, forms
 from sia_core.momentum.backend import dolfinx
 from sia_core.momentum.compiler import jit_options
 from sia_core.momentum.linear.iteration import TOLERANCE
+from sia_core.momentum.linear.newton import line_search
 from sia_core.momentum.mesh import ExtrudedMesh
 from sia_core.momentum.model import Model
 from sia_core.momentum.stokes import Stokes
@@ -48,7 +49,8 @@ class PlainStokes(Stokes):
                 values += step
                 return self.flow()
             # Undamped Newton can cycle on Glen's law. The line search costs no linear solve.
-            z, _ = self._line_search(self._restrict @ values, self._restrict @ step)
+            z, correction = self._restrict @ values, self._restrict @ step
+            z, _ = line_search(self._residual, z, correction, self._stale.velocities)
             values[:] = self._expand @ z
         raise RuntimeError("The baseline's Newton iteration did not converge.")
 
@@ -66,13 +68,9 @@ class PlainWeakSIA:
         parts = (self.space.sub(i).collapse() for i in range(3))
         self.u, self.w, self.p = (np.ravel(dofs)[mesh.lattice(V, 1)] for V, dofs in parts)
         (u, w, p), (v, z, q) = ufl.TrialFunctions(self.space), ufl.TestFunctions(self.space)
-        along = forms.derivative_along
-        shear = forms.vertical_shear(mesh.sia_viscosity(model), u, v)
-        self.a = (
-            shear + along(0, p, v) + along(1, p, z) + along(0, u, q) + along(1, w, q)
-        ) * mesh.dx
-        weight = mesh.constant(model.specific_weight * np.array(line.down))
-        self.L = forms.gravity(weight, ufl.as_vector([v, z])) * mesh.dx
+        ice, v = mesh.ice(model, ufl.as_vector([u, w]), p), ufl.as_vector([v, z])
+        shear = forms.vertical_shear(ice, forms.sia_viscosity(ice), v)
+        self.a, self.L = shear + forms.pressure_gradient(ice, v, q), -forms.gravity(ice, v)
 
     def warm_up(self, surface: Floats, dt: float) -> None:
         pass
@@ -81,4 +79,4 @@ class PlainWeakSIA:
         self.mesh.follow(surface, self.slope(surface))
         fixed = [self.u[0], self.u[:, [0, -1]], self.w[0], self.p[-1]]
         values = solve(self.a, self.L, self.space, fixed)
-        return Flow(values[self.u[-1]], values[self.w[-1]], np.zeros(surface.size - 1))
+        return Flow(values[self.u[-1]], values[self.w[-1]], np.zeros(surface.size + 1))

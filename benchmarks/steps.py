@@ -29,13 +29,14 @@ def race(line: sia.Flowline, label: str, dt: float) -> tuple[float, float, float
     ours = Stepper(line, model)
     plain = (PlainWeakSIA if model.family == "W-SIA" else PlainStokes)(line, model)
     h, a, seconds, gap = ours.start.surface, 0 * line.x, np.zeros(2), 0.0
+    scheme = ours.scheme
     plain.warm_up(h, dt)
     for step in range(STEPS + 1):
         flows = []
         for side, momentum in enumerate((plain, ours.momentum)):
             started = time.process_time()
             flows.append(momentum.solve(h, dt, a))
-            moved, _ = ours.surface_step(h, flows[-1], a, dt)
+            moved = np.maximum(h + scheme.change_under(flows[-1], h, a, dt), scheme.floor)
             seconds[side] += (time.process_time() - started) * (step > 0) / STEPS
         expected, found = (np.array([flow.u, flow.w]) for flow in flows)
         h, gap = moved, max(gap, float(np.linalg.norm(found - expected) / np.linalg.norm(expected)))

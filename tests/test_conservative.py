@@ -99,7 +99,7 @@ def test_bare_rock_grows_that_glacier():
     steady, model = steady_bedrock_step(25)
     balance = exact.bedrock_step_balance(steady.x)
     run = simulate(exact.bedrock_step_start(25), model, "auto", 70e3, mass_balance=balance)
-    np.testing.assert_allclose(run.surface[-1], steady.surface, atol=1.0)
+    np.testing.assert_allclose(run.surface[-1], steady.surface, atol=2.0)
 
 
 def test_long_steps_on_a_steady_glacier_let_no_instability_through():

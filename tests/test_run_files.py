@@ -64,14 +64,16 @@ def test_an_existing_file_is_never_replaced_unasked(tmp_path):
 
 
 @pytest.mark.parametrize("dt", [20.0, "auto"])
+@pytest.mark.parametrize("order", [1, 2])
 @pytest.mark.parametrize("label", ["W-SIAStokes-FSSA", "W-Stokes"])
-def test_a_resumed_run_equals_an_unbroken_one(tmp_path, label, dt):
+def test_a_resumed_run_equals_an_unbroken_one(tmp_path, label, order, dt):
     def interrupted(x, h, t):
-        if t > 100:
+        if t > 150:
             raise KeyboardInterrupt
         return balance(x, h, t)
 
-    arguments, path = (LINE, sia.Model(label, scheme="conservative"), dt, 300.0), tmp_path / "r.nc"
+    model = sia.Model(label, scheme="conservative", order=order)
+    arguments, path = (LINE, model, dt, 300.0), tmp_path / "r.nc"
     with pytest.raises(KeyboardInterrupt):
         sia.simulate(*arguments, mass_balance=interrupted, output=path)
     resumed = sia.simulate(*arguments, mass_balance=balance, output=path, resume=True)
@@ -96,6 +98,17 @@ def test_resume_refuses_another_run(tmp_path):
             sia.simulate(**same | change, output=path, resume=True)
     assert path.read_bytes() == before
     assert sia.simulate(**same, output=path, resume=True).time.values.tolist() == [0, 5, 10, 15, 20]
+
+
+def test_resume_notices_another_law(tmp_path):
+    def run(mu, end):
+        model = sia.Model("W-Stokes", viscosity=lambda ice: mu)
+        return sia.simulate(LINE, model, 1.0, end, output=tmp_path / "run.nc", resume=True)
+
+    run(0.5, 1.0).close()
+    with pytest.raises(sia.InputError, match="another viscosity"):
+        run(0.6, 2.0)
+    assert run(0.5, 2.0).time.values.tolist() == [0, 1, 2]
 
 
 @pytest.mark.parametrize("size", [3_000, 40_000, 200_000])

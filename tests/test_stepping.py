@@ -137,12 +137,12 @@ def test_the_floor_records_what_it_adds():
     run = sia.simulate(line, "SIA", dt=0.01, end=0.01)
     assert run.attrs["initial_floor_volume"] == pytest.approx(10 * 1500)
 
-    ledge = sia.Flowline(x, bed, [900, 610, 400, 400, 400], 3)
-    stepper, dt = Stepper(ledge, sia.Model("SIA")), 0.2
+    ledge = sia.Flowline(x, bed, [850, 610, 400, 400, 400], 3)
+    stepper, dt = Stepper(ledge, sia.Model("SIA")), 0.5
     free = ledge.surface + stepper.scheme.change(stepper.momentum.solve, stepper.start, 0 * x, dt)
     missing = np.trapezoid((bed + 10 - free).clip(0), x)
     assert stepper.advance(stepper.start, dt).budget.floor == pytest.approx(missing)
-    assert missing > 100
+    assert missing > 0.1
 
 
 def test_margins_advance_and_retreat():

@@ -4,6 +4,7 @@ import netCDF4
 import numpy as np
 import pandas as pd
 import pytest
+import rasterio
 
 import sia_core as sia
 
@@ -68,6 +69,22 @@ def test_a_grid(tmp_path, kind):
         for name, height in {"bed": 0, "surface": 100, "thickness": 100}.items():
             file.createVariable(name, "f4", ("y", "x"))[:] = height
     assert_only_the_whole_is_read(tmp_path / "grid.nc", lambda p: sia.greenland(6, 2, p, y=0), 61)
+
+
+@pytest.mark.parametrize("layout", [{}, {"compress": "deflate"}, {"driver": "COG"}])
+def test_a_geotiff(tmp_path, layout):
+    options = {"driver": "GTiff", "width": 7, "height": 7, "count": 1, "dtype": "float32"} | layout
+    place = {"crs": "EPSG:3413", "transform": rasterio.Affine(1e3, 0, 0, 0, -1e3, 7e3)}
+    with rasterio.open(tmp_path / "grid.tif", "w", **options, **place) as image:
+        image.write(np.full((1, 7, 7), 101.1, "float32"))
+
+    def read(path):
+        line = sia.read_section(tmp_path / "grid.tif", [(0, 7e3), (7e3, 0)], 6, thickness=path)
+        np.testing.assert_allclose(line.thickness, 101.1, rtol=1e-6)
+
+    if layout.get("driver") == "COG":  # which repeats its last four bytes as a guard
+        (tmp_path / "grid.tif").write_bytes((tmp_path / "grid.tif").read_bytes()[:-4])
+    assert_only_the_whole_is_read(tmp_path / "grid.tif", read, 7)
 
 
 def test_a_run_file(tmp_path):

@@ -43,6 +43,9 @@ class ConservativeScheme(Scheme):
         self._limiter = Limiter(self.grid)
         self._regime = self._limiter.idle  # the last step's, as a first guess
         self._around = self.grid.node(np.arange(line.nx + 2) + np.arange(-2, 2)[:, None])
+        kinks = abs(self.grid.slope_jump(line.bed)) * self.grid.weights
+        kinks[self._ends] = 0
+        self._cliff = kinks[self._around[:3, 1:]].max(axis=0)  # m
 
     def step(self, solve: Solve, state: State, a: Floats, dt: float) -> Move:
         step = self._plan(state, a, dt)
@@ -161,9 +164,11 @@ class ConservativeScheme(Scheme):
         if self.model.upwind:
             cells[1:3] = np.outer([1, -1], grid.cell_mean(strength))
         else:
-            # The kink at a margin or a cliff is no sawtooth, and smoothing it would move real ice.
-            around = thickness[self._around[:3, 1:]]
-            strength *= around.min(axis=0) / around.max(axis=0)
+            if self.model.family == "SIA":
+                # At a cliff the kink is no sawtooth, and the closed form's speed means nothing.
+                # The weak forms need the damping there, to move ice through a steep front.
+                thinnest = thickness[self._around[:3, 1:]].min(axis=0)
+                strength /= 1 + (self._cliff / thinnest) ** 2
             strength[self._ends] = 0
             jumps = grid.weights**2 * strength * self._jump
             cells[1:] += jumps[:, 1:] / grid.spacing
