@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from ..flowline.geometry import Flowline
 from . import style
 from .scaling import draw_errors
-from .surfaces import draw_bed
+from .surfaces import draw_bed, ice_outline
 
 
 def ismip_hom(speeds: pd.DataFrame) -> Figure:
@@ -27,7 +27,7 @@ def ismip_hom(speeds: pd.DataFrame) -> Figure:
 
 
 def convergence(table: pd.DataFrame) -> Figure:
-    figure, (axes,) = style.panels("Convergence to exact solutions", 1, 2)
+    figure, (axes,) = style.panels("Convergence to exact solutions", 1, table.case.nunique())
     for panel, (case, own) in zip(axes, table.groupby("case"), strict=True):
         for model, rows in own.groupby("model"):
             panel.loglog(rows.dx_m, rows.mean_error_m, label=model, **style.look(str(model)))
@@ -58,23 +58,18 @@ def noise(table: pd.DataFrame) -> Figure:
 
 
 def automatic_steps(table: pd.DataFrame) -> Figure:
-    figure, (axes,) = style.panels("Automatic steps, labelled by tolerance", 1, 2, (4.6, 3.5))
+    figure, (axes,) = style.panels("Automatic steps as the tolerance falls", 1, 2, (4.6, 3.5))
     for panel, (case, own) in zip(axes, table.groupby("case", sort=False), strict=True):
-        rows, explicit = own.dropna(subset="tolerance_m"), own.explicit_solves.iloc[0]
-        model = rows.model.iloc[0]
-        panel.semilogx(rows.solves, rows.rms_error_m, label=model, **style.look(model))
-        for row in rows.itertuples():
-            where = (row.solves, row.rms_error_m)
-            panel.annotate(
-                f"{row.tolerance_m:g} m", where, (3, 4), textcoords="offset points", size=8
-            )
+        for (model, order), rows in own.dropna(subset="tolerance_m").groupby(["model", "order"]):
+            look = style.look(model) | ({"ls": "--", "mfc": "white"} if order == 1 else {})
+            panel.loglog(rows.solves, rows.rms_error_m, label=f"{model}, order {order}", **look)
+        explicit = own.explicit_solves.iloc[0]
         panel.axvline(explicit, color=style.colour("W-SIAStokes"), label="W-SIAStokes at its limit")
-        panel.set(xlabel="momentum solves (–)", ylabel="RMS error against W-Stokes (m)")
-        panel.set(
-            title=f"{case}, {own.end_yr.iloc[0]:,g} yr", ylim=(0, 1.15 * rows.rms_error_m.max())
-        )
+        panel.set(xlabel="steps tried (–)", ylabel="RMS error against W-Stokes (m)")
+        panel.set_title(f"{case}, {own.end_yr.iloc[0]:,g} yr")
         style.plain_log_ticks(panel.xaxis)
-    style.legend(figure)
+        style.plain_log_ticks(panel.yaxis)
+    style.legend(figure, 3)
     return figure
 
 
@@ -93,11 +88,11 @@ def spin_up_volumes(runs: pd.DataFrame) -> pd.DataFrame:
 def spin_up(line: Flowline, runs: pd.DataFrame) -> Figure:
     figure, ((volume, section, cost),) = style.panels("Spin-up of the Greenland section", 1, 3)
     draw_bed(section, line.x, line.bed, 1.2 * line.surface.max())
-    section.plot(line.x / 1e3, line.surface, ":", color="0.5", label="t = 0")
+    section.plot(line.x / 1e3, ice_outline(line.bed, line.surface), ":", color="0.5", label="t = 0")
     for run in _closest(runs).itertuples():
         look = {"color": style.colour(run.model), "label": run.model}
         volume.plot(run.times / 1e3, run.volumes / 1e6, **look)
-        section.plot(line.x / 1e3, run.surfaces[-1], **look)
+        section.plot(line.x / 1e3, ice_outline(line.bed, run.surfaces[-1]), **look)
     volume.set(xlabel="time (kyr)", ylabel="area of the section (km²)")
     volume.set_title("Each model's closest run")
     section.set_title("At the end")

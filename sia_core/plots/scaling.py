@@ -63,10 +63,12 @@ def draw_limits(axes: Axes, limits: pd.DataFrame, criterion: str, note: str = ""
 def draw_errors(axes: Axes, runs: pd.DataFrame, error: str = "error") -> None:
     """Runs that blew up have no error, and stand on the top edge at the time they took."""
     rivals = runs[runs.step_from != "reference"]
-    for (model, theta), curve in rivals.groupby(["model", "theta"], sort=False):
+    for (model, theta, order), curve in rivals.groupby(["model", "theta", "order"], sort=False):
         curve, look = curve.sort_values("dt_yr"), style.look(str(model))
         usual = theta in (0, 1)
         label = model if usual else f"{model}, θ = {theta:g}"
+        if order == 2:
+            label, look["marker"] = f"{label}, order 2", "*"
         axes.plot(curve.runtime_s, curve[error], ls="-" if usual else "--", label=label, **look)
         if len(risky := curve[curve.status == ABOVE_LIMIT]):
             axes.plot(risky.runtime_s, risky[error], ls="", mfc="white", ms=6, **look)

@@ -8,10 +8,12 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..evolution.records import ice_thickness
 from ..flowline.geometry import Flowline
 from ..results.statuses import ABOVE_LIMIT, BLEW_UP
 from ..studies.experiments import OURS, PAPERS
 from ..support.arrays import Floats
+from ..support.constants import MIN_THICKNESS
 from . import style
 
 X_LABEL = "distance x (km)"
@@ -31,6 +33,12 @@ def draw_bed(axes: Axes, x: Floats, bed: Floats, top: float) -> None:
     axes.fill_between(x / 1e3, bed.min() - margin, bed, color=style.ROCK, lw=0)
     axes.set(xlim=(x[0] / 1e3, x[-1] / 1e3), ylim=(bed.min() - margin, top + margin))
     axes.set(xlabel=X_LABEL, ylabel="height (m)")
+
+
+def ice_outline(bed: Floats, surface: Floats, min_thickness: float = MIN_THICKNESS) -> Floats:
+    """The surface, down to the bed at each margin, and NaN on the bare ground beyond."""
+    ice = ice_thickness(surface - bed, min_thickness)
+    return np.where(np.convolve(ice, np.ones(3), "same") > 0, bed + ice, np.nan)
 
 
 def evolution(title: str, run: pd.Series, times: list[float]) -> Figure:

@@ -47,7 +47,10 @@ def choice(name: str, value: Any, options: Iterable[str]) -> str:
 def profile(name: str, values: Any, size: int | None = None) -> Floats:
     """A finite one-dimensional copy of `values`. With `size`, a single number is repeated."""
     try:
-        array = np.ma.filled(np.ma.array(values, dtype=float, copy=True), np.nan)
+        if type(values) is np.ndarray:  # a mass balance comes this way a million times
+            array = values.astype(float)
+        else:
+            array = np.ma.filled(np.ma.array(values, dtype=float, copy=True), np.nan)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must hold numbers: {error}.") from None
     if size is not None and array.ndim == 0:
