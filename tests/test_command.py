@@ -1,10 +1,12 @@
 """The `sia` command, run as users run it."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
 import time
+from itertools import product
 from pathlib import Path
 
 import nbformat
@@ -21,6 +23,7 @@ from sia_core.results.manifest import read_manifest
 
 SIA = [sys.executable, "-m", "sia_core"]
 SMALL = ["reproduce", "slab_surfaces", "-p", "nx", "20", "-p", "end", "10"]
+SMALL += ["-p", "reading", "default"]
 
 
 def sia(*words, launcher=SIA, **options):
@@ -37,9 +40,10 @@ def results(folder):
 @pytest.mark.xdist_group("quick")
 def test_every_notebook_runs_and_writes_the_eleven_figures(quick):
     executed = read_manifest(quick)["notebooks"]
-    assert list(executed) == [path.stem for path in reproduce.notebooks().values()]
-    for number in range(1, 12):
-        (picture,) = quick.glob(f"fig{number:02d}_*.png")
+    stems = [path.stem for path in reproduce.notebooks().values()]
+    assert list(executed) == [*stems, *(f"closest/{stem}" for stem in stems[1:6])]
+    for folder, number in product((quick, quick / "closest"), range(1, 12)):
+        (picture,) = folder.glob(f"fig{number:02d}_*.png")
         assert picture.read_bytes().startswith(b"\x89PNG")
         assert picture.with_suffix(".pdf").read_bytes().startswith(b"%PDF")
         assert len(tables.read_table(picture.with_suffix(".csv")))
@@ -54,6 +58,30 @@ def test_a_rerun_agrees_with_the_committed_tables_where_their_meshes_meet(quick,
     for name in ("fig03_slab_limits_and_errors", "fig04_slab_theta", "fig05_ice_cap_limits"):
         assert f"agrees  {name}" in report
     assert main(["compare", str(quick)]) == 1
+
+
+@pytest.mark.xdist_group("quick")
+def test_the_quick_run_tells_the_committed_story(quick):
+    cells = nbformat.read(quick / "executed" / "03_slab_limits.ipynb", as_version=4).cells
+    ours, theirs = (output.data["text/markdown"] for output in cells[-1].outputs)
+    assert theirs.startswith("**The committed run")
+    exponents = [float(re.search(r"([\d.]+) for W-SIAStokes", text)[1]) for text in (ours, theirs)]
+    assert exponents[0] == pytest.approx(exponents[1], abs=0.3)
+    page = (quick / "scorecard.md").read_text()
+    assert "| Claim | Paper | Default reading | Closest reading |" in page
+    assert page.count("runs at the paper's steps reach their end") == 2
+
+
+@pytest.mark.xdist_group("quick")
+def test_compare_covers_the_closest_reading(quick, tmp_path, capsys):
+    rerun = shutil.copytree(quick, tmp_path / "rerun")
+    path = rerun / "closest" / "fig08_greenland_limits.csv"
+    table = tables.read_table(path)
+    tables.write_table(path, table.assign(limit_yr=2 * table.limit_yr))
+    assert main(["compare", str(rerun), "--reference", str(quick)]) == 1
+    assert re.findall(r"DIFFERS (\S+):", capsys.readouterr().out) == [
+        "closest/fig08_greenland_limits"
+    ]
 
 
 def test_compare_catches_a_changed_result_but_not_a_runtime(tmp_path, capsys):
@@ -83,6 +111,7 @@ def test_notebooks_are_stored_clean_with_one_parameters_cell(path):
         (["icecap"], "Did you mean 'ice_cap'"),
         (["ice_cap", "-p", "mesh", "40"], "Did you mean 'meshes'"),
         (["--preset", "paper", "-p", "source", "synthetic"], "needs BedMachine data"),
+        (["-p", "reading", "closer"], "Did you mean 'closest'"),
         (["-p", "source", "typo.nc"], "no BedMachine file at typo.nc"),
     ],
 )

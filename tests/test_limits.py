@@ -100,5 +100,5 @@ def test_energy_search_stops_at_the_first_failure():
         def passes(self, dt):
             return not 3 < dt < 9
 
-    assert 3 / 1.05 < _search(Window(), 1.0, 100) <= 3
-    assert 3 / 1.05 < _search(Window(), 7.0, 100) <= 3
+    assert 3 / 1.05 < _search(Window(), 1.0, 1.0, 100) <= 3
+    assert 3 / 1.05 < _search(Window(), 7.0, 7.0, 100) <= 3

@@ -52,6 +52,30 @@ def test_the_committed_scorecard_follows_from_the_committed_tables(committed):
     assert (card.explanation[card.verdict != "reproduced"] != "").all()
 
 
+def test_theta_explains_only_what_it_cures(committed):
+    def whys():
+        card = scorecard.scorecard(committed).set_index("claim")
+        return card.explanation[card.explanation.str.startswith("θ = 1")]
+
+    assert "FSSA makes the surface diffusion implicit, so the limit is not quadratic" in whys()
+    assert not whys().index.str.contains("error|hardly changes|cost").any()
+    study = committed["theta_limits"]
+    committed["theta_limits"] = study[study.theta == 1].assign(theta=3)  # as if θ changed nothing
+    assert whys().empty
+
+
+def test_another_reading_explains_only_rows_that_it_reproduces(committed):
+    figures = {name: committed[name].copy() for name in evidence.FIGURE_TABLES}
+    limits = figures["fig08_greenland_limits"]
+    limits.loc[(limits.model == "W-SIA") & (limits.nx == 400), "limit_yr"] = 0.76
+    plain = {"default": scorecard.scorecard(committed), "closest": scorecard.scorecard(figures)}
+    card = scorecard.side_by_side(plain)["default"]
+    assert card.claim[card.explanation.str.contains("closest")].tolist() == [
+        "Greenland, W-SIA, nx = 400"
+    ]
+    assert not plain["closest"].explanation.str.contains("sensitivity|theta").any()
+
+
 def test_verdicts_follow_the_tables(committed):
     def verdict(limit):
         limits = committed["fig03_slab_limits_and_errors"]

@@ -16,6 +16,7 @@ from ..errors import InputError, SiaError
 from ..flowline import cases
 from ..momentum.ranks import work_alone
 from ..notebook import parameters
+from ..studies.readings import DEFAULT, READINGS
 from ..support import validate
 
 
@@ -58,11 +59,19 @@ def defaults(path: Path) -> dict[str, Any]:
 def reproduce(
     names: Sequence[str], preset: str, output: Path | None, given: dict[str, Any], mpi: bool = False
 ) -> None:
-    """Run the notebooks in turn. Each gets those of the given parameters that it declares."""
+    """Run the notebooks in turn. Each gets those of the given parameters that it declares.
+
+    One that has a `reading` runs under each, unless that is given.
+    """
     declared = {path: defaults(path) for path in choose(names)}
     options = sorted(set().union(*declared.values()) - parameters.COMMON)
     for name in given:
         validate.choice("parameter", name, options)
+    readings = (
+        [validate.choice("reading", given["reading"], READINGS)]
+        if "reading" in given
+        else list(READINGS)
+    )
     if output is None:
         changes = sorted({n for own in declared.values() for n in parameters.changed(own | given)})
         output = parameters.default_output(preset, changes)
@@ -82,13 +91,21 @@ def reproduce(
 
     everything = given | {"preset": preset, "output": str(output)}
     started = time.perf_counter()
-    for number, (path, own) in enumerate(declared.items(), start=1):
-        _report(f"[{number}/{len(declared)}] {path.stem}")
-        values = {name: value for name, value in everything.items() if name in own}
+    jobs = [
+        (path, reading)
+        for path, own in declared.items()
+        for reading in (readings if "reading" in own else [DEFAULT.name])
+    ]
+    for number, (path, reading) in enumerate(jobs, start=1):
+        folder = Path("" if reading == DEFAULT.name else reading)
+        _report(f"[{number}/{len(jobs)}] {folder / path.stem}")
+        offered = everything | {"reading": reading}
+        values = {name: value for name, value in offered.items() if name in declared[path]}
         if mpi:
             _execute_here(path, values)
         else:
-            _execute_in_kernel(path, values, output / "executed" / path.name)
+            (executed := output / folder / "executed").mkdir(parents=True, exist_ok=True)
+            _execute_in_kernel(path, values, executed / path.name)
     _report(f"Wrote {output} in {(time.perf_counter() - started) / 60:.1f} minutes.")
 
 

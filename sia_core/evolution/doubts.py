@@ -61,7 +61,7 @@ def _speeds(line: Flowline, model: Model, surface: Floats) -> list[Floats]:
     speeds = []
     for one, layers in (
         (replace(model, label=model.family), min(line.ny, _MOST_LAYERS)),
-        (replace(model, label="W-Stokes", slope="projected"), _STOKES_LAYERS),
+        (replace(model, label="W-Stokes", slope="projected", pressure="gradient"), _STOKES_LAYERS),
     ):
         heights = line.x[kept], line.bed[kept], surface[kept]
         coarse = Flowline(*heights, layers, line.periodic, line.tilt_degrees, width=width)

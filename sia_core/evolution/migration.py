@@ -12,6 +12,7 @@ from . import records
 # What a format-1 run had no choice but to use.
 _IMPLIED = {
     "order": 1,
+    "pressure": "gradient",
     "friction_exponent": 1.0,
     "viscosity": None,
     "drag": None,

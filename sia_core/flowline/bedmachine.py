@@ -1,7 +1,7 @@
 """Read BedMachine Greenland: the official NetCDF layout, or the 16 km regridding."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -69,12 +69,28 @@ def read_row(path: Path, y: float) -> tuple[Floats, Floats, Floats, float]:
                 f"y = {y:g} m is outside {path.name}, which spans {rows.min():g} to "
                 f"{rows.max():g} m. Give y in metres of EPSG:3413."
             )
-        row = grid.isel(y=int(abs(rows - y).argmin())).sortby("x")
-        x, bed, surface, thickness = (row[n].to_numpy().astype(float) for n in ["x", *_FIELDS])
-        ice = thickness > 0
-        if "mask" in row:
-            ice &= ~np.isin(row["mask"].to_numpy(), (_FLOATING, _NOT_GREENLAND))
-        y = float(row["y"])
+        return _section(path, grid.isel(y=int(abs(rows - y).argmin())))
+
+
+def section_lengths(path: Path, spacing: float) -> dict[float, float]:
+    """By y, for those rows about `spacing` apart that have a section."""
+    lengths = {}
+    with _opened(path) as grid:
+        stride = max(round(spacing / abs(float(grid["y"][1] - grid["y"][0]))), 1)
+        for index in range(0, grid.sizes["y"], stride):
+            with suppress(InputError):
+                x, *_, y = _section(path, grid.isel(y=index))
+                lengths[y] = float(np.ptp(x))
+    return lengths
+
+
+def _section(path: Path, row: xr.Dataset) -> tuple[Floats, Floats, Floats, float]:
+    row = row.sortby("x")
+    x, bed, surface, thickness = (row[n].to_numpy().astype(float) for n in ["x", *_FIELDS])
+    ice = thickness > 0
+    if "mask" in row:
+        ice &= ~np.isin(row["mask"].to_numpy(), (_FLOATING, _NOT_GREENLAND))
+    y = float(row["y"])
     edges = np.flatnonzero(np.diff(ice, prepend=False, append=False)).reshape(-1, 2)
     if not edges.size or np.diff(edges).max() < 3:
         raise InputError(f"The row y = {y:g} m of {path.name} has no ice sheet. Choose another y.")

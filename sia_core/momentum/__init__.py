@@ -40,7 +40,8 @@ def check_problem(line: Flowline, model: Model | str) -> Model:
 
 def _splits(model: Model) -> bool:
     """Whether W-SIA is linear, and in the form that `weak_sia` solves fast."""
-    return not (model.has_own_physics or model.coupled or model.friction_exponent != 1)
+    linear = not model.has_own_physics and model.friction_exponent == 1
+    return linear and model.pressure == "gradient" and not model.coupled
 
 
 def build_momentum(line: Flowline, model: Model) -> Momentum:
@@ -49,6 +50,10 @@ def build_momentum(line: Flowline, model: Model) -> Momentum:
     if model.family == "SIA":
         return ClosedForm(line, model)
     # Imported late, so that reading files and drawing figures do not start MPI.
+    if model.pressure == "by-parts":
+        from .weak_sia_by_parts import WeakSIAByParts
+
+        return WeakSIAByParts(line, model)
     if model.family == "W-SIA":
         from .weak_sia import WeakSIA
         from .weak_sia_mixed import MixedWeakSIA

@@ -70,6 +70,9 @@ class Momentum(ABC):
     def fields(self) -> Fields:
         """The bulk fields of the last solve."""
 
+    def forget(self) -> None:  # noqa: B027
+        """Drop what earlier solves left behind, so that the next starts afresh."""
+
     def nodal_slope(self, values: Floats) -> Floats:
         if self.model.slope == "centred":
             return self.grid.centred_slope(values)

@@ -41,11 +41,12 @@ class ClosedForm(Momentum):
         h_x, H_x = self.nodal_slope(self._surface), self.nodal_slope(H)
         S = self.true_slope(h_x)
         height, d = level * H, (1 - level) * H
-        u = -self._k * S**3 * (H**4 - d**4)
+        cubed, by_slope = self._cubed(S)
+        u = -self._k * cubed * (H**4 - d**4)
         column = H**4 * height - (H**5 - d**5) / 5
-        w = self._k_x * S**3 * column + self._k * (
-            3 * S**2 * self.nodal_slope(S) * column
-            + S**3 * (4 * H**3 * H_x * height - (H**4 - d**4) * h_x)
+        w = self._k_x * cubed * column + self._k * (
+            by_slope * self.nodal_slope(S) * column
+            + cubed * (4 * H**3 * H_x * height - (H**4 - d**4) * h_x)
         )
         if self.friction is not None:
             slide = self._sliding(H, S, self.friction, self.bed_slope)
@@ -53,6 +54,13 @@ class ClosedForm(Momentum):
             spreading = self.nodal_slope(slide) + self._widening * slide
             w = w + slide * self.bed_slope - height * spreading
         return u, w
+
+    def _cubed(self, S: Floats) -> tuple[Floats, Floats]:
+        """S^3 and its derivative. With slope="mean", two of the three factors are the tilt's."""
+        if self.model.slope != "mean":
+            return S**3, 3 * S**2
+        squared = self.true_slope(0 * S) ** 2
+        return squared * S, squared
 
     def _flux(self) -> Floats:
         """q = -4/5 k S^3 H^5 W, from each cell's own slope, which damps the grid-scale mode.
@@ -62,7 +70,7 @@ class ClosedForm(Momentum):
         grid = self.grid
         H = grid.face_mean(self._surface - self.line.bed)
         S = self.true_slope(grid.face_slope(self._surface))
-        flux = -0.8 * grid.face_mean(self._k) * S**3 * H**5
+        flux = -0.8 * grid.face_mean(self._k) * self._cubed(S)[0] * H**5
         if self.friction is not None:
             beta, bed_slope = grid.face_mean(self.friction), grid.face_slope(self.line.bed)
             flux += H * self._sliding(H, S, beta, bed_slope)

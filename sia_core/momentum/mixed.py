@@ -67,6 +67,9 @@ class MixedSystem(Momentum):
             )
             expand = sparse.block_diag([expand, sparse.eye_array(self.grid.distinct)], "csr")
         self._lu = ConstrainedLU(rows, columns, expand, self.is_symmetric)
+        self.forget()
+
+    def forget(self) -> None:
         self._stale = StaleFactors(self._velocities)
         self._predictor = Predictor(self._expand.shape[1])
 

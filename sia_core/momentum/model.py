@@ -51,7 +51,9 @@ class Model:
         density: of ice, in kg/m^3.
         epsilon: regularisation of the SIA viscosity in (MPa yr)^-1.
         slope: how the SIA viscosity and closed form get the slope: "projected", "centred", or
-            "mean" (the tilt alone, for W-SIA and W-SIAStokes).
+            "mean" (the tilt alone in the viscosity, on a periodic line).
+        pressure: W-SIA's pressure term: "gradient", or "by-parts", which has spurious modes and
+            serves only to reproduce the paper.
         damping: multiplies the scheme's numerical damping; 0 switches it off.
         min_thickness: the thickness floor in metres.
         viscosity: f(ice) for mu in MPa yr, as UFL, in place of the label's. See `sia.forms.Ice`.
@@ -71,6 +73,7 @@ class Model:
     density: float = constants.DENSITY
     epsilon: float = constants.SIA_REGULARISATION
     slope: str = "projected"
+    pressure: str = "gradient"
     damping: float = 1.0
     min_thickness: float = constants.MIN_THICKNESS
     viscosity: Callable[[Ice], Any] | None = None
@@ -82,6 +85,7 @@ class Model:
             raise InputError("FSSA needs a weak form, which SIA lacks. Use 'W-SIA-FSSA'.")
         validate.choice("model", self.label, LABELS)
         validate.choice("slope", self.slope, ("projected", "centred", "mean"))
+        validate.choice("pressure", self.pressure, ("gradient", "by-parts"))
         self._check_scheme()
         self._check_physics()
         if self.theta is None:
@@ -93,11 +97,15 @@ class Model:
             vars(self)[name] = validate.positive(name, getattr(self, name), or_zero=or_zero)
         if self.has_uniform_rate_factor:
             self.rate_factor_at(np.zeros(1))
-        if self.slope == "mean" and self.family not in ("W-SIA", "W-SIAStokes"):
+        if self.slope == "mean" and self.family == "W-Stokes":
             raise InputError(
                 f"slope='mean' changes the SIA viscosity, which {self.family} does not use. "
                 "Choose 'projected' or 'centred'."
             )
+        if self.pressure == "by-parts" and self.family != "W-SIA":
+            raise InputError(f"pressure= is a choice of W-SIA, not of {self.family}. Drop it.")
+        if self.pressure == "by-parts" and self.scheme != "paper":
+            raise InputError("pressure='by-parts' only reproduces the paper. Use scheme='paper'.")
 
     def _check_scheme(self) -> None:
         validate.choice("scheme", self.scheme, ("paper", "conservative"))

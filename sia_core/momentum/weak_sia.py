@@ -59,6 +59,9 @@ class WeakSIA(Momentum):
         self._solve_w = factorise(self._below_top_rows @ self._d_dy @ self._above_bed)
 
         self._splits = np.cumsum([self._u.shape[1], self._above_bed.shape[1]])
+        self.forget()
+
+    def forget(self) -> None:
         self._stale = StaleFactors(self._splits[-1])
         self._predictor = Predictor(self._splits[-1] + self.grid.distinct)
 

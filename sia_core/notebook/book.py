@@ -6,7 +6,7 @@ import re
 import sys
 import time
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from datetime import UTC, datetime
 from io import BytesIO
@@ -25,11 +25,13 @@ from ..momentum.ranks import forget_launcher
 from ..plots import style
 from ..results import committed, manifest, tables
 from ..studies.experiments import Experiments
+from ..studies.readings import DEFAULT, READINGS
 from ..support import validate
 from ..sweeps.sweeper import Sweeper
 from . import parameters
 
 PRESETS = ("quick", "paper")
+QUICK_LAYERS = 5
 
 
 def say(text: str) -> None:
@@ -43,15 +45,21 @@ def verbatim(text: object) -> str:
 
 
 class Notebook:
-    def __init__(self, name: str, preset: str, output: str | None) -> None:
+    def __init__(
+        self, name: str, preset: str, output: str | None, reading: str | None = None
+    ) -> None:
+        """With a `reading`, every figure says which it shows."""
         self.name, self.preset = name, validate.choice("preset", preset, PRESETS)
+        self.reading = READINGS[validate.choice("reading", reading or DEFAULT.name, READINGS)]
+        self._names_reading = reading is not None
+        self._prefix = "" if self.reading == DEFAULT else f"{self.reading.name}/"
         forget_launcher()
         # Read from the caller, so that copies of earlier notebooks are protected too.
         given = parameters.settle(inspect.stack(0)[1].frame.f_globals)
         self._chosen_output = output
         self._set_output(parameters.changed(given))
         self._sweeper, self._started = Sweeper(), time.perf_counter()
-        self.experiments = Experiments(self._sweeper)
+        self.experiments = Experiments(self._sweeper, self.reading)
         self._record: dict[str, dict[str, Any]] = {"parameters": {}, "data": {}, "tables": {}}
         self._greenland: Path | str | None = None
         style.apply()
@@ -62,8 +70,9 @@ class Notebook:
         root = Path("..") if Path.cwd().name == "notebooks" else Path()
         default = root / parameters.default_output(self.preset, changes)
         chosen = self._chosen_output
-        self.output = default if chosen is None else Path(str(chosen)).expanduser()
-        manifest.read_manifest(self.output)  # a foreign one should stop us now, not at the end
+        self._root = default if chosen is None else Path(str(chosen)).expanduser()
+        self.output = self._root / self._prefix
+        manifest.read_manifest(self._root)  # a foreign one should stop us now, not at the end
         if chosen is None and default.name != self.preset:
             self._chosen_output = str(default)
             message = parameters.diversion(changes, default)
@@ -95,7 +104,12 @@ class Notebook:
         return self._greenland
 
     def line(self, case: str, nx: int, ny: int | None = None) -> Flowline:
-        """One of the paper's cases, with the paper's number of layers by default."""
+        """One of the paper's cases, with the paper's number of layers by default.
+
+        The quick preset affords the closest reading only on fewer.
+        """
+        if ny is None and self.preset == "quick" and self.reading != DEFAULT:
+            ny = QUICK_LAYERS
         layers: dict[str, Any] = {} if ny is None else {"ny": ny}
         if case == "Greenland":
             return cases.greenland(nx, source=self._greenland, **layers)
@@ -113,38 +127,70 @@ class Notebook:
             table = table.assign(greenland_data=self.data_label)
         tables.write_table(self.output / f"{name}.csv", table)
         if keys is not None:
-            self._record["tables"][name] = list(keys)
+            self._record["tables"][self._prefix + name] = list(keys)
 
     def save(
         self, name: str, figure: Figure, table: pd.DataFrame, keys: Sequence[str] | None
     ) -> None:
         """Write PNG, PDF and CSV, each whole or not at all, and show the figure."""
+        self.save_table(name, table, keys)
+        self.save_figure(name, figure)
+
+    def save_figure(self, name: str, figure: Figure) -> None:
         notes = {
             "BedMachine": "Greenland geometry: BedMachine (Morlighem et al. 2017).",
             cases.STAND_IN: f"GREENLAND IS A {cases.STAND_IN.upper()}.",
         }
         quick = "Quick preset: coarser than the paper." * (self.preset == "quick")
-        style.footnote(figure, f"{notes.get(self.data_label or '', '')} {quick}".strip())
+        if self._names_reading:
+            style.set_title(figure, f"{figure.get_suptitle()} ({self.reading.name} reading)")
+        hindsight = "Four choices made after seeing the paper's numbers." * (
+            self.reading != DEFAULT
+        )
+        style.footnote(figure, [hindsight, notes.get(self.data_label or "", ""), quick])
         png, pdf = BytesIO(), BytesIO()
         figure.savefig(png, format="png")
         figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
         for suffix, content in ((".png", png), (".pdf", pdf)):
             with atomically(self.output / f"{name}{suffix}") as draft:
                 draft.write_bytes(content.getvalue())
-        self.save_table(name, table, keys)
         display(Image(png.getvalue(), width=round(80 * figure.get_figwidth())))
 
-    def read_tables(self, names: Sequence[str]) -> dict[str, pd.DataFrame]:
-        """Tables that other notebooks wrote here; failing that, the committed ones."""
+    def read_tables(
+        self, names: Sequence[str], optional: Sequence[str] = ()
+    ) -> dict[str, pd.DataFrame]:
+        """Tables that other notebooks wrote here; failing that, the committed ones.
+
+        The `optional` ones come from the same place, if it has them.
+        """
         missing = [name for name in names if not (self.output / f"{name}.csv").exists()]
         if missing:
             say(f"This output folder lacks {missing[0]}.csv, so the committed tables are judged.")
         self._record["parameters"]["tables"] = "committed" if missing else "this folder's"
         with committed.results() if missing else nullcontext(self.output) as folder:
-            read = {name: tables.read_table(folder / f"{name}.csv") for name in names}
+            present = [name for name in optional if (folder / f"{name}.csv").exists()]
+            read = {n: tables.read_table(folder / f"{n}.csv") for n in (*names, *present)}
         labels = {t.greenland_data.iloc[0] for t in read.values() if "greenland_data" in t}
         self._greenland = "synthetic" if cases.STAND_IN in labels else folder
         return read
+
+    def conclude(self, finding: Callable[..., str], *names: str) -> None:
+        """Say what `finding` makes of the tables that this run saved under `names`.
+
+        Coarse meshes can tell another story, so a quick run also quotes the committed tables.
+        """
+        ours = finding(*(tables.read_table(self.output / f"{name}.csv") for name in names))
+        say(ours)
+        if self.preset == "quick":
+            with committed.results() as folder:
+                paths = [folder / f"{self._prefix}{name}.csv" for name in names]
+                theirs = (
+                    finding(*map(tables.read_table, paths))
+                    if all(map(Path.exists, paths))
+                    else ours
+                )
+            if theirs != ours:
+                say(f"**The committed run, on the paper's own meshes, differs.** {theirs}")
 
     def finish(self) -> None:
         """Stop the workers and enter this run in the manifest."""
@@ -159,7 +205,7 @@ class Notebook:
             **manifest.environment(),
             **self._record,
         }
-        manifest.enter_run(self.output, self.name, entry)
+        manifest.enter_run(self._root, self._prefix + self.name, entry)
 
 
 def _checked(name: str, given: Any, like: Any) -> Any:

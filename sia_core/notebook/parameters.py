@@ -31,9 +31,12 @@ def assigned(source: str) -> dict[str, Any]:
 
 
 def changed(values: dict[str, Any]) -> list[str]:
-    """In our notebooks, every parameter's default is None, or False for a switch."""
+    """In our notebooks, every parameter's default is None, or False for a switch.
+
+    A reading is no change: each has a folder of its own.
+    """
     unset = {name for name, value in values.items() if value is None or value is False}
-    return sorted(set(values) - COMMON - unset)
+    return sorted(set(values) - COMMON - unset - {"reading"})
 
 
 def default_output(preset: str, changes: Iterable[str]) -> Path:

@@ -1,8 +1,11 @@
 """Figures of the theory, and of the studies that go beyond the paper."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
 from ..results.statuses import ABOVE_LIMIT, BLEW_UP
 from ..stability.step_limit import UNBOUNDED
@@ -111,18 +114,22 @@ def variant_study(limits: pd.DataFrame) -> Figure:
     return figure
 
 
-def tally(counts: pd.DataFrame) -> Figure:
+def tally(counts: pd.DataFrame | Mapping[str, pd.DataFrame]) -> Figure:
+    """A panel for each reading."""
+    counts = {"default": counts} if isinstance(counts, pd.DataFrame) else counts
     colours = dict(zip(VERDICTS, ("#56B4E9", "#F0E442", "#E69F00", "#DDDDDD"), strict=True))
-    figure, ((axes,),) = style.panels("What reproduces", 1, 1, (6.5, 2.0))
-    left = 0 * counts.iloc[:, 0]
-    for verdict, count in counts.items():
-        bars = axes.barh(
-            counts.index + "s", count, left=left, color=colours[verdict], label=verdict
-        )
-        axes.bar_label(bars, [str(n or "") for n in count], label_type="center")
-        left = left + count
-    axes.invert_yaxis()
-    axes.set_xlabel("rows of the scorecard (–)")
-    axes.xaxis.get_major_locator().set_params(integer=True)
-    figure.legend(loc="outside lower center", ncols=4)
+    size = (7.6 / len(counts), 2.0)
+    figure, (panels,) = style.panels("What reproduces", 1, len(counts), size, sharey=True)
+    for axes, (reading, table) in zip(panels, counts.items(), strict=True):
+        left = 0 * table.iloc[:, 0]
+        for verdict, count in table.items():
+            bars = axes.barh(table.index + "s", count, left=left, color=colours[verdict])
+            axes.bar_label(bars, [str(n or "") for n in count], label_type="center")
+            left = left + count
+        axes.set(title=f"{reading} reading", xlabel="rows of the scorecard (–)")
+        axes.xaxis.get_major_locator().set_params(integer=True)
+    panels[0].invert_yaxis()
+    seen = [v for v in VERDICTS if any(v in table for table in counts.values())]
+    patches = [Patch(color=colours[verdict], label=verdict) for verdict in seen]
+    figure.legend(handles=patches, loc="outside lower center", ncols=4)
     return figure

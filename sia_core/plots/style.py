@@ -1,6 +1,7 @@
 """One look for every figure: a colour and a marker for each model, and shared marks."""
 
 from collections.abc import Iterable
+from textwrap import wrap
 from typing import Any
 
 import numpy as np
@@ -42,8 +43,12 @@ def panels(
 ) -> tuple[Figure, Any]:
     """A figure and its axes, indexed [row, column]. `size` is that of one panel in inches."""
     figure = Figure((size[0] * columns + 0.4, size[1] * rows + 0.9), layout="constrained")
-    figure.suptitle(title, fontweight="bold", parse_math=False)
+    set_title(figure, title)
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
+
+
+def set_title(figure: Figure, title: str) -> None:
+    figure.suptitle(title, fontweight="bold", parse_math=False)
 
 
 def look(model: str) -> dict[str, Any]:
@@ -74,12 +79,14 @@ def legend(figure: Figure, columns: int = 5) -> None:
     figure.legend([entries[n] for n in labels], labels, loc="outside lower center", ncols=columns)
 
 
-def footnote(figure: Figure, text: str) -> None:
-    """A line of small print, in a strip kept free below everything else."""
-    strip = 0.2 / figure.get_figheight()
+def footnote(figure: Figure, sentences: Iterable[str]) -> None:
+    """Small print, in a strip kept free below everything else."""
+    lines = wrap(" ".join(filter(None, sentences)), round(15 * figure.get_figwidth()))
+    text, inches = "\n".join(lines), 0.06 + 0.14 * max(len(lines), 1)
+    strip = inches / figure.get_figheight()
     figure.set_layout_engine("constrained", rect=(0, strip, 1, 1 - strip))
     for entry in figure.legends:
-        entry.borderaxespad = 1.7  # in font sizes, to clear the strip
+        entry.borderaxespad = 8.5 * inches  # in font sizes, to clear the strip
     figure.text(0.995, strip / 2, text, ha="right", va="center", size=8, color=GUIDE)
 
 

@@ -81,7 +81,7 @@ def surface_panels(title: str, line: Flowline, runs: pd.DataFrame, zoom_km: floa
     """A row for each model: the section, and its western `zoom_km`, where oscillations start."""
     is_reference = runs.step_from == "reference"
     groups = list(runs[~is_reference].groupby("model", sort=False))
-    figure, axes = style.panels(title, len(groups), 2, (5.4, 2.3), width_ratios=(2.2, 1))
+    figure, axes = style.panels(title, len(groups), 2, (5.4, 2.7), width_ratios=(2.2, 1))
     x, west = line.x / 1e3, line.x <= line.x[0] + 1e3 * zoom_km
     for (whole, zoom), (model, own) in zip(axes, groups, strict=True):
         curves: list[tuple[Floats, dict[str, Any]]] = [
@@ -103,13 +103,13 @@ def surface_panels(title: str, line: Flowline, runs: pd.DataFrame, zoom_km: floa
             for surface, look in curves:
                 panel.plot(x[part], surface[part], **look)
         whole.set_title(str(model), loc="left", fontweight="bold")
-        whole.legend(loc="lower center", fontsize=7.5, frameon=True, framealpha=0.85)
+        whole.legend(loc="upper center", bbox_to_anchor=(0.5, -0.25), ncols=2, fontsize=7.5)
         zoom.set(title="western margin", ylabel="")
     return figure
 
 
 def map_and_section(title: str, plan: xr.Dataset, line: Flowline, y: float) -> Figure:
-    figure, ((above, side),) = style.panels(title, 1, 2, (5.2, 4.6), width_ratios=(1, 2))
+    figure, ((above, side),) = style.panels(title, 1, 2, (4.2, 3.6), width_ratios=(1, 1.7))
     east, north = plan["x"] / 1e3, plan["y"] / 1e3
     land = plan["bed"].where(plan["bed"] > 0) * 0
     above.pcolormesh(east, north, land, cmap="Greys", vmin=-1, vmax=2, rasterized=True)

@@ -36,6 +36,7 @@ def copy_results(root: Path, target: Path) -> None:
         content = _git(root, "show", f"HEAD:./{path}") if in_git else (root / path).read_bytes()
         if content is None:
             raise FileNotFoundError(f"{path} is in the manifest, but was not committed.")
+        (target / name).parent.mkdir(exist_ok=True)
         (target / name).write_bytes(content)
 
     copy(MANIFEST)

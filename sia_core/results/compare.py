@@ -24,7 +24,7 @@ TOLERANCES = {
     "growth": (1.0, 1.0),
     "oscillation": (1.0, 0.1),
 }
-IGNORED = {"runtime_s", "solves", "steps"}
+IGNORED = {"runtime_s", "solves", "steps", "trials"}
 
 
 def compare(folder: Path, reference: Path | None = None, subset: bool = False) -> tuple[bool, str]:

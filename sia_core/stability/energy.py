@@ -24,35 +24,40 @@ class _Trials:
         self._stepper, self._about_mean = stepper, about_mean
         self._horizon = horizon
         self.solves = 0
+        self.log: list[tuple[float, bool, float]] = []
         grid, surface = self._stepper.grid, self._stepper.start.surface
         self._initial = grid.energy(surface, about_mean)
         # Once a bump has decayed, its energy only jitters with the solver's and rounding errors.
         self._noise = 1e-10 * grid.energy(surface, True) + 1e-14 * self._initial
 
     def passes(self, dt: float) -> bool:
+        steps = ceil(self._horizon(dt) / dt - 1e-9)
+        good = self._good_steps(dt, steps)
+        self.log.append((dt, good == steps, good * dt))
+        return good == steps
+
+    def _good_steps(self, dt: float, steps: int) -> int:
         state, least = self._stepper.start, self._initial
-        for _ in range(ceil(self._horizon(dt) / dt - 1e-9)):
+        for step in range(steps):
             self.solves += 1
             try:
                 state = self._stepper.advance(state, dt)
             except RunError:
-                return False
+                return step
             energy = self._stepper.grid.energy(state.surface, self._about_mean)
             if energy > least + self._noise:
-                return False
+                return step
             least = min(least, energy)
-        return True
+        return steps
 
 
-def _search(trials: _Trials, seed: float, horizon: float) -> float:
+def _search(trials: _Trials, start: float, seed: float, horizon: float) -> float:
     """Passing is not monotone in dt, so scan up to the first failure and only then bisect."""
-    passed, failed = seed, inf
-    for _ in range(_DESCENTS + 1):
-        if trials.passes(passed):
-            break
+    passed, failed = start, inf
+    while not trials.passes(passed):
+        if passed <= seed / STRIDE**_DESCENTS:
+            return nan
         passed, failed = passed / STRIDE, passed
-    else:
-        return nan
     while failed == inf:
         if passed >= horizon:
             return inf
@@ -72,8 +77,12 @@ def energy_limit(
     about_mean: bool,
     max_steps: int,
     mass_balance: MassBalance = None,
+    far: bool = False,
 ) -> StepLimit:
-    """Search from `seed`, but from low enough that the first run takes at least 16 steps."""
+    """Search from `seed`, but from low enough that the first run takes at least 16 steps.
+
+    A `far` horizon is affordable only at long steps, so that search starts at the shortest of them.
+    """
     # Rounding keeps the trial steps the same on machines whose seeds differ in the last digits.
     seed = min(float(f"{seed:.2g}") if seed > 0 else inf, horizon / 16)
 
@@ -82,7 +91,8 @@ def energy_limit(
         return min(horizon, max_steps * max(dt, seed))
 
     trials = _Trials(Stepper(line, model, mass_balance), affordable, about_mean)
-    dt = _search(trials, seed, horizon)
+    dt = _search(trials, max(seed, horizon / max_steps) if far else seed, seed, horizon)
     covered = affordable(seed if isnan(dt) else dt)
     method = "energy about the mean" if about_mean else "energy from zero"
-    return StepLimit(dt, "energy", method, trials.solves, horizon, covered, covered < horizon)
+    cut = covered < horizon * (1 - 1e-9)
+    return StepLimit(dt, "energy", method, trials.solves, horizon, covered, cut, tuple(trials.log))

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from ..evolution.forcing import MassBalance
 from ..evolution.stepping import Stepper
 from ..flowline.geometry import Flowline
-from ..momentum import Flow, Momentum, build_momentum
+from ..momentum import Flow, Momentum
 from ..momentum.model import Model
 from ..support.arrays import Floats
 from .step_limit import StepLimit
@@ -84,6 +84,8 @@ class FourierGains(_Linearisation):
     def __init__(self, line: Flowline, model: Model, cells: int | None = None) -> None:
         thickness = line.thickness[:-1].mean()
         enough = max(_PATCH_CELLS, 2 * ceil(_PATCH_THICKNESSES * thickness / line.dx / 2))
+        if model.pressure == "by-parts":
+            enough = line.nx  # how near a mode comes to a spurious one depends on the very count
         x = line.dx * np.arange((cells or min(line.nx, enough)) + 1)
         patch = Flowline(x, 0 * x, 0 * x + thickness, line.ny, True, line.tilt_degrees)
         friction = model.friction_at(line.x)
@@ -96,11 +98,11 @@ class FourierGains(_Linearisation):
         self.phases = 2 * np.pi * np.fft.rfftfreq(patch.nx)[1:]
 
     def _momentum(self) -> Momentum:
-        # At a long step FSSA leaves a response as faint as an iteration's error. A new solver has
-        # no old factors to iterate with, so it solves a linear model directly.
-        line, model = self.stepper.line, self.stepper.model
-        direct = model.fssa_weight and model.family != "W-Stokes"
-        return build_momentum(line, model) if direct else self.stepper.momentum
+        # At a long step FSSA leaves a response as faint as an iteration's error. With no old
+        # factors to iterate with, a linear model is solved directly.
+        if self.stepper.model.fssa_weight and self.stepper.model.family != "W-Stokes":
+            self.stepper.momentum.forget()
+        return self.stepper.momentum
 
     @staticmethod
     def suits(line: Flowline, model: Model) -> bool:

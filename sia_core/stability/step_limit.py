@@ -1,6 +1,7 @@
 """The result of a search for the largest stable step."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from math import inf
 
 BOUNDED, UNBOUNDED, NO_STABLE_STEP = "bounded", "not bounded", "no stable step"
@@ -18,6 +19,7 @@ class StepLimit:
         searched_to: the largest step that the search was allowed to try.
         horizon: years that the last passing run covered (energy criterion).
         shortened: the budget of steps cut that horizon short.
+        trials: each run of the energy search, as (dt, passed, the years that it got through).
     """
 
     dt: float
@@ -27,6 +29,7 @@ class StepLimit:
     searched_to: float
     horizon: float | None = None
     shortened: bool = False
+    trials: Sequence[tuple[float, bool, float]] = field(default=(), repr=False)
 
     @property
     def status(self) -> str:

@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..results.statuses import BLEW_UP
-from .evidence import Evidence, at_least, where
+from .evidence import UNEXPLAINED, Evidence, at_least, where
 from .experiments import PAPERS
+from .theory import cost_exponent
 
 CASES = ("slab", "ice cap", "Greenland")
 CRITERIA = ("energy", "spectral")
@@ -28,10 +29,10 @@ class Check(NamedTuple):
 Checks = Callable[[Evidence], Iterator[Check]]
 
 
-def _why_steps(e: Evidence, case: str, model: str, exponent: float) -> Callable[[], str]:
+def _why_exponent(e: Evidence, case: str, model: str, low: float, high: float) -> Callable[[], str]:
     if model.endswith("-FSSA"):
-        return partial(e.effect_of_theta, case, [model])
-    return partial(e.nearest_exponent, case, model, exponent)
+        return partial(e.theta_and_exponent, case, model, lambda p: low <= p <= high)
+    return partial(e.nearest_exponent, case, model, high - 0.3)
 
 
 def longer_steps(model: str, rival: str, factor: float, cases: Sequence[str] = CASES) -> Checks:
@@ -41,7 +42,9 @@ def longer_steps(model: str, rival: str, factor: float, cases: Sequence[str] = C
         for case, criterion in product(cases, CRITERIA):
             ratio = (e.steps(case, model, criterion) / e.steps(case, rival, criterion)).median()
             text = f"{case} ×{ratio:,.{int(ratio < 100)}f} ({criterion})"
-            yield Check(ratio >= factor, text, _why_steps(e, case, model, 1))
+            yield Check(
+                ratio >= factor, text, partial(e.theta_and_step, case, model, rival, factor)
+            )
 
     return checks
 
@@ -51,7 +54,7 @@ def exponent_within(model: str, low: float, high: float, cases: Sequence[str] = 
         for case, criterion in product(cases, CRITERIA):
             if np.isfinite(p := e.exponent(case, model, criterion)):
                 text = f"{case} p = {p:.2f} ({criterion})"
-                yield Check(low <= p <= high, text, _why_steps(e, case, model, high - 0.3))
+                yield Check(low <= p <= high, text, _why_exponent(e, case, model, low, high))
 
     return checks
 
@@ -65,8 +68,8 @@ def more_accurate(
         for case, model, rival in product(cases, models, rivals):
             ours, theirs = e.error(case, model, long), e.error(case, rival)
             text = f"{case}: {model} {ours:.3g} m, {rival} {theirs:.3g} m"
-            why = e.effect_of_theta if long else e.effect_of_epsilon
-            yield Check(ours < theirs, text, partial(why, case, [model, rival]))
+            why = e.effect_of_long_steps if long else e.effect_of_the_physics
+            yield Check(ours < theirs, text, partial(why, case, model, rival))
 
     return checks
 
@@ -93,7 +96,7 @@ def _linear_when_coarse(e: Evidence) -> Iterator[Check]:
         curve = e.steps(case, WEAK_FSSA, "spectral").sort_index()[:3]
         p = -np.polyfit(np.log(curve.index), np.log(curve), 1)[0]
         text = f"{case} p = {p:.2f} (spectral, three coarsest meshes)"
-        yield Check(p <= 1.3, text, _why_steps(e, case, WEAK_FSSA, 1))
+        yield Check(p <= 1.3, text, _why_exponent(e, case, WEAK_FSSA, -np.inf, 1.3))
 
 
 def _negligible_cost(e: Evidence) -> Iterator[Check]:
@@ -105,6 +108,7 @@ def _negligible_cost(e: Evidence) -> Iterator[Check]:
 
 def _like_full_stokes(e: Evidence) -> Iterator[Check]:
     ratios = e.steps("slab", "W-Stokes", "spectral") / e.steps("slab", STOKES, "spectral")
+    ratios = ratios.dropna()
     for nx in (ratios.index.min(), ratios.index.max()):
         target = e.steps("slab", "W-Stokes", "spectral")[nx]
         why = partial(e.nearest_limit, "slab", STOKES, nx, target)
@@ -116,7 +120,11 @@ def _theta_hardly_matters(e: Evidence) -> Iterator[Check]:
     for (criterion, ny), rows in sweep[sweep.theta >= 0.2].groupby(["criterion", "ny"]):
         spread = (rows.groupby("nx").dt.max() / rows.groupby("nx").dt.min()).median()
         text = f"ny = {ny}: limits spread ×{spread:.2g} ({criterion})"
-        yield Check(spread <= 1.5, text, partial(e.effect_of_theta, "slab", [STOKES_FSSA]))
+        yield Check(spread <= 1.5, text, lambda: UNEXPLAINED)
+
+
+def _fits_the_claim(visible: bool, roughness: float) -> bool:
+    return (roughness > VISIBLE_SAWTOOTH) == visible
 
 
 def _sawtooth(case: str, expected: dict[str, bool]) -> Checks:
@@ -128,18 +136,19 @@ def _sawtooth(case: str, expected: dict[str, bool]) -> Checks:
             run = where(runs, model=model, step_from=PAPERS).sort_values("dt_yr").iloc[-1]
             lost = run.status == BLEW_UP
             text = f"{model}: {BLEW_UP if lost else f'{run.roughness_m:.2g} m'}"
-            holds = not lost and (run.roughness_m > VISIBLE_SAWTOOTH) == visible
-            yield Check(holds, text, partial(e.effect_of_the_step, case, [model]))
+            fits = partial(_fits_the_claim, visible)
+            why = partial(e.effect_of_the_step, case, model, fits)
+            yield Check(not lost and fits(run.roughness_m), text, why)
 
     return checks
 
 
 def _comparable_asymptotic_cost(e: Evidence) -> Iterator[Check]:
-    power = e.tables["theory_costs"].set_index("model").power_of_m_ours
+    worst = where(e.exponents, criterion="spectral").groupby("model").exponent.max().fillna(0)
+    power = {model: cost_exponent(model, gamma) for model, gamma in worst.items()}
     for model in (WEAK_FSSA, STOKES_FSSA):
         text = f"{model} m^{power[model]:.2f}, SIA m^{power[SIA]:.2f}"
-        why = partial(e.effect_of_theta, "ice cap", [model])
-        yield Check(power[model] <= power[SIA] + 0.65, text, why)
+        yield Check(power[model] <= power[SIA] + 0.65, text, lambda: UNEXPLAINED)
 
 
 def both(first: Checks, second: Checks) -> Checks:

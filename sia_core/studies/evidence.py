@@ -1,13 +1,16 @@
 """Look-ups in the result tables, and the experiments that best explain a miss."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 import pandas as pd
 
+from ..momentum.model import Model
+from ..results.statuses import BLEW_UP
 from ..stability.step_limit import UNBOUNDED
+from ..support.constants import SIA_REGULARISATION
 from .analysis import DEFAULT
-from .experiments import OURS, exponents
+from .experiments import OURS, PAPERS, exponents
 
 _LIMITS = (
     "fig03_slab_limits_and_errors",
@@ -15,8 +18,14 @@ _LIMITS = (
     "fig08_greenland_limits",
 )
 _ERRORS = ("fig03_slab_errors", "fig05_ice_cap_errors", "fig10_greenland_errors")
-_OTHERS = ("fig04_slab_theta", "fig06_ice_cap_runs", "theory_costs", "theta_limits")
-TABLES = (*_LIMITS, *_ERRORS, *_OTHERS, "sensitivity_limits", "sensitivity_velocity")
+_LONG = ("fig06_ice_cap_runs", "fig11_greenland_runs")
+FIGURE_TABLES = (*_LIMITS, *_ERRORS, *_LONG, "fig04_slab_theta")
+# These studies vary the default reading, so they explain nothing under another.
+_STUDIES = ("theta_limits", "sensitivity_limits", "sensitivity_velocity")
+TABLES = (*FIGURE_TABLES, *_STUDIES)
+
+UNEXPLAINED = "Unexplained."
+_THETA = "θ = 1 leaves two thirds of the diffusion explicit"
 
 
 def where(table: pd.DataFrame, **values: object) -> pd.DataFrame:
@@ -44,6 +53,7 @@ class Evidence:
         self.limits = pd.concat([tables[name] for name in _LIMITS], ignore_index=True)
         self.errors = pd.concat([tables[name] for name in _ERRORS], ignore_index=True)
         self.exponents = exponents(self.limits)
+        self._has_studies = set(_STUDIES) <= set(tables)
 
     def steps(self, case: str, model: str, criterion: str) -> pd.Series:
         """Limits by nx."""
@@ -67,11 +77,17 @@ class Evidence:
         errors = self.runs(case, model).rms_error_m
         return float(errors.iloc[-longest_step]) if len(errors) else np.nan
 
+    def quoted_runs(self) -> pd.DataFrame:
+        """Every run at a step that the paper quotes."""
+        return where(pd.concat([self.errors, *(self.tables[n] for n in _LONG)]), step_from=PAPERS)
+
     def seconds_per_step(self, case: str, model: str) -> float:
         runs = self.runs(case, model)
         return float(runs.runtime_s.sum() / runs.steps.sum()) if len(runs) else np.nan
 
     def nearest_limit(self, case: str, model: str, nx: int, quoted: float) -> str:
+        if not self._has_studies:
+            return UNEXPLAINED
         plain = model.removesuffix("-UV")
         trials = where(self.tables["sensitivity_limits"], case=case, model=plain)
         note, factor = ", without UV" * (plain != model), 1.0
@@ -88,7 +104,7 @@ class Evidence:
         note += f"; no limit at all with {' or '.join(map(repr, freed))}" * bool(len(freed))
         trials = trials.dropna(subset="limit_yr")
         if np.isnan(factor) or trials.empty:
-            return "The sensitivity study did not cover this mesh."
+            return "Unexplained; the sensitivity study did not cover this mesh."
         gaps = abs(np.log(factor * trials.limit_yr / quoted))
         # If the criterion alone accounts for the quote, no other choice needs to.
         best = trials.loc[
@@ -100,38 +116,60 @@ class Evidence:
 
     def nearest_exponent(self, case: str, model: str, quoted: float) -> str:
         plain = model.removesuffix("-UV")
+        if not self._has_studies or plain.startswith("W-Stokes"):
+            return UNEXPLAINED
         trials = where(self.tables["sensitivity_limits"], case=case, model=plain)
-        if trials.empty:
-            curve = self.steps(case, model, "spectral").sort_index()
-            local = -np.diff(np.log(curve)) / np.diff(np.log(curve.index))
-            return (
-                f"The local exponent runs from {local[0]:.2f} (coarse) to {local[-1]:.2f} (fine)."
-            )
         fits = exponents(where(trials, criterion="spectral"), by=["variant"]).dropna()
         if fits.empty:
-            return "No variant has a bounded limit on both meshes (sensitivity)."
+            return "Unexplained; no variant has a bounded limit on both meshes (sensitivity)."
         best = fits.loc[abs(fits.exponent - quoted).idxmin()]
         lead = "Explained by" if abs(best.exponent - quoted) <= 0.3 else "Unexplained; nearest is"
         note = ", without UV" * (plain != model)
         return f"{lead} '{best.variant}': {best.exponent:.2f} on two meshes{note} (sensitivity)."
 
-    def effect_of_theta(self, case: str, models: Iterable[str]) -> str:
-        parts = []
-        for model in (name for name in models if name.endswith("-FSSA")):
-            rows = where(self.tables["theta_limits"], case=case, model=model)
-            rows = where(rows[rows.theta.isin([1, 3])], nx=rows.nx.max())
-            limits = (f"{describe_limit(row)} at θ = {row.theta:g}" for _, row in rows.iterrows())
-            parts.append(f"{model} has {' and '.join(limits)}")
-        return f"θ = 1 leaves two thirds of the diffusion explicit: {'; '.join(parts)} (theta)."
+    def _at_theta_three(self, case: str, model: str) -> pd.DataFrame:
+        """Spectral limits, the finest mesh first. Empty if that was not tried."""
+        if not self._has_studies:
+            return pd.DataFrame()
+        rows = where(self.tables["theta_limits"], case=case, model=model, theta=3)
+        return rows.sort_values("nx", ascending=False)
 
-    def effect_of_epsilon(self, case: str, models: Iterable[str]) -> str:
-        parts = []
-        for family in dict.fromkeys(m.removesuffix("-UV").removesuffix("-FSSA") for m in models):
-            rows = where(self.tables["sensitivity_velocity"], case=case, model=family)
-            best, used = rows.loc[rows.error.idxmin()], where(rows, epsilon=1e-3).error.mean()
-            better = f" ({best.error:.2%} at ε = {best.epsilon:g})" * bool(best.error < 0.9 * used)
-            parts.append(f"{family} {used:.2%}{better}")
-        return f"Initial velocity errors: {', '.join(parts)} (sensitivity)."
+    def theta_and_step(self, case: str, model: str, rival: str, factor: float) -> str:
+        """θ explains a step that is too short only if θ = 3 makes it long enough."""
+        rows = self._at_theta_three(case, model)
+        if len(rows):
+            theirs = self.steps(case, rival, "spectral").get(rows.nx.iloc[0], np.nan)
+            if (ratio := at_least(rows).iloc[0] / theirs) >= factor:
+                return f"{_THETA}: θ = 3 gives {model} ×{ratio:,.0f} or more ({case}; theta)."
+        return UNEXPLAINED
+
+    def theta_and_exponent(self, case: str, model: str, holds: Callable[[float], bool]) -> str:
+        """θ explains an exponent only if θ = 3 brings it into range, or removes the limit."""
+        rows = self._at_theta_three(case, model)
+        if len(rows) and (rows.status == UNBOUNDED).all():
+            return f"{_THETA}: at θ = 3 {model} has no limit ({case}; theta)."
+        if len(rows) and holds(p := exponents(rows).exponent.iloc[0]):
+            return f"{_THETA}: at θ = 3 p is {p:.2f} on two meshes ({case}; theta)."
+        return UNEXPLAINED
+
+    def effect_of_the_physics(self, case: str, model: str, rival: str) -> str:
+        """A model's velocity explains its surface only if it is the worse of the two."""
+        if not self._has_studies:
+            return UNEXPLAINED
+        rows = where(self.tables["sensitivity_velocity"], case=case, epsilon=SIA_REGULARISATION)
+        ours, theirs = (where(rows, model=Model(m).family).error.mean() for m in (model, rival))
+        if not ours > theirs:
+            return UNEXPLAINED
+        return (
+            f"The initial velocity of {model} is off by {ours:.2%}, and that of {rival} by "
+            f"{theirs:.2%} ({case}; sensitivity)."
+        )
+
+    def effect_of_long_steps(self, case: str, model: str, rival: str) -> str:
+        short, theirs = self.error(case, model), self.error(case, rival)
+        if not short < theirs:
+            return self.effect_of_the_physics(case, model, rival)
+        return f"The step: at its shortest, {model} is off by {short:.3g} m ({case}; error study)."
 
     def cost_of_a_step(self, case: str, models: Iterable[str]) -> str:
         parts = (
@@ -141,11 +179,13 @@ class Evidence:
         )
         return f"Cost of a step and error: {'; '.join(parts)} (error study)."
 
-    def effect_of_the_step(self, case: str, models: Iterable[str]) -> str:
+    def effect_of_the_step(self, case: str, model: str, holds: Callable[[float], bool]) -> str:
+        """The step explains a sawtooth only if the claim holds at our own."""
         runs = self.tables["fig06_ice_cap_runs"] if case == "ice cap" else self.errors
-        runs = where(runs[runs.model.isin(list(models))], case=case, step_from=OURS)
-        parts = (
-            f"{r.model} {r.roughness_m:.2g} m at Δt = {r.dt_yr:g} yr, θ = {r.theta:g}"
-            for r in runs.itertuples()
-        )
-        return f"Sawtooth at our own step: {'; '.join(parts) or 'no such run was needed'}."
+        for run in where(runs, case=case, model=model, step_from=OURS).itertuples():
+            if run.status != BLEW_UP and holds(run.roughness_m):
+                return (
+                    f"The step: {model} has a sawtooth of {run.roughness_m:.2g} m at Δt = "
+                    f"{run.dt_yr:g} yr, θ = {run.theta:g}."
+                )
+        return UNEXPLAINED

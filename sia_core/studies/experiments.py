@@ -15,7 +15,7 @@ from ..evolution.forcing import MassBalance
 from ..flowline.geometry import Flowline
 from ..flowline.grid import Grid
 from ..momentum import check_problem
-from ..momentum.model import Model, as_model
+from ..momentum.model import Model
 from ..results.statuses import ABOVE_LIMIT, FINISHED, STABLE
 from ..stability.energy import energy_limit
 from ..stability.search import scaling_exponent
@@ -24,6 +24,7 @@ from ..stability.step_limit import StepLimit
 from ..support import validate
 from ..sweeps.cache import Result, Task
 from ..sweeps.sweeper import Sweeper
+from .readings import DEFAULT, LONG_HORIZON, Reading
 from .runs import noise_growth, surface_speed, timed_run
 
 PAPERS, OURS = "paper", "ours"
@@ -91,12 +92,23 @@ def _limit_row(setup: Setup, limit: StepLimit, **others: Any) -> dict[str, Any]:
         "shortened": limit.shortened,
         "covered_yr": limit.horizon,
         "solves": limit.solves,
+        "trials": " ".join(f"{dt:.4g}" + f"@{dt + t:.4g}" * (not ok) for dt, ok, t in limit.trials),
     }
 
 
 class Experiments:
-    def __init__(self, sweeper: Sweeper) -> None:
-        self._sweeper = sweeper
+    def __init__(self, sweeper: Sweeper, reading: Reading = DEFAULT) -> None:
+        self._sweeper, self.reading = sweeper, reading
+
+    def under(self, reading: Reading) -> "Experiments":
+        return Experiments(self._sweeper, reading)
+
+    def setups(
+        self, case: str, lines: Flowline | Iterable[Flowline], models: Models
+    ) -> list[Setup]:
+        """Every model on every mesh, as this reading has it."""
+        plain = setups(case, lines, models)
+        return [replace(s, model=self.reading.model(s.line, s.model)) for s in plain]
 
     def spectral(self, cases: Sequence[Setup]) -> list[StepLimit]:
         tasks = [s.task(spectral_limit, 5 if s.model.fssa_weight else 1) for s in cases]
@@ -116,10 +128,12 @@ class Experiments:
         for setup, seed in zip(cases, self.spectral(cases), strict=True):
             years = horizon[setup.model.label] if isinstance(horizon, Mapping) else horizon
             years, budget = validate.positive("horizon", years), STEP_BUDGETS[setup.model.family]
+            far = self.reading.looks_far(setup.line, setup.model)
+            years = LONG_HORIZON if far else years
             start = min(seed.dt, years) if seed.dt > 0 else years
-            form = setup.line.periodic if about_mean is None else about_mean
+            form = self.reading.about_mean(setup.line) if about_mean is None else about_mean
             arguments = {"horizon": years, "seed": start, "about_mean": form, "max_steps": budget}
-            tasks.append(setup.task(energy_limit, min(years / start, budget), **arguments))
+            tasks.append(setup.task(energy_limit, min(years / start, budget), far=far, **arguments))
         limits = map(_limit, self._sweeper.run(tasks, "energy limits"))
         return pd.DataFrame(
             _limit_row(s, limit, energy_form=limit.method, step_budget=t.arguments["max_steps"])
@@ -141,7 +155,7 @@ class Experiments:
         self, case: str, line: Flowline, steps: Mapping[str, Sequence[float]], end: float
     ) -> list[Run]:
         """The paper's steps, and ours for each model that has an unstable one among them."""
-        cases, runs = setups(case, line, steps), []
+        cases, runs = self.setups(case, line, steps), []
         for ours, limit in zip(self.stable_runs(cases, end), self.spectral(cases), strict=True):
             theirs = steps[ours.setup.model.label]
             runs += [Run(ours.setup, float(dt), PAPERS) for dt in theirs]
@@ -156,7 +170,8 @@ class Experiments:
         for run in runs:
             dt = None if run.dt is None else validate.positive("dt", run.dt)
             arguments = {"dt": dt, "tolerance": run.tolerance, "mass_balance": mass_balance}
-            steps = end / dt if dt else 100
+            # Automatic steps of first order stay near the stability limit, so they are many.
+            steps = end / (dt or {1: 1.0, 2: 100.0}[run.setup.model.order])
             tasks.append(run.setup.task(timed_run, steps, end=end, frames=frames, **arguments))
         # The limit of a nonlinear model costs as much as its run, and ours only serve as reference.
         judged = [r.setup for r in runs if r.dt and r.setup.model.family != "W-Stokes"]
@@ -206,7 +221,7 @@ class Experiments:
 
     def velocity_errors(self, case: str, line: Flowline, models: Models) -> pd.DataFrame:
         """Relative L2 error of the initial surface velocity against W-Stokes."""
-        cases = setups(case, line, map(as_model, models))
+        cases = self.setups(case, line, models)
         truth, *speeds = self.speeds([*setups(case, line, ["W-Stokes"]), *cases])
         errors = [speed_error(u, truth) for u in speeds]
         return pd.DataFrame(s.columns() for s in cases).assign(error=errors)

@@ -1,10 +1,12 @@
 """A verdict on each of the paper's numbers and claims, by the rules in RULES."""
 
 from collections.abc import Iterator, Mapping
+from itertools import permutations
 
 import numpy as np
 import pandas as pd
 
+from ..results.statuses import BLEW_UP, STABLE
 from ..stability.step_limit import UNBOUNDED
 from . import claims, published
 from .evidence import Evidence, describe_limit, where
@@ -61,7 +63,7 @@ def _limits(e: Evidence) -> Iterator[Row]:
     for (case, model, nx), quoted in published.LIMITS.items():
         head = ("step limit", f"{case}, {model}, nx = {nx}", f"{quoted:g} yr")
         rows = where(e.limits, case=case, model=model, nx=nx).set_index("criterion")
-        if rows.empty:
+        if "energy" not in rows.index:
             yield *head, "", NOT_RUN, "This mesh is not in the tables."
             continue
         dt = rows.limit_yr.where(rows.status != UNBOUNDED, np.inf)
@@ -100,21 +102,45 @@ def scorecard(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     return pd.DataFrame([*rows, *_claims(e, "conclusion", claims.CONCLUSIONS)], columns=COLUMNS)
 
 
+def side_by_side(cards: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """Where no other experiment explains a miss, another reading that reproduces the row does."""
+    explained = {name: card.copy() for name, card in cards.items()}
+    for name, other in permutations(cards, 2):
+        open_ = cards[name].explanation.str.contains("Unexplained")
+        why = f"The four choices: the {other} reading reproduces it."
+        explained[name].loc[open_ & (cards[other].verdict == REPRODUCED), "explanation"] = why
+    return explained
+
+
+def quoted_steps(tables: Mapping[str, pd.DataFrame]) -> str:
+    """What became of the runs at the paper's steps."""
+    status = Evidence(tables).quoted_runs().status
+    return (
+        f"{(status != BLEW_UP).sum()} of the {len(status)} runs at the paper's steps reach their "
+        f"end, and {(status == STABLE).sum()} are within the spectral limit"
+    )
+
+
 def tally(card: pd.DataFrame) -> pd.DataFrame:
     counts = pd.crosstab(card.kind, card.verdict).reindex(card.kind.unique())
     return counts[[verdict for verdict in VERDICTS if verdict in counts]]
 
 
-def as_markdown(card: pd.DataFrame) -> str:
-    """A section for each kind. A miss ends with the experiment that best explains it."""
-    lines = []
-    for kind, rows in card.groupby("kind", sort=False):
-        lines += [f"## {str(kind).capitalize()}s", "", "| Claim | Paper | Ours | Verdict | Why |"]
-        lines.append("|---" * 5 + "|")
-        lines += [
-            f"| {r.claim} | {r.paper} | {r.ours.replace('; ', '<br>')} | **{r.verdict}** "
-            f"| {r.explanation} |"
-            for r in rows.itertuples()
-        ]
+def as_markdown(cards: pd.DataFrame | Mapping[str, pd.DataFrame]) -> str:
+    """A section for each kind and a column for each reading. A miss ends with its explanation."""
+    cards = {"default": cards} if isinstance(cards, pd.DataFrame) else cards
+    first, lines = next(iter(cards.values())), []
+    heads = ["Claim", "Paper", *(f"{name.capitalize()} reading" for name in cards)]
+    for kind, rows in first.groupby("kind", sort=False):
+        lines += [f"## {str(kind).capitalize()}s", "", f"| {' | '.join(heads)} |"]
+        lines.append("|---" * len(heads) + "|")
+        for index, row in rows.iterrows():
+            cells = (_cell(card.loc[index]) for card in cards.values())
+            lines.append(f"| {row.claim} | {row.paper} | {' | '.join(cells)} |")
         lines.append("")
     return "\n".join(lines)
+
+
+def _cell(row: pd.Series) -> str:
+    why = f"*Why:* {row.explanation}" * bool(row.explanation)
+    return "<br>".join(filter(None, [f"**{row.verdict}**", *row.ours.split("; "), why]))

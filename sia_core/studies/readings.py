@@ -1,0 +1,47 @@
+"""Two readings of what the paper leaves open.
+
+The default makes the soundest choice each time. The closest makes four other choices, which were
+found after seeing the paper's numbers. It shows that the paper can be had this way, not that its
+authors did this.
+"""
+
+from dataclasses import dataclass, replace
+
+from ..flowline.geometry import Flowline
+from ..momentum.model import Model
+
+LONG_HORIZON = 10_000.0  # yr
+
+
+@dataclass(frozen=True)
+class Reading:
+    name: str
+    by_parts: bool = False  # W-SIA's pressure
+    mean_slope: bool = False  # in the slab's viscosity
+    literal_energy: bool = False  # from zero, on the slab too
+    long_horizon: bool = False  # for FSSA off the slab
+
+    def model(self, line: Flowline, model: Model) -> Model:
+        if self.by_parts and model.family == "W-SIA":
+            model = replace(model, pressure="by-parts")
+        if self.mean_slope and line.periodic and model.family != "W-Stokes":
+            model = replace(model, slope="mean")
+        return model
+
+    def about_mean(self, line: Flowline) -> bool:
+        return line.periodic and not self.literal_energy
+
+    def looks_far(self, line: Flowline, model: Model) -> bool:
+        return self.long_horizon and bool(model.fssa_weight) and not line.periodic
+
+
+DEFAULT = Reading("default")
+CLOSEST = Reading("closest", True, True, True, True)
+READINGS = {reading.name: reading for reading in (DEFAULT, CLOSEST)}
+
+ONE_AT_A_TIME = (
+    Reading("pressure by parts", by_parts=True),
+    Reading("mean slope", mean_slope=True),
+    Reading("energy from zero", literal_energy=True),
+    Reading("long horizon", long_horizon=True),
+)

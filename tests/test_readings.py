@@ -1,0 +1,80 @@
+"""The closest reading's four choices, against theory and an independent code's probe values."""
+
+import numpy as np
+import pytest
+
+import sia_core as sia
+from sia_core.stability.energy import energy_limit
+from sia_core.studies.readings import CLOSEST, DEFAULT
+from sia_core.studies.theory import SlabTheory
+
+BY_PARTS = sia.Model("W-SIA", pressure="by-parts")
+
+
+def test_sia_with_the_mean_slope_has_a_third_of_the_diffusion():
+    line = sia.slab()
+    limit = sia.largest_step(line, sia.Model("SIA", slope="mean")).dt
+    assert limit == pytest.approx(3 * SlabTheory.of(line).quadratic_bound(250, "projected"), 0.02)
+
+
+def test_the_mean_slope_keeps_a_plain_slabs_speed(flat_slab):
+    for label in ("SIA", "W-SIA"):
+        model = CLOSEST.model(flat_slab(), sia.Model(label))
+        flow = sia.velocity(flat_slab(nx=8, ny=24), model, check=False)
+        np.testing.assert_allclose(flow.surface_u, 79.78, rtol=0.01)
+
+
+def test_by_parts_on_the_slab_meets_the_probe():
+    line = sia.slab()
+    model = CLOSEST.model(line, sia.Model("W-SIA"))
+    assert sia.largest_step(line, model).dt == pytest.approx(0.027, rel=0.05)
+
+
+def test_by_parts_on_the_ice_cap_meets_the_probe():
+    shallow, weak = (sia.velocity(sia.ice_cap(), m).surface_u for m in ("SIA", BY_PARTS))
+    assert np.linalg.norm(weak - shallow) / np.linalg.norm(shallow) == pytest.approx(0.025, 0.1)
+
+
+def test_by_parts_has_a_spurious_mode_when_three_divides_nx():
+    limits = {nx: sia.largest_step(sia.slab(nx, 4), BY_PARTS).dt * nx**2 for nx in (59, 60, 61)}
+    assert limits[60] < 0.8 * min(limits[59], limits[61])
+
+
+def test_the_default_reading_changes_nothing_and_neither_touches_the_reference():
+    line, weak, stokes = sia.slab(8), sia.Model("W-SIA"), sia.Model("W-Stokes")
+    assert DEFAULT.model(line, weak) is weak
+    assert CLOSEST.model(line, stokes) is stokes
+    assert CLOSEST.model(sia.ice_cap(8), weak).slope == "projected"
+
+
+def test_a_far_search_starts_where_the_budget_reaches_the_horizon():
+    line, model = sia.ice_cap(40, 3), sia.Model("W-SIAStokes-FSSA")
+    limit = energy_limit(line, model, 1e4, 30.0, False, 50, far=True)
+    assert limit.trials[0] == (200, True, 1e4)
+    assert not limit.shortened
+    failed = [(dt, years) for dt, passed, years in limit.trials if not passed]
+    assert limit.dt < min(failed)[0] < 1.05 * limit.dt
+    assert all(years < 1e4 for _, years in failed)
+
+
+def test_a_far_search_that_must_go_down_says_that_its_horizon_was_cut():
+    line, model = sia.ice_cap(200, 3), sia.Model("SIA")
+    limit = energy_limit(line, model, 1e4, 0.45, False, 200, far=True)
+    assert limit.trials[0][:2] == (50, False)
+    assert 0.45 < limit.dt < 1
+    assert limit.shortened
+    assert limit.horizon == pytest.approx(200 * limit.dt)
+
+
+@pytest.mark.parametrize(
+    ("label", "options", "said"),
+    [
+        ("W-SIAStokes", {"pressure": "by-parts"}, "choice of W-SIA"),
+        ("W-SIA", {"pressure": "by-parts", "scheme": "conservative"}, "scheme='paper'"),
+        ("W-SIA", {"pressure": "by parts"}, "Did you mean 'by-parts'"),
+        ("W-Stokes", {"slope": "mean"}, "does not use"),
+    ],
+)
+def test_a_choice_that_does_not_apply_is_refused(label, options, said):
+    with pytest.raises(sia.InputError, match=said):
+        sia.Model(label, **options)
