@@ -184,7 +184,7 @@ def test_a_killed_sweep_and_an_mpi_sweep_give_the_same_tables(tmp_path, empty_ca
     ranks = [mpiexec, "-n", "3", sys.executable, "-m", "mpi4py.futures", "-m", "sia_core"]
     done = sia(*SMALL, "--mpi", "--output", "mpi", launcher=ranks, timeout=240, **setting("b"))
     assert done.returncode == 0, done.stderr[-3000:]
-    assert len(results(tmp_path / "mpi")) == 2
+    assert len(results(tmp_path / "mpi")) == 3
     assert results(tmp_path / "mpi") == results(tmp_path / "killed")
 
 

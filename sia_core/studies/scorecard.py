@@ -126,16 +126,15 @@ def tally(card: pd.DataFrame) -> pd.DataFrame:
     return counts[[verdict for verdict in VERDICTS if verdict in counts]]
 
 
-def as_markdown(cards: pd.DataFrame | Mapping[str, pd.DataFrame]) -> str:
+def as_markdown(card: pd.DataFrame, closest: pd.DataFrame | None = None) -> str:
     """A section for each kind and a column for each reading. A miss ends with its explanation."""
-    cards = {"default": cards} if isinstance(cards, pd.DataFrame) else cards
-    first, lines = next(iter(cards.values())), []
+    cards, lines = {"default": card} | ({} if closest is None else {"closest": closest}), []
     heads = ["Claim", "Paper", *(f"{name.capitalize()} reading" for name in cards)]
-    for kind, rows in first.groupby("kind", sort=False):
+    for kind, rows in card.groupby("kind", sort=False):
         lines += [f"## {str(kind).capitalize()}s", "", f"| {' | '.join(heads)} |"]
         lines.append("|---" * len(heads) + "|")
         for index, row in rows.iterrows():
-            cells = (_cell(card.loc[index]) for card in cards.values())
+            cells = (_cell(one.loc[index]) for one in cards.values())
             lines.append(f"| {row.claim} | {row.paper} | {' | '.join(cells)} |")
         lines.append("")
     return "\n".join(lines)
