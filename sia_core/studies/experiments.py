@@ -79,6 +79,11 @@ class Run:
     tolerance: float | None = None
 
 
+def _typical_step(model: Model) -> float:
+    """Of an automatic run, in years. At first order it stays near the stability limit."""
+    return 100.0 if model.order == 2 else 5.0 if model.fssa_weight else 0.1
+
+
 def _limit(result: Result) -> StepLimit:
     return StepLimit(**{name: value for name, value in result.items() if name != "seconds"})
 
@@ -170,8 +175,7 @@ class Experiments:
         for run in runs:
             dt = None if run.dt is None else validate.positive("dt", run.dt)
             arguments = {"dt": dt, "tolerance": run.tolerance, "mass_balance": mass_balance}
-            # Automatic steps of first order stay near the stability limit, so they are many.
-            steps = end / (dt or {1: 1.0, 2: 100.0}[run.setup.model.order])
+            steps = end / (dt or _typical_step(run.setup.model))
             tasks.append(run.setup.task(timed_run, steps, end=end, frames=frames, **arguments))
         # The limit of a nonlinear model costs as much as its run, and ours only serve as reference.
         judged = [r.setup for r in runs if r.dt and r.setup.model.family != "W-Stokes"]
