@@ -13,6 +13,7 @@ dependencies:
   - pip
   - cloudpickle>=3
   - ipykernel>=6.29
+  - ipywidgets>=8.1
   - jupyterlab>=4.2
   - matplotlib>=3.9
   - nbformat>=5.10
@@ -40,3 +41,4 @@ dependencies:
   - pytest
   - pytest-xdist
   - ruff
+  - pip: [furo, myst-nb, playwright, sphinx-mathjax-offline, "trame-pyvista[jupyter]<0.2"]

@@ -1,10 +1,12 @@
-"""Write a file whole or not at all."""
+"""Write a file whole or not at all, and say where a missing one was sought."""
 
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from uuid import uuid4
+
+from .errors import InputError
 
 
 @contextmanager
@@ -22,3 +24,11 @@ def atomically(path: Path) -> Iterator[Path]:
 def write_text(path: Path, text: str) -> None:
     with atomically(path) as draft:
         draft.write_text(text, encoding="utf-8")
+
+
+def not_found(path: Path) -> InputError:
+    """An error that names the folder searched, which a relative path does not."""
+    start = "" if path.is_absolute() else f" A relative path starts from {Path.cwd()}."
+    return InputError(
+        f"No such file: {path}. It was sought in {path.absolute().parent}.{start} Check the path."
+    )

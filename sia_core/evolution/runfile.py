@@ -19,7 +19,7 @@ import numpy as np
 import xarray as xr
 
 from ..errors import InputError
-from ..files import atomically
+from ..files import atomically, not_found
 from ..momentum.model import OWN_PHYSICS
 from ..support.netcdf import require_whole_netcdf
 from . import migration
@@ -38,6 +38,8 @@ def open_run(path: str | PathLike[str]) -> xr.Dataset:
     try:
         require_whole_netcdf(path)
         run = xr.open_dataset(path, engine="netcdf4", decode_times=False, decode_timedelta=False)
+    except FileNotFoundError:
+        raise not_found(path) from None
     except (OSError, ValueError) as error:
         raise InputError(f"{path} cannot be opened as a run file: {error}") from error
     version = run.attrs.get("format_version")

@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
-from tqdm import tqdm
 
 from ..errors import InputError, RunError
 from ..flowline.geometry import Flowline
 from ..momentum import check_problem
 from ..momentum.model import Model
 from ..support import machine, validate
+from ..support.progress import progress_bar
 from . import doubts, records, runfile
 from .forcing import MassBalance
 from .marching import automatic_steps, fixed_steps
@@ -114,7 +114,7 @@ def simulate(
         output: a NetCDF file to write as the run goes.
         resume: continue `output` from its last record, or start it if it does not exist.
         overwrite: replace `output` if it exists.
-        progress: show a bar once the run has taken a few seconds.
+        progress: show a bar once the run has taken a second; in a log, a line a minute.
         check: give a PhysicsWarning if a shallow model is far from W-Stokes at the start or the
             end, if ice piles up at a closed end, or if a fixed step makes the surface swing.
 
@@ -229,9 +229,7 @@ def _with_progress(
     states: Iterator[State], label: str, start: float, end: float
 ) -> Iterator[State]:
     layout = "{l_bar}{bar}| {n:.4g} of {total:.4g} yr [{elapsed}<{remaining}]"
-    with tqdm(
-        desc=label, initial=start, total=end, bar_format=layout, delay=3, mininterval=1, leave=False
-    ) as bar:
+    with progress_bar(label, end, start, bar_format=layout) as bar:
         for state in states:
             bar.update(min(state.time - bar.n, end - bar.n))
             yield state

@@ -79,7 +79,11 @@ def greenland_file(source: Source = None) -> Path | None:
     path = Path(source).expanduser()
     found = path if path.is_file() else public_data.newest(path, *patterns)
     if found is None:
-        raise InputError(f"There is no BedMachine file at {path}. {HOW_TO_GET_GREENLAND}")
+        folder = (path if path.is_dir() else path.parent).absolute()
+        raise InputError(
+            f"There is no BedMachine file at {path}. It was sought in {folder}. "
+            f"{HOW_TO_GET_GREENLAND}"
+        )
     return found
 
 

@@ -13,6 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from ..errors import InputError
+from ..files import not_found
 from ..support import validate
 from ..support.netcdf import SIGNATURES, require_whole_netcdf
 from . import headers
@@ -52,6 +53,8 @@ def open_table(source: Source, sheet: str | None) -> Table:
                 return _netcdf(path)
             _check_size(path.name, path.stat().st_size)
             raw += file.read(MOST_BYTES)
+    except FileNotFoundError:
+        raise not_found(path) from None
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror or error}. Check it.") from error
     _check_size(path.name, len(raw))

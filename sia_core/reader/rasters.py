@@ -12,6 +12,7 @@ import xarray as xr
 from scipy.interpolate import interp1d
 
 from ..errors import InputError
+from ..files import not_found
 from ..flowline.bedmachine import open_grid
 from ..support.arrays import Floats
 from ..support.netcdf import SIGNATURES
@@ -58,6 +59,8 @@ def open_rasters(path: Path, roles: tuple[str, ...], stack: ExitStack) -> dict[s
     try:
         with path.open("rb") as file:
             signature = file.read(4)
+    except FileNotFoundError:
+        raise not_found(path) from None
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}. Check it.") from error
     if signature in _TIFF_SIGNATURES:

@@ -12,12 +12,12 @@ from pickle import PicklingError
 
 import cloudpickle
 from threadpoolctl import threadpool_limits
-from tqdm import tqdm
 
 from ..errors import InputError, SiaError
 from ..momentum.ranks import forget_launcher, work_alone
 from ..support import machine, validate
 from ..support.caches import cache_folder
+from ..support.progress import progress_bar
 from . import cache
 from .cache import Result, Task
 
@@ -103,8 +103,11 @@ class Sweeper:
         self._executor = self._executor or self._start()
         try:
             keys = {self._executor.submit(_work, packed[key], self.folder): key for key in packed}
-            done = tqdm(as_completed(keys), title, cached + len(keys), initial=cached, ncols=90)
-            results = {keys[future]: future.result() for future in done}
+            results = {}
+            with progress_bar(title, cached + len(keys), cached) as bar:
+                for future in as_completed(keys):
+                    results[keys[future]] = future.result()
+                    bar.update()
         except BaseException as error:
             self.close(abandon=True)
             if isinstance(error, BrokenExecutor):
