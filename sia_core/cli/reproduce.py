@@ -4,20 +4,22 @@ import os
 import sys
 import time
 from collections.abc import Sequence
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 import nbformat
-import papermill
 from papermill.iorw import load_notebook_node
 from papermill.parameterize import parameterize_notebook
 
-from ..errors import InputError, SiaError
+from ..errors import InputError
 from ..flowline import cases
 from ..momentum.ranks import work_alone
 from ..notebook import parameters
 from ..studies.readings import DEFAULT, READINGS
 from ..support import validate
+from .kernel import Kernel, failure
+from .tidy import tidy
 
 
 def notebooks() -> dict[str, Path]:
@@ -96,61 +98,25 @@ def reproduce(
         for path, own in declared.items()
         for reading in (readings if "reading" in own else [DEFAULT.name])
     ]
-    for number, (path, reading) in enumerate(jobs, start=1):
-        folder = Path("" if reading == DEFAULT.name else reading)
-        _report(f"[{number}/{len(jobs)}] {folder / path.stem}")
-        offered = everything | {"reading": reading}
-        values = {name: value for name, value in offered.items() if name in declared[path]}
-        if mpi:
-            _execute_here(path, values)
-        else:
+    with closing(Kernel()) as kernel:
+        for number, (path, reading) in enumerate(jobs, start=1):
+            folder = Path("" if reading == DEFAULT.name else reading)
+            _report(f"[{number}/{len(jobs)}] {folder / path.stem}")
+            offered = everything | {"reading": reading}
+            values = {name: value for name, value in offered.items() if name in declared[path]}
+            if mpi:
+                _execute_here(path, values)
+                continue
             (executed := output / folder / "executed").mkdir(parents=True, exist_ok=True)
-            _execute_in_kernel(path, values, executed / path.name)
+            kernel.execute(path, values, executed / path.name)
+            tidy(executed / path.name, path, output / "executed")
+            if path not in notebooks().values():
+                kernel.close()  # a user's notebook may have left anything behind
     _report(f"Wrote {output} in {(time.perf_counter() - started) / 60:.1f} minutes.")
 
 
 def _report(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
-
-
-def _failure(path: Path, cell: int, source: str, error: str) -> SiaError:
-    return SiaError(f"{path.name} failed in cell {cell} ({source.splitlines()[0]!r}):\n{error}")
-
-
-def _execute_in_kernel(path: Path, values: dict[str, Any], executed: Path) -> None:
-    from jupyter_client.kernelspec import KernelSpecManager
-    from jupyter_client.manager import AsyncKernelManager
-    from nbclient.exceptions import DeadKernelError
-
-    # With no folder to search, "python3" is this very interpreter, whatever the user has installed.
-    manager = AsyncKernelManager(
-        kernel_name="python3", kernel_spec_manager=KernelSpecManager(kernel_dirs=[])
-    )
-    # Papermill takes paths for format strings.
-    paths = (str(one).replace("{", "{{").replace("}", "}}") for one in (path, executed))
-    try:
-        papermill.execute_notebook(
-            *paths,
-            values,
-            progress_bar=False,
-            stderr_file=sys.stderr,
-            km=manager,
-            extra_arguments=["--log-level=ERROR"],
-            start_timeout=180,
-            request_save_on_cell_execute=False,
-        )
-    except papermill.PapermillExecutionError as error:
-        cause = f"{error.ename}: {error.evalue}\nThe traceback is in {executed}."
-        raise _failure(path, error.cell_index, error.source, cause) from error
-    except DeadKernelError as error:
-        cells = enumerate(nbformat.read(executed, as_version=4).cells)
-        index, cell = [(i, c) for i, c in cells if c.metadata.papermill.start_time][-1]
-        raise _failure(path, index, cell.source, "The kernel died. Check the memory.") from error
-    finally:
-        if manager.has_kernel:
-            from jupyter_core.utils import run_sync
-
-            run_sync(manager.shutdown_kernel)(now=True)
 
 
 def _execute_here(path: Path, values: dict[str, Any]) -> None:
@@ -165,4 +131,4 @@ def _execute_here(path: Path, values: dict[str, Any]) -> None:
             try:
                 exec(cell.source, namespace)
             except Exception as error:
-                raise _failure(path, index, cell.source, repr(error)) from error
+                raise failure(path, index, cell.source, repr(error)) from error

@@ -1,0 +1,73 @@
+"""The Jupyter kernel that `sia reproduce` executes notebooks in."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Any
+
+import nbformat
+import papermill
+from jupyter_client.kernelspec import KernelSpecManager
+from jupyter_client.manager import AsyncKernelManager
+from jupyter_core.utils import run_sync
+from nbclient.exceptions import DeadKernelError
+
+from ..errors import SiaError
+from ..support import progress
+
+_START_SECONDS = 180
+
+
+def failure(path: Path, cell: int, source: str, error: str) -> SiaError:
+    return SiaError(f"{path.name} failed in cell {cell} ({source.splitlines()[0]!r}):\n{error}")
+
+
+class Kernel:
+    """It serves one notebook after another until it is closed, since imports take seconds."""
+
+    def __init__(self) -> None:
+        self._manager: AsyncKernelManager | None = None
+        if sys.stderr.isatty():
+            os.environ[progress.TERMINAL_VARIABLE] = "1"
+
+    def execute(self, path: Path, values: dict[str, Any], executed: Path) -> None:
+        # Papermill takes paths for format strings.
+        paths = (str(one).replace("{", "{{").replace("}", "}}") for one in (path, executed))
+        try:
+            papermill.execute_notebook(
+                *paths,
+                values,
+                progress_bar=False,
+                stderr_file=sys.stderr,
+                km=self._blank(),
+                extra_arguments=["--log-level=ERROR"],
+                start_timeout=_START_SECONDS,
+                request_save_on_cell_execute=False,
+            )
+        except papermill.PapermillExecutionError as error:
+            cause = f"{error.ename}: {error.evalue}\nThe traceback is in {executed}."
+            raise failure(path, error.cell_index, error.source, cause) from error
+        except DeadKernelError as error:
+            cells = enumerate(nbformat.read(executed, as_version=4).cells)
+            index, cell = [(i, c) for i, c in cells if c.metadata.papermill.start_time][-1]
+            raise failure(path, index, cell.source, "The kernel died. Check the memory.") from error
+
+    def _blank(self) -> AsyncKernelManager:
+        """The manager of a kernel that has no variables and no history."""
+        if self._manager is None:
+            # With no folder to search, "python3" is this very interpreter, whatever is installed.
+            specs = KernelSpecManager(kernel_dirs=[])
+            self._manager = AsyncKernelManager(kernel_name="python3", kernel_spec_manager=specs)
+        else:
+            client = self._manager.blocking_client()
+            client.start_channels(iopub=False, stdin=False, hb=False, control=False)
+            try:
+                client.execute("get_ipython().reset()", silent=True, reply=True, timeout=60)
+            finally:
+                client.shell_channel.stop()
+        return self._manager
+
+    def close(self) -> None:
+        manager, self._manager = self._manager, None
+        if manager is not None and manager.has_kernel:
+            run_sync(manager.shutdown_kernel)(now=True)
