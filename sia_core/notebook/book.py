@@ -5,11 +5,11 @@ import json
 import re
 import sys
 import time
-import warnings
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from datetime import UTC, datetime
 from io import BytesIO
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +27,7 @@ from ..results import committed, manifest, tables
 from ..studies.experiments import Experiments
 from ..studies.readings import DEFAULT, READINGS
 from ..support import validate
+from ..support.progress import is_interactive
 from ..sweeps.sweeper import Sweeper
 from . import parameters
 
@@ -39,6 +40,16 @@ def say(text: str) -> None:
     display(Markdown(text))
 
 
+def show(figure: Figure) -> None:
+    """Show a figure without saving it."""
+    figure.savefig(png := BytesIO(), format="png", dpi=110)
+    _display(png, figure)
+
+
+def _display(png: BytesIO, figure: Figure) -> None:
+    display(Image(png.getvalue(), width=round(80 * figure.get_figwidth())))
+
+
 def verbatim(text: object) -> str:
     """A user's text, made safe to stand in Markdown."""
     return re.sub(r"[^\w\s]|_", lambda match: f"&#{ord(match[0])};", " ".join(str(text).split()))
@@ -46,24 +57,30 @@ def verbatim(text: object) -> str:
 
 class Notebook:
     def __init__(
-        self, name: str, preset: str, output: str | None, reading: str | None = None
+        self,
+        name: str,
+        preset: str,
+        output: str | None,
+        reading: str | None = None,
+        *,
+        namespace: dict[str, Any] | None = None,
     ) -> None:
-        """With a `reading`, every figure says which it shows."""
+        """With a `reading`, every figure says which it shows. `namespace` holds the parameters."""
         self.name, self.preset = name, validate.choice("preset", preset, PRESETS)
         self.reading = READINGS[validate.choice("reading", reading or DEFAULT.name, READINGS)]
         self._names_reading = reading is not None
         self._prefix = "" if self.reading == DEFAULT else f"{self.reading.name}/"
         forget_launcher()
         # Read from the caller, so that copies of earlier notebooks are protected too.
-        given = parameters.settle(inspect.stack(0)[1].frame.f_globals)
+        given = parameters.settle(namespace or inspect.stack(0)[1].frame.f_globals)
         self._chosen_output = output
         self._set_output(parameters.changed(given))
         self._sweeper, self._started = Sweeper(), time.perf_counter()
         self.experiments = Experiments(self._sweeper, self.reading)
         self._record: dict[str, dict[str, Any]] = {"parameters": {}, "data": {}, "tables": {}}
         self._greenland: Path | str | None = None
+        self._written: dict[str, None] = {}  # an ordered set
         style.apply()
-        warnings.filterwarnings("ignore", "IProgress not found")  # our bars are plain text
 
     def _set_output(self, changes: list[str]) -> None:
         # JupyterLab starts a kernel beside its notebook, one level below the figures.
@@ -77,7 +94,8 @@ class Notebook:
             self._chosen_output = str(default)
             message = parameters.diversion(changes, default)
             say(verbatim(message))
-            if sys.stderr is not sys.__stderr__:  # papermill shows no cell's output
+            if sys.stderr is not sys.__stderr__ and not is_interactive():
+                # Papermill shows no cell's output.
                 print(message, file=sys.__stderr__, flush=True)
 
     def pick(self, name: str, given: Any, *, quick: Any, paper: Any) -> Any:
@@ -108,12 +126,17 @@ class Notebook:
 
         The quick preset affords the closest reading only on fewer.
         """
-        if ny is None and self.preset == "quick" and self.reading != DEFAULT:
-            ny = QUICK_LAYERS
+        if ny is None and self.reading != DEFAULT:
+            ny = self.layers
         layers: dict[str, Any] = {} if ny is None else {"ny": ny}
         if case == "Greenland":
             return cases.greenland(nx, source=self._greenland, **layers)
         return {"slab": cases.slab, "ice cap": cases.ice_cap}[case](nx, **layers)
+
+    @property
+    def layers(self) -> int | None:
+        """An `ny` for meshes that the quick preset cannot afford at the paper's."""
+        return QUICK_LAYERS if self.preset == "quick" else None
 
     @property
     def data_label(self) -> str | None:
@@ -121,11 +144,22 @@ class Notebook:
             return None
         return cases.STAND_IN if self._greenland == "synthetic" else "BedMachine"
 
+    def path(self, name: str) -> Path:
+        """Where to write the file `name`, which `finish` will then list."""
+        self._written[name] = None
+        return self.output / name
+
+    def keep(self, name: str, copy: str) -> None:
+        """Copy every file written so far as `name` plus a suffix, so that a rerun spares it."""
+        for path in [self.output / one for one in self._written if Path(one).stem == name]:
+            with atomically(self.path(copy + path.suffix)) as draft:
+                draft.write_bytes(path.read_bytes())
+
     def save_table(self, name: str, table: pd.DataFrame, keys: Sequence[str] | None) -> None:
         """`keys` are the columns that identify a row for `sia compare`; None leaves it out."""
         if self.data_label:
             table = table.assign(greenland_data=self.data_label)
-        tables.write_table(self.output / f"{name}.csv", table)
+        tables.write_table(self.path(f"{name}.csv"), table)
         if keys is not None:
             self._record["tables"][self._prefix + name] = list(keys)
 
@@ -150,11 +184,12 @@ class Notebook:
         style.footnote(figure, [hindsight, notes.get(self.data_label or "", ""), quick])
         png, pdf = BytesIO(), BytesIO()
         figure.savefig(png, format="png")
+        figure.set_layout_engine("none")  # the layout is the slow part, and is done
         figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
         for suffix, content in ((".png", png), (".pdf", pdf)):
-            with atomically(self.output / f"{name}{suffix}") as draft:
+            with atomically(self.path(name + suffix)) as draft:
                 draft.write_bytes(content.getvalue())
-        display(Image(png.getvalue(), width=round(80 * figure.get_figwidth())))
+        _display(png, figure)
 
     def read_tables(
         self, names: Sequence[str], optional: Sequence[str] = ()
@@ -193,7 +228,7 @@ class Notebook:
                 say(f"**The committed run, on the paper's own meshes, differs.** {theirs}")
 
     def finish(self) -> None:
-        """Stop the workers and enter this run in the manifest."""
+        """Stop the workers, enter this run in the manifest, and say where its files are."""
         self._sweeper.close()
         entry = {
             "preset": self.preset,
@@ -206,6 +241,14 @@ class Notebook:
             **self._record,
         }
         manifest.enter_run(self._root, self._prefix + self.name, entry)
+        if self._written:
+            folder = self.output.resolve() if is_interactive() else self.output
+            by_stem = groupby(sorted(map(Path, self._written)), lambda path: path.with_suffix(""))
+            names = ", ".join(
+                f"{verbatim(stem)} ({', '.join(path.suffix[1:] for path in paths)})"
+                for stem, paths in by_stem
+            )
+            say(f"*Written to {verbatim(folder)}: {names}.*")
 
 
 def _checked(name: str, given: Any, like: Any) -> Any:

@@ -14,11 +14,11 @@ from . import style
 from .surfaces import X_LABEL
 from .vtk import to_pyvista
 
-_VIEWS = {None: "mesh", "speed": "speed (m/yr)", "pressure": "pressure (MPa)"}
+LABELS = {None: "mesh", "speed": "speed (m/yr)", "pressure": "pressure (MPa)"}
 _PROBE = "import pyvista as v; p = v.Plotter(off_screen=True); p.add_mesh(v.Cube()); p.screenshot()"
 NO_GRAPHICS = (
-    "PyVista cannot render here, so Matplotlib drew the fields. For PyVista, install an "
-    "off-screen OpenGL: on Debian or Ubuntu, `apt install libegl1 libgl1-mesa-dri`."
+    "PyVista cannot render here, for lack of an off-screen OpenGL. On Debian or Ubuntu: "
+    "`apt install libegl1 libgl1-mesa-dri`."
 )
 
 
@@ -53,7 +53,7 @@ def draw_field(axes: Axes, flow: xr.Dataset, name: str | None) -> None:
     else:
         values = np.hypot(flow["u"], flow["w"]) if name == "speed" else flow[name]
         shading = axes.pcolormesh(x, y, values, shading="gouraud", cmap="viridis", rasterized=True)
-        axes.figure.colorbar(shading, ax=axes, label=_VIEWS[name])
+        axes.figure.colorbar(shading, ax=axes, label=LABELS[name])
     axes.set(xlabel=X_LABEL, ylabel="height (m)")
 
 
@@ -78,7 +78,7 @@ def _render(axes: Axes, flow: xr.Dataset, name: str | None, exaggeration: float)
     plotter.close()
     if name:
         scale = ScalarMappable(Normalize(*grid.get_data_range(name)), "viridis")
-        axes.figure.colorbar(scale, ax=axes, label=_VIEWS[name], shrink=0.9)
+        axes.figure.colorbar(scale, ax=axes, label=LABELS[name], shrink=0.9)
     axes.set(xlabel=X_LABEL, ylabel="height (m)")
     axes.grid(visible=False)
 
@@ -86,11 +86,9 @@ def _render(axes: Axes, flow: xr.Dataset, name: str | None, exaggeration: float)
 def bulk_fields(title: str, flow: xr.Dataset, exaggeration: float) -> Figure:
     """The mesh, the speed and the pressure, through PyVista where it can render."""
     figure, axes = style.panels(title, 3, 1, (8.5, 2.3))
-    for (panel,), name in zip(axes, _VIEWS, strict=True):
+    for (panel,), name in zip(axes, LABELS, strict=True):
         if can_render():
             _render(panel, flow, name, exaggeration)
         else:
             draw_field(panel, flow, name)
-    if not can_render():
-        print(NO_GRAPHICS, file=sys.stderr)
     return figure

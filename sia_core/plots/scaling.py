@@ -136,6 +136,7 @@ def limits_by_theta(title: str, limits: pd.DataFrame) -> Figure:
     size = len(criteria), len(layers), (3.9, 3.4)
     figure, axes = style.panels(title, *size, sharey=True, sharex=True)
     _set_range(axes[0, 0], limits)
+    axes[0, 0].set_ylim(bottom=axes[0, 0].get_ylim()[0] / 3)  # room for the slope guides
     axes[0, 0].set(xscale="log", xlim=(limits.dx_m.min() / 1.3, limits.dx_m.max() * 1.3))
     for row, criterion in enumerate(criteria):
         for panel, ny in zip(axes[row], layers, strict=True):

@@ -70,7 +70,7 @@ def models_side_by_side(title: str, runs: pd.DataFrame) -> Figure:
             faint = {"alpha": 0.3, "lw": 0.5} if outside else {}
             axes.plot(run.x / 1e3, height, label=label, **style.look(run.model), **spacing, **faint)
         axes.set(
-            title=name, xlabel=X_LABEL, ylim=(low - 0.15 * (high - low), low + 0.7 * (high - low))
+            title=name, xlabel=X_LABEL, ylim=(low - 0.15 * (high - low), low + 0.85 * (high - low))
         )
         axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.15), fontsize=8)
     left.set_ylabel("surface height (m)")

@@ -24,6 +24,8 @@ def to_pyvista(flow: xr.Dataset, exaggeration: float = 1.0) -> pyvista.Unstructu
     """
     import pyvista  # slow to import, and most runs never need it
 
+    from .section_grid import SectionGrid
+
     if not isinstance(flow, xr.Dataset) or "pressure" not in flow:
         raise InputError("Expected the result of velocity(line, model), with its bulk fields.")
     height = flow["y"].to_numpy() * validate.positive("exaggeration", exaggeration)
@@ -31,7 +33,7 @@ def to_pyvista(flow: xr.Dataset, exaggeration: float = 1.0) -> pyvista.Unstructu
     n = np.arange(height.size).reshape(height.shape)
     lower_left, upper_right = n[:-1, :-1], n[1:, 1:]
     corners = [lower_left, n[:-1, 1:], upper_right, lower_left, upper_right, n[1:, :-1]]
-    grid = pyvista.UnstructuredGrid(
+    grid = SectionGrid(
         {pyvista.CellType.TRIANGLE: np.stack(corners, axis=-1).reshape(-1, 3)},
         np.column_stack([x.ravel(), height.ravel(), zero]),
     )

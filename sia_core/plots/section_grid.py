@@ -1,0 +1,11 @@
+"""A PyVista grid of a vertical section."""
+
+from typing import Any
+
+import pyvista
+
+
+class SectionGrid(pyvista.UnstructuredGrid):
+    def plot(self, **options: Any) -> Any:
+        """From the side, since our heights are y and PyVista's own camera takes z to be up."""
+        return super().plot(**{"cpos": "xy"} | options)
