@@ -5,7 +5,7 @@ FOREIGN := $(filter-out $(abspath .venv),$(ACTIVE))
 PYTHON := $(if $(FOREIGN),$(FOREIGN),.venv)/bin/python
 SIA := $(PYTHON) -m sia_core
 
-.PHONY: figures test paper setup lab data lint bench lock
+.PHONY: figures test test-lab paper book setup lab data lint bench lock
 
 figures: setup
 	$(SIA) reproduce --preset quick --output figures/quick
@@ -17,7 +17,14 @@ test: setup
 	$(PYTHON) -m pytest -n 2 --dist loadgroup
 
 lab: setup
-	$(PYTHON) -m jupyterlab --allow-root notebooks $(LAB_OPTIONS)
+	$(PYTHON) -m jupyterlab --allow-root --ServerApp.root_dir=. notebooks/01_tour.ipynb $(LAB_OPTIONS)
+
+book: setup
+	$(PYTHON) -m sphinx --quiet --fail-on-warning --fresh-env --conf-dir docs/book . site
+	$(PYTHON) docs/book/check_links.py site
+
+test-lab: book
+	$(PYTHON) -m pytest tests/browser
 
 data: setup
 	$(SIA) data --output data

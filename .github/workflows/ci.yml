@@ -1,0 +1,38 @@
+# We could not run this workflow: see docs/notebooks.md.
+name: CI
+on:
+  push:
+    branches: [main]
+  pull_request:
+
+permissions:
+  contents: read
+
+jobs:
+  test:
+    runs-on: ubuntu-24.04
+    env:
+      SIA_DATA_DIR: ${{ github.workspace }}/data
+    steps:
+      - uses: actions/checkout@v4
+        with:
+          fetch-depth: 0 # the tests run the first release's notebooks, from the history
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.12"
+      - run: make data
+      - run: .ci/run
+      - uses: actions/upload-pages-artifact@v3
+        with:
+          path: site
+
+  publish:
+    if: github.event_name == 'push'
+    needs: test
+    runs-on: ubuntu-24.04
+    permissions:
+      pages: write
+      id-token: write
+    environment: github-pages
+    steps:
+      - uses: actions/deploy-pages@v4

@@ -1,0 +1,54 @@
+"""The book: the manual, the executed notebooks and the docstrings, as the repository holds them.
+
+Its source folder is the repository itself, so that one relative link serves in both.
+"""
+
+from pathlib import Path
+from typing import Any
+
+project = html_title = "sia_core"
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx-mathjax-offline"]
+html_theme, html_show_copyright, html_copy_source = "furo", False, False
+
+root_doc = "README"
+source_suffix = {
+    ".md": "myst-nb",
+    ".ipynb": "myst-nb",
+    ".py": "myst-nb",
+    ".rst": "restructuredtext",
+}
+include_patterns = [
+    *("README.md", "docs", "docs/*.md", "docs/book", "docs/book/reference.rst"),
+    *("figures", "figures/paper", "figures/paper/**", "sia_core", "sia_core/**"),
+]
+
+nb_execution_mode, nb_render_markdown_format = "off", "myst"
+myst_enable_extensions, myst_heading_anchors = ["dollarmath"], 3
+autodoc_member_order, autodoc_typehints = "bysource", "none"
+
+_CONTENTS = Path(__file__).with_name("contents.md").read_text(encoding="utf-8")
+
+
+def _adapt(app: Any, name: str, source: list[str]) -> None:
+    """The README gains the reading order, and a module becomes a page that links can lead to."""
+    if name == root_doc:
+        source[0] += f"\n{_CONTENTS}"
+    elif name.startswith("sia_core/"):
+        head = "---\norphan: true\nnosearch: true\n---"
+        source[0] = f"{head}\n# `{name}.py`\n\n````python\n{source[0]}````\n"
+
+
+def _escape(app: Any, what: str, name: str, obj: Any, options: Any, lines: list[str]) -> None:
+    """Our docstrings are plain text, in which |u| is a size."""
+    lines[:] = [line.replace("|", r"\|") for line in lines]
+
+
+def _add_index(app: Any, error: Exception | None) -> None:
+    if error is None:
+        Path(app.outdir, "index.html").write_bytes(Path(app.outdir, "README.html").read_bytes())
+
+
+def setup(app: Any) -> None:
+    app.connect("source-read", _adapt)
+    app.connect("autodoc-process-docstring", _escape)
+    app.connect("build-finished", _add_index)

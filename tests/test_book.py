@@ -1,0 +1,102 @@
+"""What a reader gets without running anything: the manual, the executed notebooks, their links."""
+
+import ast
+import inspect
+import re
+import runpy
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
+
+from sia_core.cli import reproduce
+from sia_core.cli.tidy import tidy
+
+ROOT = Path(__file__).parents[1]
+NOTEBOOKS = list(reproduce.notebooks().values())
+EXECUTED = [ROOT / "figures/paper/executed" / path.name for path in NOTEBOOKS] + [
+    ROOT / "figures/paper/closest/executed" / path.name
+    for path in NOTEBOOKS
+    if "reading" in reproduce.defaults(path)
+]
+
+
+def cells(path, kind):
+    return [cell for cell in nbformat.read(path, as_version=4).cells if cell.cell_type == kind]
+
+
+def helpers_called(path):
+    """(module, name) of each helper. For a method, the module is `book` or `study`."""
+    tree = ast.parse("\n".join(cell.source for cell in cells(path, "code")))
+    imported = {}
+    for node in ast.walk(tree):
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("sia_core"):
+            exec(ast.unparse(node), imported)
+    for call in (node for node in ast.walk(tree) if isinstance(node, ast.Call)):
+        words = ast.unparse(call.func).replace("book.experiments", "study").split(".")
+        owner = imported.get(words[0])
+        if words[0] in ("book", "study") and len(words) == 2:
+            yield words[0], words[1]
+        elif inspect.ismodule(owner):
+            if callable(getattr(owner, words[1], None)):
+                yield owner.__name__.removeprefix("sia_core."), words[1]
+        elif owner is not None and len(words) == 1:
+            yield "", words[0]
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_every_helper_that_a_cell_calls_is_in_the_manual(path):
+    lines = (ROOT / "docs" / "helpers.md").read_text().splitlines()
+    called = set(helpers_called(path))
+    assert ("book", "finish") in called
+    for module, name in called:
+        owner = rf"`{module.removeprefix('notebook.')}\b" if module else ""
+        found = (re.search(rf"{owner}.*(?<=[`.]){name}\b", line) for line in lines)
+        assert any(found), f"{module}.{name}"
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS + EXECUTED, ids=lambda path: str(path.relative_to(ROOT)))
+def test_a_notebooks_links_lead_to_files(path):
+    text = "\n".join(cell.source for cell in cells(path, "markdown"))
+    links = re.findall(r"\]\((?!https?:)([^)#]+)", text)
+    assert links
+    assert [link for link in links if not (path.parent / link).is_file()] == []
+
+
+@pytest.mark.parametrize("path", EXECUTED, ids=lambda path: str(path.relative_to(ROOT)))
+def test_a_committed_notebook_ran_to_its_end_and_holds_nothing_of_the_machine(path):
+    code = cells(path, "code")
+    outputs = [output for cell in code for output in cell.outputs]
+    assert all(cell.execution_count for cell in code)
+    assert 'preset = "paper"' in code[1].source
+    assert any("image/png" in output.get("data", {}) for output in outputs)
+    assert not [o for o in outputs if o.output_type == "error" or o.get("name") == "stderr"]
+    prose = re.sub(r'"image/\w+": ".*"', "", path.read_text()).replace("&#47;", "/")
+    assert not re.search(r"(?<![\w.<])/(home|root|tmp|work|Users|usr)/|papermill\":|%\|", prose)
+
+
+def test_tidying_keeps_a_warning_and_mends_the_links(tmp_path):
+    noise = "\rruns:  50%|##  | 1/2 [00:01]\r     \rPhysicsWarning: mind\nruns: 100%|####| 2/2\n"
+    outputs = [new_output("stream", name="stderr", text=t) for t in (noise, "runs:  9%| | 1/9\n")]
+    links = "[a](a.ipynb) [b](../docs/b.md#c) [d](https://example.org/d) [e](#e)"
+    executed = tmp_path / "out" / "closest" / "executed" / "n.ipynb"
+    executed.parent.mkdir(parents=True)
+    content = [new_markdown_cell(links), new_code_cell("", outputs=outputs)]
+    nbformat.write(new_notebook(cells=content, metadata={"papermill": {}}), executed)
+
+    tidy(executed, tmp_path / "notebooks" / "n.ipynb", tmp_path / "out" / "executed")
+    assert cells(executed, "markdown")[0].source == (
+        "[a](../../executed/a.ipynb) [b](../../../docs/b.md#c) [d](https://example.org/d) [e](#e)"
+    )
+    assert [o.text for o in cells(executed, "code")[0].outputs] == ["PhysicsWarning: mind\n"]
+    assert "papermill" not in executed.read_text()
+
+
+def test_the_link_check_finds_a_missing_file_and_a_missing_anchor(tmp_path):
+    broken_links = runpy.run_path(ROOT / "docs/book/check_links.py")["broken_links"]
+    links = ["b.html#here", "b.html#gone", "c.html", "https://example.org/c.html", "#"]
+    (tmp_path / "a.html").write_text("".join(f'<a href="{link}"></a>' for link in links))
+    (tmp_path / "b.html").write_text('<p id="here"><img src="lost.png"></p>')
+    found = sorted(message.split()[-1] for message in broken_links(tmp_path))
+    assert found == ["b.html#gone", "c.html", "lost.png"]
