@@ -16,6 +16,7 @@ from ..errors import SiaError
 from ..support import progress
 
 _START_SECONDS = 180
+_RESET = "get_ipython().reset(); __spec__ = None"  # without __spec__, no worker can be spawned
 
 
 def failure(path: Path, cell: int, source: str, error: str) -> SiaError:
@@ -62,7 +63,7 @@ class Kernel:
             client = self._manager.blocking_client()
             client.start_channels(iopub=False, stdin=False, hb=False, control=False)
             try:
-                client.execute("get_ipython().reset()", silent=True, reply=True, timeout=60)
+                client.execute(_RESET, silent=True, reply=True, timeout=60)
             finally:
                 client.shell_channel.stop()
         return self._manager
