@@ -63,7 +63,8 @@ def test_a_rerun_agrees_with_the_committed_tables_where_their_meshes_meet(quick,
 @pytest.mark.xdist_group("quick")
 def test_the_quick_run_tells_the_committed_story(quick):
     cells = nbformat.read(quick / "executed" / "03_slab_limits.ipynb", as_version=4).cells
-    ours, theirs = (output.data["text/markdown"] for output in cells[-1].outputs)
+    (conclusion,) = (cell for cell in cells if "book.conclude" in cell.source)
+    ours, theirs = (output.data["text/markdown"] for output in conclusion.outputs)
     assert theirs.startswith("**The committed run")
     exponents = [float(re.search(r"([\d.]+) for W-SIAStokes", text)[1]) for text in (ours, theirs)]
     assert exponents[0] == pytest.approx(exponents[1], abs=0.3)
