@@ -1,6 +1,6 @@
 """Solve a sequence of similar systems with few factorisations.
 
-A factorisation costs about ten back-solves, and a time step changes the system little. So each
+A factorisation costs about six iterations, and a time step changes the system little. So each
 solve starts from an extrapolated guess and iterates with the old factors while that is cheaper.
 Costs are counted, never timed, so that a rerun takes the same path.
 """
@@ -13,10 +13,10 @@ import numpy as np
 from ...support.arrays import Floats
 
 TOLERANCE = 1e-7  # of the last correction, relative to the velocity
-FACTORISATION_COST = 9  # in iterations
+FACTORISATION_COST = 6  # in iterations
 _HISTORY = 6
 _CUT = 1e-5  # weaker trends in the past surfaces would only amplify the past solves' errors
-_LONGEST_PAUSE = 7
+_LONGEST_PAUSE = 15
 _MOST_GAIN = 0.01  # the least share of the last correction that mixing is trusted to leave
 
 Operator = Callable[[Floats], Floats]
@@ -44,13 +44,14 @@ class StaleFactors:
         return TOLERANCE * float(np.linalg.norm(z[self.velocities])) + 1e-12
 
     def attempt(self, residual: Operator, z: Floats) -> tuple[Floats, bool]:
-        """`iterate` for a new system. After failures in a row, it sits out a few systems."""
+        """`iterate` for a new system. Where even new factors do not pay off, it sits out a few."""
         if self._inverse is None or self._pause:
             self._pause = max(self._pause - 1, 0)
             return z, False
-        fresh = self._solves == 1
+        fresh, work = self._solves == 1, self._work
         z, converged = self.iterate(residual, z)
-        self._failures = self._failures + 1 if fresh and not converged else 0
+        paid_off = converged and self._work - work <= FACTORISATION_COST
+        self._failures = self._failures + 1 if fresh and not paid_off else 0
         self._pause = min(2**self._failures - 1, _LONGEST_PAUSE)
         return z, converged
 
