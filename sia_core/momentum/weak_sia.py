@@ -17,9 +17,9 @@ from . import forms
 from .base import Fields, Flow, Momentum, SurfaceEquation
 from .linear.banded import factorise
 from .linear.constraints import expansion, number_unknowns, velocity_mask
-from .linear.iteration import Predictor, StaleFactors
 from .mesh import Assembled, ExtrudedMesh
 from .model import Model
+from .surface_load import NEIGHBOURS, SurfaceLoad
 
 
 class WeakSIA(Momentum):
@@ -45,9 +45,6 @@ class WeakSIA(Momentum):
         self._u, self._u_rows = self._unknowns(u_free)
         self._above_bed, self._above_bed_rows = self._unknowns(level > 0)
         self._below_top, self._below_top_rows = self._unknowns(level < line.ny)
-        self._top = dofs[-1, : self.grid.distinct]
-        columns = np.broadcast_to(np.arange(line.nx + 1) % self.grid.distinct, dofs.shape)
-        self._column = expansion(dofs, columns, (dofs.size, self.grid.distinct))
         self._bed_rise, self._drag = self._bed_terms()
 
         # Vertical mesh lines make this matrix the same for every surface.
@@ -58,12 +55,11 @@ class WeakSIA(Momentum):
         self._solve_p = factorise(self._above_bed_rows @ self._d_dy @ self._below_top)
         self._solve_w = factorise(self._below_top_rows @ self._d_dy @ self._above_bed)
 
-        self._splits = np.cumsum([self._u.shape[1], self._above_bed.shape[1]])
-        self.forget()
-
-    def forget(self) -> None:
-        self._stale = StaleFactors(self._splits[-1])
-        self._predictor = Predictor(self._splits[-1] + self.grid.distinct)
+        if model.fssa_weight:
+            self._fssa = SurfaceLoad(mesh, self._spreading.value, self._d_dy, self._bed_rise)
+            pattern, column = self._d_dx.value.tocoo(), mesh.column_of_p1
+            side = column[pattern.col] - column[pattern.row] - NEIGHBOURS[0]
+            self._by_side = pattern.row * NEIGHBOURS.size + side
 
     def _unknowns(self, free: Mask) -> tuple[sparse.csr_array, sparse.csr_array]:
         numbers = number_unknowns(free, self.line.periodic)
@@ -123,8 +119,8 @@ class WeakSIA(Momentum):
 
     def _solve_u(self, driving: Floats) -> Floats:
         """Vertical shear ties a node only to those above and below: a tridiagonal system."""
-        index = np.arange(driving.size)
-        bands = np.zeros((3, driving.size))
+        index = np.arange(len(driving))
+        bands = np.zeros((3, index.size))
         for colour in range(3):
             chosen = index[colour::3]
             response = self._u_rows @ self._resistance(self._u @ (index % 3 == colour))
@@ -139,43 +135,9 @@ class WeakSIA(Momentum):
         self, surface: Floats, theta_dt: float, mass_balance: Floats, driving: Floats
     ) -> tuple[Floats, Floats, Floats]:
         """With FSSA: u, w and the surface load, which adds to the pressure of its whole column."""
-        n, d_dx, d_dy = self.grid.distinct, self._d_dx.value, self._d_dy
-        slope, spreading = self.grid.centred_slope(surface)[:n], self._spreading.value
-        gain = np.full(n, -theta_dt * self._weight[1])
-
-        def expand(z: Floats) -> tuple[Floats, Floats, Floats]:
-            u, w, load = np.split(z, self._splits)
-            u = self._u @ u
-            return u, self._above_bed @ w + self._bed_rise * u, self._column @ load
-
-        def residual(z: Floats) -> Floats:
-            u, w, load = expand(z)
-            rise = w[self._top] - slope * u[self._top]
-            momentum = self._u_rows @ (self._resistance(u) + d_dx @ load) - driving
-            continuity = self._below_top_rows @ (spreading @ u + d_dy @ w)
-            fssa = load[self._top] - gain * (rise + mass_balance[:n])
-            return np.concatenate([momentum, continuity, fssa])
-
-        def jacobian() -> sparse.csr_array:
-            diagonal = sparse.diags_array
-            by_u = diagonal(-gain * slope) @ self._u[self._top]
-            by_w = diagonal(-gain) @ self._above_bed[self._top]
-            resistance = self._u_rows @ (self._shear.value + diagonal(self._drag)) @ self._u
-            divergence = spreading + d_dy @ diagonal(self._bed_rise)
-            rows = self._below_top_rows
-            return sparse.block_array(
-                [
-                    [resistance, None, self._u_rows @ d_dx @ self._column],
-                    [rows @ divergence @ self._u, rows @ d_dy @ self._above_bed, None],
-                    [-by_u, by_w, sparse.eye_array(n)],
-                ]
-            )
-
-        z, converged = self._stale.attempt(residual, self._predictor.guess(surface, theta_dt))
-        if not converged:
-            inverse = factorise(jacobian())
-            self._stale.renew(inverse)
-            z = z - inverse(residual(z))
-        if np.isfinite(z).all():
-            self._predictor.remember(surface, theta_dt, z)
-        return expand(z)
+        shape = (self._bed_rise.size, NEIGHBOURS.size)
+        pushes = np.bincount(self._by_side, self._d_dx.value.data, np.prod(shape)).reshape(shape)
+        responses = self._u @ self._solve_u(np.column_stack([driving, -self._u_rows @ pushes]))
+        gain, slope = -theta_dt * self._weight[1], self.grid.centred_slope(surface)
+        u, w, load = self._fssa.solve(responses.T, gain, slope, mass_balance)
+        return u, w + self._bed_rise * u, load
