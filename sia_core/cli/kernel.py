@@ -17,6 +17,8 @@ from ..support import progress
 
 _START_SECONDS = 180
 _RESET = "get_ipython().reset(); __spec__ = None"  # without __spec__, no worker can be spawned
+_POOL = "from sia_core.sweeps import pool; "
+_SHARE_WORKERS, _STOP_WORKERS = _POOL + "pool.shared = pool.Pool()", _POOL + "pool.shared.close()"
 
 
 def failure(path: Path, cell: int, source: str, error: str) -> SiaError:
@@ -24,24 +26,26 @@ def failure(path: Path, cell: int, source: str, error: str) -> SiaError:
 
 
 class Kernel:
-    """It serves one notebook after another until it is closed, since imports take seconds."""
+    """It serves one notebook after another until it is closed, with the same workers."""
 
     def __init__(self) -> None:
         self._manager: AsyncKernelManager | None = None
+        self._is_idle = False
         if sys.stderr.isatty():
             os.environ[progress.TERMINAL_VARIABLE] = "1"
 
     def execute(self, path: Path, values: dict[str, Any], executed: Path) -> None:
         # Papermill takes paths for format strings.
         paths = (str(one).replace("{", "{{").replace("}", "}}") for one in (path, executed))
+        manager, self._is_idle = self._blank(), False
         try:
             papermill.execute_notebook(
                 *paths,
                 values,
                 progress_bar=False,
                 stderr_file=sys.stderr,
-                km=self._blank(),
-                extra_arguments=["--log-level=ERROR"],
+                km=manager,
+                extra_arguments=["--log-level=ERROR", f"--IPKernelApp.exec_lines={_SHARE_WORKERS}"],
                 start_timeout=_START_SECONDS,
                 request_save_on_cell_execute=False,
             )
@@ -52,6 +56,7 @@ class Kernel:
             cells = enumerate(nbformat.read(executed, as_version=4).cells)
             index, cell = [(i, c) for i, c in cells if c.metadata.papermill.start_time][-1]
             raise failure(path, index, cell.source, "The kernel died. Check the memory.") from error
+        self._is_idle = True
 
     def _blank(self) -> AsyncKernelManager:
         """The manager of a kernel that has no variables and no history."""
@@ -60,15 +65,23 @@ class Kernel:
             specs = KernelSpecManager(kernel_dirs=[])
             self._manager = AsyncKernelManager(kernel_name="python3", kernel_spec_manager=specs)
         else:
-            client = self._manager.blocking_client()
-            client.start_channels(iopub=False, stdin=False, hb=False, control=False)
-            try:
-                client.execute(_RESET, silent=True, reply=True, timeout=60)
-            finally:
-                client.shell_channel.stop()
+            _run_silently(self._manager, _RESET)
         return self._manager
 
     def close(self) -> None:
         manager, self._manager = self._manager, None
         if manager is not None and manager.has_kernel:
-            run_sync(manager.shutdown_kernel)(now=True)
+            try:
+                if self._is_idle:
+                    _run_silently(manager, _STOP_WORKERS)  # killed, they would leak semaphores
+            finally:
+                run_sync(manager.shutdown_kernel)(now=True)
+
+
+def _run_silently(manager: AsyncKernelManager, code: str) -> None:
+    client = manager.blocking_client()
+    client.start_channels(iopub=False, stdin=False, hb=False, control=False)
+    try:
+        client.execute(code, silent=True, reply=True, timeout=60)
+    finally:
+        client.shell_channel.stop()

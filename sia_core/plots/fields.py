@@ -86,6 +86,8 @@ def _render(axes: Axes, flow: xr.Dataset, name: str | None, exaggeration: float)
 def bulk_fields(title: str, flow: xr.Dataset, exaggeration: float) -> Figure:
     """The mesh, the speed and the pressure, through PyVista where it can render."""
     figure, axes = style.panels(title, 3, 1, (8.5, 2.3))
+    if not can_render():
+        axes[0, 0].set_title("Drawn with Matplotlib, since PyVista cannot render here")
     for (panel,), name in zip(axes, LABELS, strict=True):
         if can_render():
             _render(panel, flow, name, exaggeration)
