@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import time
+from contextlib import closing
 from itertools import product
 from pathlib import Path
 
@@ -13,8 +14,10 @@ import nbformat
 import pandas as pd
 import psutil
 import pytest
+from nbformat.v4 import new_code_cell, new_notebook
 
 from sia_core.cli import main, reproduce
+from sia_core.cli.kernel import Kernel
 from sia_core.flowline import public_data
 from sia_core.flowline.cases import STAND_IN
 from sia_core.notebook import parameters, verbatim
@@ -163,6 +166,31 @@ def test_the_kernel_is_ours_whatever_the_user_has_installed(tmp_path, monkeypatc
     (foreign / "kernel.json").write_text('{"argv": ["false"], "language": "python"}')
     monkeypatch.setenv("JUPYTER_PATH", str(tmp_path))
     assert main(["reproduce", "10", "--output", str(tmp_path / "out")]) == 0
+
+
+def test_notebooks_share_their_workers_which_end_with_the_kernel(tmp_path, capfd):
+    sweep = """
+import multiprocessing, sia_core as sia
+from sia_core.studies.runs import surface_speed
+from sia_core.sweeps.sweeper import Sweeper, Task
+
+sweeper = Sweeper()
+sweeper.run([Task(surface_speed, {"line": sia.slab(nx), "model": sia.Model("SIA")})])
+sweeper.close()
+print(*(child.pid for child in multiprocessing.active_children()))
+"""
+    cells = [new_code_cell("nx = 0", metadata={"tags": ["parameters"]}), new_code_cell(sweep)]
+    metadata = nbformat.read(reproduce.notebooks()["tour"], as_version=4).metadata
+    nbformat.write(new_notebook(cells=cells, metadata=metadata), tmp_path / "in.ipynb")
+    workers = []
+    with closing(Kernel()) as kernel:
+        for nx in (8, 9):
+            kernel.execute(tmp_path / "in.ipynb", {"nx": nx}, tmp_path / "out.ipynb")
+            printed = nbformat.read(tmp_path / "out.ipynb", as_version=4).cells[-1].outputs[-1]
+            workers.append(set(map(int, printed.text.split())))
+    assert workers[0] and workers[0] <= workers[1]
+    assert not any(map(psutil.pid_exists, workers[1]))
+    assert "leaked" not in capfd.readouterr().err
 
 
 def test_a_killed_sweep_and_an_mpi_sweep_give_the_same_tables(tmp_path, empty_cache, mpiexec):

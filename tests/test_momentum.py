@@ -123,7 +123,7 @@ def test_fssa_feels_the_weight_of_the_mass_balance(label, flat_slab):
     assert float(flow.pressure[-1].mean()) == pytest.approx(RHO_G * 20, rel=0.01)
 
 
-@pytest.mark.parametrize("label", ["W-SIA-FSSA", "W-SIAStokes-FSSA", "W-Stokes"])
+@pytest.mark.parametrize("label", ["W-SIAStokes-FSSA", "W-Stokes"])
 def test_old_factors_give_the_answer_of_new_ones(label):
     line = sia.ice_cap(40, 5)
     run = sia.simulate(line, label, dt=2.0, end=24.0)

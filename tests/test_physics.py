@@ -95,6 +95,20 @@ def test_our_laws_fit_the_same_door():
         np.testing.assert_allclose(own.u, ours.u, atol=1e-4 * float(ours.u.max()))
 
 
+@pytest.mark.parametrize("friction", [None, 0.01])
+@pytest.mark.parametrize("case", ["slab", "Greenland"])
+def test_w_sia_with_fssa_gives_the_same_flow_split_as_whole(case, friction):
+    line = sia.slab(13, 3) if case == "slab" else sia.greenland(15, 4, source="synthetic")
+    models = (
+        sia.Model("W-SIA-FSSA", friction=friction, viscosity=law)
+        for law in (None, sia.forms.sia_viscosity)
+    )
+    split, whole = (sia.velocity(line, m, dt=200, mass_balance=0.3, check=False) for m in models)
+    for name in ("u", "w", "pressure"):
+        scale = float(abs(whole[name]).max())
+        np.testing.assert_allclose(split[name], whole[name], atol=1e-6 * scale)
+
+
 def test_a_stabiliser_of_ones_own_raises_the_step_limit():
     line = sia.ice_cap(12, 3)
     own = sia.Model("W-SIAStokes", extra_term=lambda ice, v: 0.25 * sia.forms.fssa(ice, v))
