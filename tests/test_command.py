@@ -100,6 +100,14 @@ def test_compare_catches_a_changed_result_but_not_a_runtime(tmp_path, capsys):
     assert main(["compare", str(tmp_path), "--subset"]) == 1
 
 
+@pytest.mark.parametrize(("shift", "status"), [(1e-5, 0), (1e-3, 1)])
+def test_compare_allows_for_the_solvers_error_at_a_divide(tmp_path, shift, status):
+    table = tables.read_table(committed.WORKING_COPY / "tour_models.csv")
+    table[["surface_u", "surface_w"]] += shift
+    tables.write_table(tmp_path / "tour_models.csv", table)
+    assert main(["compare", str(tmp_path), "--subset"]) == status
+
+
 @pytest.mark.parametrize("path", reproduce.notebooks().values(), ids=lambda path: path.stem)
 def test_notebooks_are_stored_clean_with_one_parameters_cell(path):
     cells = nbformat.read(path, as_version=4).cells

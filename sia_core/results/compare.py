@@ -17,6 +17,8 @@ from .statuses import ABOVE_LIMIT, BLEW_UP
 DEFAULT_TOLERANCE = (0.05, 1e-9)
 TOLERANCES = {
     "surface_m": (1e-5, 1e-3),
+    "surface_u": (0.05, 1e-4),  # at a divide, all that is left is the solver's error
+    "surface_w": (0.05, 1e-4),
     "exponent": (0.0, 0.05),
     "floor_share": (0.05, 1e-6),
     "interior_roughness_m": (0.05, 1e-4),
