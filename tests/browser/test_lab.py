@@ -12,6 +12,7 @@ import time
 from io import BytesIO
 from pathlib import Path
 
+import nbformat
 import numpy as np
 import pytest
 from PIL import Image
@@ -40,7 +41,7 @@ def page():
 
 @pytest.fixture
 def lab(tmp_path):
-    """The address of the tour in a JupyterLab on a stand-in for the checkout."""
+    """A JupyterLab on a stand-in for the checkout, as the address of a notebook by its name."""
     checkout, runtime = tmp_path / "checkout", tmp_path / "runtime"
     shutil.copytree(ROOT / "notebooks", checkout / "notebooks")
     (checkout / "sia_core").symlink_to(ROOT / "sia_core")
@@ -57,7 +58,7 @@ def lab(tmp_path):
                 assert server.poll() is None
                 time.sleep(0.2)
             info = json.loads(found[0].with_name(f"jpserver-{server.pid}.json").read_text())
-            yield f"{info['url']}lab/tree/notebooks/01_tour.ipynb?token={info['token']}"
+            yield lambda name: f"{info['url']}lab/tree/notebooks/{name}?token={info['token']}"
         finally:
             server.terminate()
 
@@ -66,39 +67,49 @@ def pixels(element):
     return np.asarray(Image.open(BytesIO(element.screenshot())).convert("L"), dtype=float)
 
 
-def changed_share(before, after):
-    return (abs(after - before) > 20).mean()
+def assert_changes(element, before, share):
+    """Without a graphics card, a frame can take seconds."""
+    deadline = time.monotonic() + 30
+    while (abs(pixels(element) - before) > 20).mean() <= share:
+        assert time.monotonic() < deadline, f"less than {share:.0%} of the picture changed"
 
 
-def test_the_tour_runs_turns_and_slides(lab, page, tmp_path):
-    page.goto(lab)
+def run_all(page, address):
+    """Start every cell of a notebook. Returns the locator of its stderr."""
+    page.goto(address)
     expect(page.get_by_text("| Idle")).to_be_visible(timeout=2 * MINUTE)
     page.get_by_role("menuitem", name="Run", exact=True).click()
     page.locator(".lm-Menu").get_by_text("Run All Cells", exact=True).click()
-    problems = page.locator("[data-mime-type='application/vnd.jupyter.stderr']")
-    expect(page.get_by_text("Written to")).to_be_visible(timeout=5 * MINUTE)
-    assert problems.all_inner_texts() == []
-    assert (tmp_path / "checkout" / "figures" / "quick" / "tour_overshoot.png").exists()
-    expect(page.locator(".jp-DirListing-itemText", has_text="01_tour")).to_be_visible()
+    return page.locator("[data-mime-type='application/vnd.jupyter.stderr']")
 
+
+def assert_turns_and_zooms(page, name):
     view = page.locator(".jp-OutputArea iframe")
-    view.scroll_into_view_if_needed()
+    view.scroll_into_view_if_needed(timeout=MINUTE)
     expect(view.content_frame.locator("canvas").first).to_be_visible(timeout=MINUTE)
     page.wait_for_timeout(2000)
     first, box = pixels(view), view.bounding_box()
-    page.screenshot(path=SHOTS / "lab_view.png")
+    page.screenshot(path=SHOTS / f"{name}.png")
     x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
     page.mouse.move(x, y)
     page.mouse.down()
     page.mouse.move(x + 120, y + 60, steps=6)
     page.mouse.up()
-    page.wait_for_timeout(1000)
+    assert_changes(view, first, 0.03)
+    page.wait_for_timeout(3000)  # or the end of the turn would pass for a zoom
     turned = pixels(view)
     page.mouse.wheel(0, 600)
-    page.wait_for_timeout(1000)
-    assert changed_share(first, turned) > 0.03
-    assert changed_share(turned, pixels(view)) > 0.01
-    page.screenshot(path=SHOTS / "lab_view_turned.png")
+    assert_changes(view, turned, 0.01)
+    page.screenshot(path=SHOTS / f"{name}_turned.png")
+
+
+def test_the_tour_runs_turns_and_slides(lab, page, tmp_path):
+    problems = run_all(page, lab("01_tour.ipynb"))
+    expect(page.get_by_text("Written to")).to_be_visible(timeout=5 * MINUTE)
+    assert problems.all_inner_texts() == []
+    assert (tmp_path / "checkout" / "figures" / "quick" / "tour_overshoot.png").exists()
+    expect(page.locator(".jp-DirListing-itemText", has_text="01_tour")).to_be_visible()
+    assert_turns_and_zooms(page, "lab_view")
 
     verdict, picture = page.get_by_text("of 40 modes"), page.locator("img.widget-image")
     picture.scroll_into_view_if_needed()
@@ -109,8 +120,19 @@ def test_the_tour_runs_turns_and_slides(lab, page, tmp_path):
         position={"x": 30, "y": 2}
     )
     expect(verdict).to_contain_text("none of 40 modes", timeout=MINUTE)
-    assert changed_share(rough, pixels(picture)) > 0.01
+    assert_changes(picture, rough, 0.01)
     page.screenshot(path=SHOTS / "lab_explorer_moved.png")
+    assert problems.all_inner_texts() == []
+
+
+def test_pyvistas_own_viewer_turns(lab, page, tmp_path):
+    notebook = nbformat.read(ROOT / "notebooks" / "01_tour.ipynb", as_version=4)
+    flow = "import sia_core as sia\nflow = sia.velocity(sia.ice_cap(40, 4), 'SIA')"
+    plot = "sia.to_pyvista(flow, exaggeration=100).plot()"
+    notebook.cells = [nbformat.v4.new_code_cell(source) for source in (flow, plot)]
+    nbformat.write(notebook, tmp_path / "checkout" / "notebooks" / "viewer.ipynb")
+    problems = run_all(page, lab("viewer.ipynb"))
+    assert_turns_and_zooms(page, "lab_viewer")
     assert problems.all_inner_texts() == []
 
 
