@@ -69,7 +69,7 @@ def test_a_committed_notebook_ran_to_its_end_and_holds_nothing_of_the_machine(pa
     code = cells(path, "code")
     outputs = [output for cell in code for output in cell.outputs]
     assert all(cell.execution_count for cell in code)
-    assert 'preset = "paper"' in code[1].source or path.stem == "14_spin_up"  # as the manual says
+    assert 'preset = "paper"' in code[1].source
     assert any("image/png" in output.get("data", {}) for output in outputs)
     assert not [o for o in outputs if o.output_type == "error" or o.get("name") == "stderr"]
     prose = re.sub(r'"image/\w+": ".*"', "", path.read_text()).replace("&#47;", "/")
