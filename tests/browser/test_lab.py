@@ -67,11 +67,13 @@ def pixels(element):
     return np.asarray(Image.open(BytesIO(element.screenshot())).convert("L"), dtype=float)
 
 
-def assert_changes(element, before, share):
-    """Without a graphics card, a frame can take seconds."""
-    deadline = time.monotonic() + 30
+def assert_changes(element, gesture, share):
+    """Repeats the gesture, since vtk.js drops moves that a busy machine sends 0.2 s apart."""
+    before, deadline = pixels(element), time.monotonic() + 60
     while (abs(pixels(element) - before) > 20).mean() <= share:
         assert time.monotonic() < deadline, f"less than {share:.0%} of the picture changed"
+        gesture()
+        element.page.wait_for_timeout(2000)
 
 
 def run_all(page, address):
@@ -88,18 +90,18 @@ def assert_turns_and_zooms(page, name):
     view.scroll_into_view_if_needed(timeout=MINUTE)
     expect(view.content_frame.locator("canvas").first).to_be_visible(timeout=MINUTE)
     page.wait_for_timeout(2000)
-    first, box = pixels(view), view.bounding_box()
     page.screenshot(path=SHOTS / f"{name}.png")
+    box = view.bounding_box()
     x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
-    page.mouse.move(x, y)
-    page.mouse.down()
-    page.mouse.move(x + 120, y + 60, steps=6)
-    page.mouse.up()
-    assert_changes(view, first, 0.03)
-    page.wait_for_timeout(3000)  # or the end of the turn would pass for a zoom
-    turned = pixels(view)
-    page.mouse.wheel(0, 600)
-    assert_changes(view, turned, 0.01)
+
+    def drag():
+        page.mouse.move(x, y)
+        page.mouse.down()
+        page.mouse.move(x + 120, y + 60, steps=20)
+        page.mouse.up()
+
+    assert_changes(view, drag, 0.03)
+    assert_changes(view, lambda: page.mouse.wheel(0, 600), 0.01)
     page.screenshot(path=SHOTS / f"{name}_turned.png")
 
 
@@ -114,13 +116,10 @@ def test_the_tour_runs_turns_and_slides(lab, page, tmp_path):
     verdict, picture = page.get_by_text("of 40 modes"), page.locator("img.widget-image")
     picture.scroll_into_view_if_needed()
     expect(verdict).not_to_contain_text("none")
-    rough = pixels(picture)
     page.screenshot(path=SHOTS / "lab_explorer.png")
-    page.locator(".widget-slider", has_text="Δt").locator(".noUi-base").click(
-        position={"x": 30, "y": 2}
-    )
+    slider = page.locator(".widget-slider", has_text="Δt").locator(".noUi-base")
+    assert_changes(picture, lambda: slider.click(position={"x": 30, "y": 2}), 0.01)
     expect(verdict).to_contain_text("none of 40 modes", timeout=MINUTE)
-    assert_changes(picture, rough, 0.01)
     page.screenshot(path=SHOTS / "lab_explorer_moved.png")
     assert problems.all_inner_texts() == []
 
