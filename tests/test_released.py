@@ -76,14 +76,8 @@ def test_make_targets_stay():
 @pytest.mark.xdist_group("quick")
 def test_copies_of_the_released_notebooks_run(release, quick, tmp_path, monkeypatch):
     monkeypatch.setenv("SIA_CACHE_DIR", str(quick.parents[1] / "cache"))
-    copies = set((release / "notebooks").glob("*.ipynb"))
-    # These share few tasks with today's quick preset, so they get coarser meshes.
-    dear = set((release / "notebooks").glob("0[4689]_*.ipynb"))
-    coarse = {"nx": 20, "slab_nx": 20, "long_nx": 20, "meshes": [20, 40], "long_budget": 50}
-    for paths, values in ((dear, coarse), (copies - dear, {})):
-        options = [word for name in values for word in ("-p", name, str(values[name]))]
-        words = [*map(str, sorted(paths)), *options, "--output", str(tmp_path)]
-        assert main(["reproduce", *words]) == 0
+    copies = sorted(map(str, (release / "notebooks").glob("*.ipynb")))
+    assert main(["reproduce", *copies, "--output", str(tmp_path)]) == 0
     assert len(list(tmp_path.glob("fig*.png"))) == 11
 
 
