@@ -1,7 +1,8 @@
 import os
 
 # Tests run side by side; more threads would only fight over the cores.
-os.environ["OPENBLAS_NUM_THREADS"] = "1"
+# And a threaded MUMPS, such as conda's, does not repeat a solve bit for bit.
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
 import shutil
 import subprocess

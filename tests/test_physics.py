@@ -67,7 +67,7 @@ def test_a_slowly_varying_rate_factor_sets_the_local_speed(label, flat_slab):
     sinking = -np.gradient(0.4 * A(line.x) * BED_STRESS**3 * 1e6, line.x)
     np.testing.assert_allclose(flow.surface_w[1:-1], sinking[1:-1], atol=0.08 * sinking.max())
     as_array = velocity(line, label, rate_factor=A(line.x), epsilon=1e-6)
-    np.testing.assert_allclose(as_array.u, flow.u, rtol=1e-10)
+    np.testing.assert_array_equal(as_array.u, flow.u)
 
 
 @pytest.mark.parametrize("label", WEAK)
