@@ -34,11 +34,10 @@ dependencies:
   - threadpoolctl>=3.5
   - tqdm>=4.66
   - xarray>=2025.8
-  - compliance-checker
   - hatchling
   - hypothesis
   - mypy
   - pytest
   - pytest-xdist
   - ruff
-  - pip: [furo, myst-nb, playwright, sphinx-mathjax-offline, "trame-pyvista[jupyter]<0.2"]
+  - pip: [compliance-checker, furo, myst-nb, playwright, sphinx-mathjax-offline, "trame-pyvista[jupyter]<0.2"]
