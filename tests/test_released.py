@@ -1,6 +1,6 @@
-"""What was written against the first release, or stored with it, still works.
+"""What was written against a release, or stored with it, still works.
 
-The files in `released/` were made by that commit. Never refresh them.
+The files in `released/` were made by those commits. Never refresh them.
 """
 
 import inspect
@@ -24,18 +24,22 @@ from sia_core.cli import main
 from sia_core.notebook import Notebook
 from sia_core.studies import evidence, scorecard
 
-RELEASE = "d3d9488"
+RELEASES = ("d3d9488", "fbcae5a")
 ROOT, STORED = Path(__file__).parents[1], Path(__file__).parent / "released"
-INTERFACE = json.loads((STORED / "interface.json").read_text())
 
 
-@pytest.fixture(scope="module")
-def release(tmp_path_factory):
-    """The notebooks and results of the release, from the repository's history."""
-    words = ["git", "-C", ROOT, "archive", RELEASE, "notebooks", "figures/paper"]
+@pytest.fixture(params=RELEASES)
+def interface(request):
+    return json.loads((STORED / f"interface_{request.param}.json").read_text())
+
+
+@pytest.fixture(scope="module", params=RELEASES)
+def release(request, tmp_path_factory):
+    """The notebooks and results of a release, from the repository's history."""
+    words = ["git", "-C", ROOT, "archive", request.param, "notebooks", "figures/paper"]
     archive = subprocess.run(words, capture_output=True)
     if archive.returncode:
-        pytest.skip(f"this copy of the repository lacks the commit {RELEASE}")
+        pytest.skip(f"this copy of the repository lacks the commit {request.param}")
     folder = tmp_path_factory.mktemp("release")
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
         files.extractall(folder, filter="data")
@@ -49,8 +53,8 @@ def test_a_program_prints_what_it_did(tmp_path):
         np.testing.assert_allclose(printed[name], values, atol=1e-5 * scale + 1e-6, err_msg=name)
 
 
-def test_names_and_arguments_stay():
-    for name, arguments in INTERFACE["names"].items():
+def test_names_and_arguments_stay(interface):
+    for name, arguments in interface["names"].items():
         found = pkgutil.resolve_name(name)
         if arguments is not None:
             positional = [word for word in arguments if not word.startswith("*")]
@@ -59,18 +63,23 @@ def test_names_and_arguments_stay():
             assert [bound.get(word) for word in positional] == positional, name
 
 
-def test_notebooks_keep_their_names_and_parameters(capsys):
+def test_notebooks_keep_their_names_and_parameters(interface, capsys):
     assert main(["reproduce", "--list"]) == 0
     listed = {
         name: set(rest) for name, *rest in map(str.split, capsys.readouterr()[0].splitlines())
     }
-    for name, parameters in INTERFACE["notebooks"].items():
+    for name, parameters in interface["notebooks"].items():
         assert set(parameters) - {"preset", "output"} <= listed[name]
 
 
-def test_make_targets_stay():
-    targets = set(re.findall(r"^(\w+):", (ROOT / "Makefile").read_text(), re.MULTILINE))
-    assert {"figures", "paper", "test", "lab", "data", "lint", "bench", "setup", "lock"} <= targets
+def test_make_targets_and_flags_stay(capsys):
+    released = json.loads((STORED / "interface_fbcae5a.json").read_text())
+    targets = re.findall(r"^([\w-]+):", (ROOT / "Makefile").read_text(), re.MULTILINE)
+    assert set(released["make"]) <= set(targets)
+    for command, flags in released["commands"].items():
+        with pytest.raises(SystemExit):
+            main([command, "--help"])
+        assert set(flags) <= set(capsys.readouterr().out.split())
 
 
 @pytest.mark.xdist_group("quick")
@@ -78,10 +87,10 @@ def test_copies_of_the_released_notebooks_run(release, quick, tmp_path, monkeypa
     monkeypatch.setenv("SIA_CACHE_DIR", str(quick.parents[1] / "cache"))
     copies = sorted(map(str, (release / "notebooks").glob("*.ipynb")))
     assert main(["reproduce", *copies, "--output", str(tmp_path)]) == 0
-    assert len(list(tmp_path.glob("fig*.png"))) == 11
+    assert len(list(tmp_path.glob("fig??_*.png"))) == 11
 
 
-@pytest.mark.parametrize("name", ["run_format_1.nc", "run_format_1_auto.nc"])
+@pytest.mark.parametrize("name", ["run_format_1.nc", "run_format_1_auto.nc", "run_format_2.nc"])
 def test_a_run_file_opens_whole(name):
     stored = xr.load_dataset(STORED / name)
     with sia.open_run(STORED / name) as run:
@@ -107,6 +116,17 @@ def test_a_run_file_with_automatic_steps_resumes(tmp_path):
     unbroken = sia.simulate(*arguments, mass_balance=0.1)
     np.testing.assert_allclose(resumed.surface[-1], unbroken.surface[-1], atol=1.0)
     assert abs(resumed.budget_residual).max() < 1e-12 * resumed.volume[0]
+
+
+def test_a_run_file_of_format_2_resumes(tmp_path):
+    path = shutil.copy(STORED / "run_format_2.nc", tmp_path)
+    model = sia.Model(
+        "W-SIAStokes-FSSA", scheme="conservative", order=2, ends=("closed", "open"), friction=0.05
+    )
+    arguments = (sia.ice_cap(6, 2), model, "auto", 200.0)
+    resumed = sia.simulate(*arguments, mass_balance=0.1, output=path, resume=True)
+    unbroken = sia.simulate(*arguments, mass_balance=0.1)
+    np.testing.assert_allclose(resumed.surface[-1], unbroken.surface[-1], atol=1.0)
 
 
 def test_tables_open_whole_and_serve_as_a_reference(release, tmp_path):
