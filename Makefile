@@ -36,6 +36,7 @@ lint: setup
 
 bench: setup
 	$(PYTHON) benchmarks/steps.py
+	$(PYTHON) benchmarks/sia_step.py
 	$(PYTHON) benchmarks/orders.py
 	$(PYTHON) benchmarks/growth.py
 	$(PYTHON) benchmarks/limits.py

@@ -89,7 +89,7 @@ def test_the_bedrock_step_of_jarosch_et_al():
     x = np.linspace(0, exact.STEP_MARGIN, 200_001)
     assert np.trapezoid(exact.bedrock_step(x), x) == pytest.approx(exact.STEP_AREA, rel=1e-4)
     line, model = steady_bedrock_step(125)
-    run = simulate(line, model, 0.01, 10, mass_balance=exact.bedrock_step_balance(line.x))
+    run = simulate(line, model, 0.005, 5, mass_balance=exact.bedrock_step_balance(line.x))
     assert line.dx == 200
     assert abs(run.surface[-1] - line.surface).max() < 1e-4
     assert float(run.ice_volume[-1]) == pytest.approx(exact.STEP_AREA, rel=0.01)

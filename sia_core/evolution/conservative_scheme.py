@@ -168,7 +168,7 @@ class ConservativeScheme(Scheme):
                 # At a cliff the kink is no sawtooth, and the closed form's speed means nothing.
                 # The weak forms need the damping there, to move ice through a steep front.
                 thickest = thickness[self._around[:3, 1:]].max(axis=0)
-                strength /= 1 + (self._cliff / thickest) ** 4
+                strength /= 1 + np.square((self._cliff / thickest) ** 2)
             strength[self._ends] = 0
             jumps = grid.weights**2 * strength * self._jump
             cells[1:] += jumps[:, 1:] / grid.spacing

@@ -1,5 +1,7 @@
 """The paper's surface step: semi-implicit and centred."""
 
+from functools import cached_property
+
 import numpy as np
 
 from ..momentum import Flow
@@ -13,7 +15,7 @@ class PaperScheme(Scheme):
         grid, h = self.grid, state.surface
         # FSSA must not foresee more melt than there is ice: it would draw the margin into the hole.
         flow = solve(h, dt, np.maximum(a, (self.floor - h) / dt))
-        outflow = -dt * float((grid.areas * grid.convergence(flow.flux))[self.pinned].sum())
+        outflow = -dt * sum(_inflow(flow.flux, end) for end in self.pinned)
         moved = h + self.change_under(flow, h, a, dt)
         surface, budget = settle_on_floor(grid, moved, self.floor, dt * a, outflow)
         return Move(surface, flow, budget)
@@ -23,15 +25,31 @@ class PaperScheme(Scheme):
 
     def change_under(self, flow: Flow, h: Floats, a: Floats, dt: float) -> Floats:
         """(I + dt diag(u) Dx) h+ = h + dt (w + a). UV adds dx |u| / 2 times the curvature of h+."""
-        grid = self.grid
-        advection = flow.u / (2 * grid.weights)
-        viscosity = self.model.upwind * self.model.damping * abs(flow.u) / 2
-        advection[self._ends] = viscosity[self._ends] = 0  # the walls stand still
-        rate = flow.w - flow.u * grid.centred_slope(h) + viscosity * grid.slope_jump(h)
-        stencil = dt * (np.outer([-1, 0, 1], advection) - viscosity * self._jump)
-        load = dt * (rate + a)
-        stencil[:, self.pinned], load[self.pinned] = 0, 0
-        stencil[1] += 1
+        grid, travel = self.grid, dt * flow.u
+        load = dt * (flow.w + a) - travel * grid.centred_slope(h)
+        stencil = travel * self._centred
+        if self.model.upwind:
+            viscosity = self.model.damping * abs(travel) / 2
+            viscosity[self._ends] = 0
+            load += viscosity * grid.slope_jump(h)
+            stencil -= viscosity * self._jump
+        stencil[1] += 1.0
+        for end in self.pinned:
+            load[end] = 0
         change = grid.solve(stencil, load)
-        change[self.pinned] = 0  # exactly, whatever the pivoting did
+        for end in self.pinned:
+            change[end] = 0  # exactly, whatever the pivoting did
         return change
+
+    @cached_property
+    def _centred(self) -> Floats:
+        """The stencil of Dx. It is empty at the walls, which stand still."""
+        stencil = np.outer([-1, 0, 1], 1 / (2 * self.grid.weights))
+        stencil[:, self._ends] = 0
+        return stencil
+
+
+def _inflow(flux: Floats, end: int) -> float:
+    """Into the first point (0) or the last (-1), through its two faces."""
+    left = 0 if end == 0 else -2
+    return float(flux[left] - flux[left + 1])

@@ -51,7 +51,9 @@ def settle_on_floor(
 
     Melt that finds no ice has not happened: it counts neither as loss nor as the floor's.
     """
-    lift = np.maximum(floor - moved, 0)
+    surface = np.maximum(moved, floor)
+    lift = surface - moved
+    if not np.count_nonzero(gain):
+        return surface, Budget(0.0, grid.integral(lift), outflow)
     unmelted = np.minimum(lift, np.maximum(-gain, 0))
-    budget = Budget(grid.integral(gain + unmelted), grid.integral(lift - unmelted), outflow)
-    return np.maximum(moved, floor), budget
+    return surface, Budget(grid.integral(gain + unmelted), grid.integral(lift - unmelted), outflow)

@@ -1,6 +1,7 @@
 """One time step: the momentum balance coupled to the surface."""
 
 from dataclasses import replace
+from operator import add
 
 import numpy as np
 
@@ -56,7 +57,7 @@ class Stepper:
                 surface, flow, gained = self.scheme.step(self.momentum.solve, state, a, dt)
             except (SolveError, np.linalg.LinAlgError) as error:
                 raise self._failure(SolveError, f"failed to solve ({error})", state, dt) from error
-        if a.max() > 0 or state.budget.mass_balance > 0:
+        if np.count_nonzero(a > 0) or state.budget.mass_balance > 0:
             self._ceiling = max(self._ceiling, THICKEST_ICE)
         if not (surface - self.line.bed).max() <= self._ceiling:
             raise self._failure(BlowUpError, "blew up", state, dt)
@@ -65,7 +66,7 @@ class Stepper:
             surface=surface,
             rate=(surface - state.surface) / dt,
             mass_balance=a,
-            budget=Budget(*(old + new for old, new in zip(state.budget, gained, strict=True))),
+            budget=Budget(*map(add, state.budget, gained)),
             u=flow.u,
             u_rate=0 * flow.u if state.u is None else (flow.u - state.u) / dt,
             flux=flow.flux,

@@ -1,6 +1,6 @@
 """Differences and integrals along the flowline."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -21,6 +21,7 @@ class Grid:
         self.periodic = line.periodic
         self.spacing = np.diff(line.x)
         self.weights = self.gather(self.spacing / 2, self.spacing / 2)
+        self._span = 2 * self.weights  # of the cells on both sides of each point
         self.distinct = line.nx if line.periodic else line.nx + 1
         self.width = np.ones_like(line.x) if line.width is None else line.width
         self.face_width = self.face_mean(self.width)
@@ -35,7 +36,9 @@ class Grid:
     def faces(self, cells: Floats, ends: Mapping[int, float] | None = None) -> Floats:
         """Values in the cells, with those of the `ends` 0 and -1 (else zero) around them."""
         ends = {0: cells[-1], -1: cells[0]} if self.periodic else ends or {}
-        return np.concatenate([[ends.get(0, 0.0)], cells, [ends.get(-1, 0.0)]])
+        values = np.empty(cells.size + 2)
+        values[0], values[1:-1], values[-1] = ends.get(0, 0.0), cells, ends.get(-1, 0.0)
+        return values
 
     def face_mean(self, values: Floats) -> Floats:
         return self.faces(self.cell_mean(values), {0: values[0], -1: values[-1]})
@@ -55,7 +58,7 @@ class Grid:
 
     def integral(self, values: Floats) -> float:
         """Over the flowband's area."""
-        return float(self.areas[: self.distinct] @ values[: self.distinct])
+        return float(self.areas[: self.distinct].dot(values[: self.distinct]))
 
     def line_integral(self, values: Floats) -> float:
         return float(self.weights[: self.distinct] @ values[: self.distinct])
@@ -73,16 +76,23 @@ class Grid:
         return (values[:-1] + values[1:]) / 2
 
     def cell_slope(self, values: Floats) -> Floats:
-        return np.diff(values) / self.spacing
+        return (values[1:] - values[:-1]) / self.spacing
 
     def centred_slope(self, values: Floats) -> Floats:
         """Centred differences, one-sided at the ends of a line that has ends."""
-        rise = np.diff(values) / 2
-        return self.gather(rise, rise) / self.weights
+        return self._rise(values) / self._span
 
     def projected_slope(self, values: Floats) -> Floats:
         """The L2 projection of the piecewise slope onto P1."""
-        return self.solve(self._mass, self.centred_slope(values))
+        return self._solve_mass(self._rise(values))
+
+    def _rise(self, values: Floats) -> Floats:
+        """Over the cells on both sides of each point: twice the slope's integral on its hat."""
+        rise = np.empty(values.size)
+        np.subtract(values[2:], values[:-2], out=rise[1:-1])
+        first, last = values[1] - values[0], values[-1] - values[-2]
+        rise[0], rise[-1] = (first + last, first + last) if self.periodic else (first, last)
+        return rise
 
     def slope_jump(self, values: Floats) -> Floats:
         """The slope to the right of each node less the slope to its left."""
@@ -94,29 +104,56 @@ class Grid:
         return (flux[:-1] - flux[1:]) / self.areas
 
     @cached_property
-    def _mass(self) -> Floats:
-        """The P1 mass matrix with each row divided by its sum."""
-        none, sixth = np.zeros_like(self.spacing), self.spacing / 6
-        rows = [self.gather(none, sixth), 2 * self.gather(sixth, sixth), self.gather(sixth, none)]
-        return np.array(rows) / self.weights
+    def _solve_mass(self) -> Callable[[Floats], Floats]:
+        """Solves with twice the P1 mass matrix, which is factorised once."""
+        diagonal, beside = 2 / 3 * self._span, self.spacing / 3
+        if not self.periodic:
+            factors = lapack.dpttrf(diagonal, beside)[:2]
+            return lambda load: lapack.dpttrs(*factors, load)[0]
+
+        # Point 0 is also the last. Without it, the matrix of the other points is tridiagonal.
+        factors = lapack.dpttrf(diagonal[1:-1], beside[1:-1])[:2]
+        coupling = np.zeros(self.distinct - 1)
+        coupling[0] += beside[0]
+        coupling[-1] += beside[-1]
+        response = lapack.dpttrs(*factors, coupling)[0]
+        pivot = diagonal[0] - coupling @ response
+
+        def solve(load: Floats) -> Floats:
+            first = (load[0] - response @ load[1:-1]) / pivot
+            solution = np.full(load.size, first)
+            solution[1:-1] = lapack.dpttrs(*factors, load[1:-1])[0] - first * response
+            return solution
+
+        return solve
 
     def solve(self, stencil: Floats, load: Floats) -> Floats:
         """Solve sum_k stencil[reach + k, i] v[i + k] = load[i], wrapping round if periodic."""
+        if len(stencil) == 3 and not self.periodic:
+            return _solve_tridiagonal(stencil, load)
         n = self.distinct
         position, slots, reach = _band_layout(n, len(stencil) // 2, self.periodic)
         bands = np.bincount(slots, stencil[:, :n].ravel(), (2 * reach + 1) * n).reshape(-1, n)
         ordered = np.empty(n)
         ordered[position] = load[:n]
         # LAPACK itself: SciPy's checks would take longer than these small solves.
-        if reach == 1:
-            *_, solution, failed = lapack.dgtsv(bands[2, :-1], bands[1], bands[0, 1:], ordered)
-        else:
-            room = np.vstack([np.zeros((reach, n)), bands])
-            *_, solution, failed = lapack.dgbsv(reach, reach, room, ordered)
+        room = np.vstack([np.zeros((reach, n)), bands])
+        *_, solution, failed = lapack.dgbsv(reach, reach, room, ordered)
         if failed:
             raise np.linalg.LinAlgError("singular matrix")
         solution = solution[position]
         return np.append(solution, solution[0]) if self.periodic else solution
+
+
+def _solve_tridiagonal(stencil: Floats, load: Floats) -> Floats:
+    below, diagonal, above = stencil[0], stencil[1].copy(), stencil[2]
+    # As in Grid.node, an index beyond an end stays at that end.
+    diagonal[0] += below[0]
+    diagonal[-1] += above[-1]
+    *_, solution, failed = lapack.dgtsv(below[1:], diagonal, above[:-1], load)
+    if failed:
+        raise np.linalg.LinAlgError("singular matrix")
+    return solution
 
 
 @lru_cache(maxsize=8)

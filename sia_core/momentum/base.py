@@ -51,6 +51,7 @@ class Momentum(ABC):
         self.friction = model.friction_at(line.x)
         self.bed_slope = self.grid.centred_slope(line.bed)
         self.open_ends = model.ends_that_are("open", line)
+        self._down = line.down
 
     @abstractmethod
     def solve(
@@ -80,8 +81,8 @@ class Momentum(ABC):
 
     def true_slope(self, slope: Floats) -> Floats:
         """S cos(tilt) - sin(tilt): the slope that gravity sees."""
-        along, up = self.line.down
-        return -up * slope - along
+        along, up = self._down
+        return -up * slope - along if along else slope
 
     def viscosity_slope(self, surface: Floats) -> Floats:
         mean_only = self.model.slope == "mean"

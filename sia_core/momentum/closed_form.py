@@ -1,4 +1,9 @@
-"""SIA: the closed-form velocities of the paper's appendix."""
+"""SIA: the closed-form velocities of the paper's appendix.
+
+Powers above two are written as products, since NumPy takes many times as long over a power.
+"""
+
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +22,10 @@ class ClosedForm(Momentum):
         self._k = model.rate_factor_at(line.x) * model.specific_weight**3 / 2
         self._widening = grid.centred_slope(grid.width) / np.where(grid.width, grid.width, np.inf)
         self._k_x = grid.centred_slope(self._k) + self._widening * self._k  # (W k)' / W
+        # With slope="mean", only one of the three factors of S^3 varies along the line.
+        self._k_times_power = self._k * (1 if model.slope == "mean" else 3)
+        self._bed_x = self.nodal_slope(line.bed)
+        self._flux_factor = -0.8 * grid.face_mean(self._k) * grid.face_width
 
     def solve(
         self,
@@ -26,7 +35,7 @@ class ClosedForm(Momentum):
         equation: SurfaceEquation | None = None,
     ) -> Flow:
         self._surface = surface
-        u, w = self._velocity(np.ones(1))
+        u, w = self._velocity(1.0)
         return Flow(u, w, self._flux())
 
     def fields(self) -> Fields:
@@ -35,47 +44,48 @@ class ClosedForm(Momentum):
         pressure = -self.line.down[1] * self.model.specific_weight * depth
         return Fields(*self._velocity(level), pressure)
 
-    def _velocity(self, level: Floats) -> tuple[Floats, Floats]:
-        """u = -k S^3 (H^4 - d^4) at the depth d, and w = -(integral of (W u)'/W from the bed)."""
-        H = self._surface - self.line.bed
-        h_x, H_x = self.nodal_slope(self._surface), self.nodal_slope(H)
-        S = self.true_slope(h_x)
-        height, d = level * H, (1 - level) * H
-        cubed, by_slope = self._cubed(S)
-        u = -self._k * cubed * (H**4 - d**4)
-        column = H**4 * height - (H**5 - d**5) / 5
-        w = self._k_x * cubed * column + self._k * (
-            by_slope * self.nodal_slope(S) * column
-            + cubed * (4 * H**3 * H_x * height - (H**4 - d**4) * h_x)
-        )
+    def _velocity(self, level: Floats | float) -> tuple[Floats, Floats]:
+        """u = -k S^3 (H^4 - d^4) at the depth d, and w = -(integral of (W u)'/W from the bed).
+
+        `level` is the height above the bed as a share of the thickness H, so d = (1 - level) H.
+        """
+        H, h_x = self._surface - self.line.bed, self.nodal_slope(self._surface)
+        H_x, S = h_x - self._bed_x, self.true_slope(h_x)
+        shape = 1 - (1 - level) ** 4  # of u in a column
+        shape_integral = level - (1 - (1 - level) ** 5) / 5
+        common = self._slope_squared(S) * np.square(H * H)
+        speed = self._k * S * common  # at the surface
+        u = -shape * speed
+        stretching = common * (self._k_x * S + self._k_times_power * self.nodal_slope(S))
+        w = shape_integral * H * stretching + speed * (4 * level * H_x - shape * h_x)
         if self.friction is not None:
             slide = self._sliding(H, S, self.friction, self.bed_slope)
             u = u + slide
             spreading = self.nodal_slope(slide) + self._widening * slide
-            w = w + slide * self.bed_slope - height * spreading
+            w = w + slide * self.bed_slope - level * H * spreading
         return u, w
 
-    def _cubed(self, S: Floats) -> tuple[Floats, Floats]:
-        """S^3 and its derivative. With slope="mean", two of the three factors are the tilt's."""
-        if self.model.slope != "mean":
-            return S**3, 3 * S**2
-        squared = self.true_slope(0 * S) ** 2
-        return squared * S, squared
+    def _slope_squared(self, S: Floats) -> Floats:
+        """Two of the three factors of S^3. With slope="mean" they are the tilt's."""
+        return np.square(self.true_slope(0 * S) if self.model.slope == "mean" else S)
 
     def _flux(self) -> Floats:
         """q = -4/5 k S^3 H^5 W, from each cell's own slope, which damps the grid-scale mode.
 
         An open end has its own thickness, and the slope of the cell beside it.
         """
-        grid = self.grid
-        H = grid.face_mean(self._surface - self.line.bed)
-        S = self.true_slope(grid.face_slope(self._surface))
-        flux = -0.8 * grid.face_mean(self._k) * self._cubed(S)[0] * H**5
+        grid, thickness = self.grid, self._surface - self.line.bed
+        H, S = grid.cell_mean(thickness), self.true_slope(grid.cell_slope(self._surface))
+        ends = {end: self._flux_through(end, thickness[end], S[end]) for end in self.open_ends}
+        return grid.faces(self._flux_through(slice(1, -1), H, S), ends)
+
+    def _flux_through(self, faces: slice | int, H: Floats, S: Floats) -> Any:
+        flux = self._flux_factor[faces] * self._slope_squared(S) * S * np.square(H * H) * H
         if self.friction is not None:
+            grid = self.grid
             beta, bed_slope = grid.face_mean(self.friction), grid.face_slope(self.line.bed)
-            flux += H * self._sliding(H, S, beta, bed_slope)
-        flux *= grid.face_width
-        return grid.faces(flux[1:-1], {end: flux[end] for end in self.open_ends})
+            flux += grid.face_width[faces] * H * self._sliding(H, S, beta[faces], bed_slope[faces])
+        return flux
 
     def _sliding(self, H: Floats, S: Floats, beta: Floats, bed_slope: Floats) -> Floats:
         """The horizontal part of a slide along the bed whose drag balances the driving stress."""
