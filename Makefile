@@ -5,10 +5,15 @@ FOREIGN := $(filter-out $(abspath .venv),$(ACTIVE))
 PYTHON := $(if $(FOREIGN),$(FOREIGN),.venv)/bin/python
 SIA := $(PYTHON) -m sia_core
 
-.PHONY: figures test test-lab paper book setup lab data lint bench lock
+PRESET := quick
+
+.PHONY: gallery figures test test-lab paper book setup lab data lint bench lock
 
 figures: setup
 	$(SIA) reproduce --preset quick --output figures/quick
+
+gallery: setup
+	$(SIA) gallery --preset $(PRESET)
 
 paper: setup
 	$(SIA) reproduce --preset paper --output figures/paper

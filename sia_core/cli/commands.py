@@ -15,23 +15,13 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
+    gallery = commands.add_parser("gallery", help="draw the paper's eleven figures on one page")
+    _add_settings(gallery)
+    gallery.set_defaults(action=_gallery)
+
     run = commands.add_parser("reproduce", help="execute notebooks and write their figures")
     run.add_argument("notebooks", nargs="*", metavar="NOTEBOOK", help="name, number or path")
-    run.add_argument("--preset", default="quick", choices=("quick", "paper"))
-    run.add_argument(
-        "--output",
-        type=Path,
-        metavar="DIR",
-        help="default: figures/PRESET, or figures/custom for a changed paper preset",
-    )
-    run.add_argument(
-        "-p",
-        nargs=2,
-        action="append",
-        default=[],
-        metavar=("NAME", "VALUE"),
-        help="set a notebook parameter",
-    )
+    _add_settings(run)
     run.add_argument("--mpi", action="store_true", help="hand the tasks to mpi4py.futures")
     run.add_argument("--list", action="store_true", help="show the notebooks and their parameters")
     run.set_defaults(action=_reproduce)
@@ -48,6 +38,33 @@ def _parser() -> argparse.ArgumentParser:
     fetch.add_argument("--output", type=Path, metavar="DIR", help="default: the user's cache")
     fetch.set_defaults(action=_data)
     return parser
+
+
+def _add_settings(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--preset", default="quick", choices=("quick", "paper"))
+    command.add_argument(
+        "--output",
+        type=Path,
+        metavar="DIR",
+        help="default: figures/PRESET, or figures/custom for a changed paper preset",
+    )
+    command.add_argument(
+        "-p",
+        nargs=2,
+        action="append",
+        default=[],
+        metavar=("NAME", "VALUE"),
+        help="set a notebook parameter",
+    )
+
+
+def _gallery(arguments: argparse.Namespace) -> int:
+    from ..notebook import parameters  # slow to import, like papermill
+    from .gallery import draw
+
+    given = {name: parameters.from_text(text) for name, text in arguments.p}
+    print(f"Open {draw(arguments.preset, arguments.output, given)} to see the eleven figures.")
+    return 0
 
 
 def _reproduce(arguments: argparse.Namespace) -> int:

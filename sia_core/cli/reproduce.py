@@ -6,6 +6,7 @@ import time
 from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
+from tempfile import TemporaryFile
 from typing import Any
 
 import nbformat
@@ -58,6 +59,34 @@ def defaults(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is not a notebook with a readable parameters cell.") from error
 
 
+def prepare(
+    declared: dict[Path, dict[str, Any]], preset: str, output: Path | None, given: dict[str, Any]
+) -> Path:
+    """Refuse what these notebooks cannot run, before any work. Then make the output folder."""
+    options = sorted(set().union(*declared.values()) - parameters.COMMON)
+    for name in given:
+        validate.choice("parameter", name, options)
+    validate.choice("reading", given.get("reading", DEFAULT.name), READINGS)
+    if output is None:
+        changes = sorted({n for own in declared.values() for n in parameters.changed(own | given)})
+        output = parameters.default_output(preset, changes)
+        if output.name != preset:
+            report(parameters.diversion(changes, output))
+    uses_greenland = "source" in options
+    if uses_greenland and cases.greenland_file(given.get("source")) is None:
+        if preset == "paper":
+            raise InputError(
+                f"The paper preset needs BedMachine data. {cases.HOW_TO_GET_GREENLAND}"
+            )
+        report(f"Greenland will be a {cases.STAND_IN}. {cases.HOW_TO_GET_GREENLAND}")
+    try:
+        output.mkdir(parents=True, exist_ok=True)
+        TemporaryFile(dir=output).close()
+    except OSError as error:
+        raise InputError(f"Cannot write to {output} ({error}). Choose another --output.") from error
+    return output
+
+
 def reproduce(
     names: Sequence[str], preset: str, output: Path | None, given: dict[str, Any], mpi: bool = False
 ) -> None:
@@ -66,31 +95,8 @@ def reproduce(
     One that has a `reading` runs under each, unless that is given.
     """
     declared = {path: defaults(path) for path in choose(names)}
-    options = sorted(set().union(*declared.values()) - parameters.COMMON)
-    for name in given:
-        validate.choice("parameter", name, options)
-    readings = (
-        [validate.choice("reading", given["reading"], READINGS)]
-        if "reading" in given
-        else list(READINGS)
-    )
-    if output is None:
-        changes = sorted({n for own in declared.values() for n in parameters.changed(own | given)})
-        output = parameters.default_output(preset, changes)
-        if output.name != preset:
-            _report(parameters.diversion(changes, output))
-    uses_greenland = "source" in options
-    if uses_greenland and cases.greenland_file(given.get("source")) is None:
-        if preset == "paper":
-            raise InputError(
-                f"The paper preset needs BedMachine data. {cases.HOW_TO_GET_GREENLAND}"
-            )
-        _report(f"Greenland will be a {cases.STAND_IN}. {cases.HOW_TO_GET_GREENLAND}")
-    try:
-        (output / "executed").mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"Cannot write to {output} ({error}). Choose another --output.") from error
-
+    output = prepare(declared, preset, output, given)
+    readings = [given["reading"]] if "reading" in given else list(READINGS)
     everything = given | {"preset": preset, "output": str(output)}
     started = time.perf_counter()
     jobs = [
@@ -101,34 +107,36 @@ def reproduce(
     with closing(Kernel()) as kernel:
         for number, (path, reading) in enumerate(jobs, start=1):
             folder = Path("" if reading == DEFAULT.name else reading)
-            _report(f"[{number}/{len(jobs)}] {folder / path.stem}")
+            report(f"[{number}/{len(jobs)}] {folder / path.stem}")
             offered = everything | {"reading": reading}
             values = {name: value for name, value in offered.items() if name in declared[path]}
             if mpi:
-                _execute_here(path, values)
+                # Only this process, MPI's rank 0, can reach the other ranks, so no kernel may run.
+                os.environ["SIA_EXECUTOR"] = "mpi"
+                work_alone()
+                execute_here(path, values)
                 continue
             (executed := output / folder / "executed").mkdir(parents=True, exist_ok=True)
             kernel.execute(path, values, executed / path.name)
             tidy(executed / path.name, path, output / "executed")
             if path not in notebooks().values():
                 kernel.close()  # a user's notebook may have left anything behind
-    _report(f"Wrote {output} in {(time.perf_counter() - started) / 60:.1f} minutes.")
+    report(f"Wrote {output} in {(time.perf_counter() - started) / 60:.1f} minutes.")
 
 
-def _report(message: str) -> None:
+def report(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
 
-def _execute_here(path: Path, values: dict[str, Any]) -> None:
-    """Without a kernel, because only this process, MPI's rank 0, can reach the other ranks."""
-    os.environ["SIA_EXECUTOR"] = "mpi"
-    work_alone()
+def execute_here(path: Path, values: dict[str, Any], tag: str | None = None) -> None:
+    """In this process. With a `tag`, only the parameters and the cells that carry it are run."""
     namespace = {"__name__": "notebook"}
-    for index, cell in enumerate(
-        parameterize_notebook(load_notebook_node(str(path)), values).cells
-    ):
-        if cell.cell_type == "code":
+    cells = parameterize_notebook(load_notebook_node(str(path)), values).cells
+    for index, cell in enumerate(cells):
+        wanted = tag is None or {tag, "parameters", "injected-parameters"} & {*cell.metadata.tags}
+        if cell.cell_type == "code" and wanted:
             try:
                 exec(cell.source, namespace)
             except Exception as error:
-                raise failure(path, index, cell.source, repr(error)) from error
+                cause = f"{type(error).__name__}: {error}"
+                raise failure(path, index, cell.source, cause) from error

@@ -1,7 +1,6 @@
 """One run of a notebook: its preset, its sweeps, and saving what it made."""
 
 import inspect
-import json
 import re
 import sys
 import time
@@ -19,7 +18,7 @@ from matplotlib.figure import Figure
 
 from ..errors import InputError
 from ..files import atomically
-from ..flowline import cases
+from ..flowline import bedmachine, cases
 from ..flowline.geometry import Flowline
 from ..momentum.ranks import forget_launcher
 from ..plots import style
@@ -65,10 +64,9 @@ class Notebook:
         *,
         namespace: dict[str, Any] | None = None,
     ) -> None:
-        """With a `reading`, every figure says which it shows. `namespace` holds the parameters."""
+        """`namespace` holds the parameters."""
         self.name, self.preset = name, validate.choice("preset", preset, PRESETS)
         self.reading = READINGS[validate.choice("reading", reading or DEFAULT.name, READINGS)]
-        self._names_reading = reading is not None
         self._prefix = "" if self.reading == DEFAULT else f"{self.reading.name}/"
         forget_launcher()
         # Read from the caller, so that copies of earlier notebooks are protected too.
@@ -79,6 +77,7 @@ class Notebook:
         self.experiments = Experiments(self._sweeper, self.reading)
         self._record: dict[str, dict[str, Any]] = {"parameters": {}, "data": {}, "tables": {}}
         self._greenland: Path | str | None = None
+        self.greenland_y = cases.GREENLAND_Y
         self._written: dict[str, None] = {}  # an ordered set
         style.apply()
 
@@ -98,17 +97,17 @@ class Notebook:
                 # Papermill shows no cell's output.
                 print(message, file=sys.__stderr__, flush=True)
 
-    def pick(self, name: str, given: Any, *, quick: Any, paper: Any) -> Any:
-        """The parameter as given, or else the preset's value. Numbers must be positive."""
-        value = {"quick": quick, "paper": paper}[self.preset]
+    def pick(self, name: str, given: Any, *, paper: Any, quick: Any = None) -> Any:
+        """The parameter as given, or else the preset's value. `quick` defaults to the paper's."""
+        value = paper if quick is None or self.preset == "paper" else quick
         if given is not None:
-            value = _checked(name, given, like=value)
+            value = parameters.checked(name, given, like=value)
             self._set_output([name])
-        self._record["parameters"][name] = value
+        self._record["parameters"][name] = parameters.plain(value)
         return value
 
-    def greenland_source(self, source: str | None) -> Path | str:
-        """Choose the BedMachine file or the stand-in for `line`, and say which."""
+    def greenland_source(self, source: str | None, y: float = cases.GREENLAND_Y) -> Path | str:
+        """Choose the BedMachine file and its row nearest `y`, or else the stand-in, for `line`."""
         path = cases.greenland_file(source)
         if path is None and self.preset == "paper":
             raise InputError(
@@ -118,6 +117,7 @@ class Notebook:
             say(f"**Greenland is a {cases.STAND_IN}.** {cases.HOW_TO_GET_GREENLAND}")
         else:
             self._record["data"][path.name] = manifest.checksum(path)
+            self.greenland_y = bedmachine.read_row(path, y)[-1]
         self._greenland = path or "synthetic"
         return self._greenland
 
@@ -130,7 +130,7 @@ class Notebook:
             ny = self.layers
         layers: dict[str, Any] = {} if ny is None else {"ny": ny}
         if case == "Greenland":
-            return cases.greenland(nx, source=self._greenland, **layers)
+            return cases.greenland(nx, source=self._greenland, y=self.greenland_y, **layers)
         return {"slab": cases.slab, "ice cap": cases.ice_cap}[case](nx, **layers)
 
     @property
@@ -159,6 +159,8 @@ class Notebook:
         """`keys` are the columns that identify a row for `sia compare`; None leaves it out."""
         if self.data_label:
             table = table.assign(greenland_data=self.data_label)
+        if self.greenland_y != cases.GREENLAND_Y:
+            table = table.assign(greenland_y_km=self.greenland_y / 1e3)
         tables.write_table(self.path(f"{name}.csv"), table)
         if keys is not None:
             self._record["tables"][self._prefix + name] = list(keys)
@@ -168,20 +170,21 @@ class Notebook:
     ) -> None:
         """Write PNG, PDF and CSV, each whole or not at all, and show the figure."""
         self.save_table(name, table, keys)
-        self.save_figure(name, figure)
+        shows_greenland = "case" not in table or table.case.str.contains("Greenland").any()
+        self.save_figure(name, figure, shows_greenland)
 
-    def save_figure(self, name: str, figure: Figure) -> None:
+    def save_figure(self, name: str, figure: Figure, shows_greenland: bool = True) -> None:
+        """Below the figure go its label, as a caption, and the credit for Greenland's data."""
         notes = {
             "BedMachine": "Greenland geometry: BedMachine (Morlighem et al. 2017).",
             cases.STAND_IN: f"GREENLAND IS A {cases.STAND_IN.upper()}.",
         }
         quick = "Quick preset: coarser than the paper." * (self.preset == "quick")
-        if self._names_reading:
+        credit, hindsight = notes.get(self.data_label or "", "") if shows_greenland else "", ""
+        if self.reading != DEFAULT:
             style.set_title(figure, f"{figure.get_suptitle()} ({self.reading.name} reading)")
-        hindsight = "Four choices made after seeing the paper's numbers." * (
-            self.reading != DEFAULT
-        )
-        style.footnote(figure, [hindsight, notes.get(self.data_label or "", ""), quick])
+            hindsight = "This reading makes three choices after seeing the paper's numbers."
+        style.footnote(figure, [str(figure.get_label()), hindsight, credit, quick])
         png, pdf = BytesIO(), BytesIO()
         figure.savefig(png, format="png")
         figure.set_layout_engine("none")  # the layout is the slow part, and is done
@@ -249,21 +252,3 @@ class Notebook:
                 for stem, paths in by_stem
             )
             say(f"*Written to {verbatim(folder)}: {names}.*")
-
-
-def _checked(name: str, given: Any, like: Any) -> Any:
-    if isinstance(like, list | tuple):
-        if isinstance(given, str):  # papermill's -p passes a list as text
-            try:
-                given = json.loads(f"[{given.strip('[]() ')}]")
-            except ValueError:
-                raise InputError(f"{name} must be a list such as {list(like)[:2]}.") from None
-        items = given if isinstance(given, list | tuple) else [given]
-        if not items:
-            raise InputError(f"{name} is empty. Give at least one value.")
-        return [_checked(name, item, like[0]) for item in items]
-    if isinstance(like, str):
-        return given
-    if isinstance(like, int):
-        return validate.count(name, given, 1)
-    return validate.positive(name, given, or_zero=name in ("theta", "thetas"))

@@ -1,10 +1,12 @@
 """A notebook's parameters, and the folder that a run with them writes to."""
 
 import ast
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from ..errors import InputError
+from ..momentum.model import Model, as_model
 from ..support import validate
 
 COMMON = {"preset", "output"}
@@ -37,6 +39,39 @@ def changed(values: dict[str, Any]) -> list[str]:
     """
     unset = {name for name, value in values.items() if value is None or value is False}
     return sorted(set(values) - COMMON - unset - {"reading"})
+
+
+def checked(name: str, given: Any, like: Any) -> Any:
+    """`given`, in the form of the preset's value `like`. Numbers are positive, unless that is not.
+
+    A dictionary by model changes only the models that it names; one value stands for them all.
+    """
+    if isinstance(like, dict):
+        given = given if isinstance(given, Mapping) else dict.fromkeys(like, given)
+        sample = next(iter(like.values()))
+        return like | {as_model(m).label: checked(name, one, sample) for m, one in given.items()}
+    if isinstance(like, list | tuple):
+        if isinstance(given, str):  # papermill's -p passes a list as text
+            words = given.strip("[]() ").split(",")
+            given = [from_text(word.strip()) for word in words if word.strip()]
+        items = given if isinstance(given, list | tuple) else [given]
+        if not items:
+            raise InputError(f"{name} is empty. Give a list such as {list(like)[:2]}.")
+        return [checked(name, item, like[0]) for item in items]
+    if isinstance(like, str):
+        return given
+    if isinstance(like, int):
+        return validate.count(name, given, 1)
+    if like < 0:
+        return validate.finite(name, given)
+    return validate.positive(name, given, or_zero=name in ("theta", "thetas"))
+
+
+def plain(value: Any) -> Any:
+    """A parameter as the manifest can hold it."""
+    if isinstance(value, list):
+        return [plain(item) for item in value]
+    return repr(value) if isinstance(value, Model) else value
 
 
 def default_output(preset: str, changes: Iterable[str]) -> Path:

@@ -1,4 +1,4 @@
-"""Figures of the closest reading's four choices."""
+"""Figures of the four choices."""
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -22,7 +22,9 @@ def limits(table: pd.DataFrame) -> Figure:
     for rank, (reading, look) in enumerate(zip(READINGS, [*_LOOKS, ("k", "o")], strict=True)):
         own, (colour, marker) = table[table.reading == reading], look
         y = names[own.index].map(rows.index) + 0.12 * (rank - 2.5)
-        label = {"default": "none (default)", "closest": "all four (closest)"}.get(reading, reading)
+        label = {"default": "none (default)", "closest": "first three (closest)"}.get(
+            reading, reading
+        )
         axes.plot(own.limit_yr, y, marker, color=colour, label=label)
         axes.plot(own.limit_yr.where(own.shortened), y, marker, color=colour, mfc="white")
         free = own.horizon_yr.where(own.status == UNBOUNDED)
@@ -62,9 +64,9 @@ def sawtooth(runs: pd.DataFrame) -> Figure:
     return figure
 
 
-def rows(table: pd.DataFrame) -> Figure:
+def rows(table: pd.DataFrame, y: float = GREENLAND_Y) -> Figure:
     nx = table.nx.iloc[0]
-    title = f"Greenland rows of the paper's length, nx = {nx} (default reading)"
+    title = f"Greenland rows of the paper's length, nx = {nx}"
     figure, ((axes,),) = style.panels(title, 1, 1, (7.5, 3.2))
     for model, own in table.groupby("model", sort=False):
         look = style.look(str(model))
@@ -72,7 +74,7 @@ def rows(table: pd.DataFrame) -> Figure:
         axes.semilogy(own.y_km, own.limit_yr, ls="", label=model, **look)
         if quoted := published.LIMITS.get(("Greenland", str(model), nx)):
             axes.axhline(quoted, color=look["color"], ls="--", label=f"the paper's, for {model}")
-    axes.axvline(GREENLAND_Y / 1e3, color=style.GUIDE, ls=":", label="our row")
+    axes.axvline(y / 1e3, color=style.GUIDE, ls=":", label="our row")
     axes.set(xlabel="y of the row (km)", ylabel="spectral limit (yr)")
     style.plain_log_ticks(axes.yaxis)
     style.legend(figure, 3)

@@ -54,7 +54,7 @@ def theta_study(limits: pd.DataFrame, errors: pd.DataFrame) -> Figure:
         finest = limits[(limits.case == case) & (limits.nx == runs.nx.iloc[0])]
         for rank, (model, rows) in enumerate(runs.groupby("model", sort=False)):
             look = style.look(str(model))
-            draw_limit_curve(top, finest[finest.model == model], "theta", str(model), look, rank)
+            draw_limit_curve(top, finest[finest.model == model], "theta", str(model), look)
             lost, risky = rows.status == BLEW_UP, rows.status == ABOVE_LIMIT
             for panel, column in ((middle, "rms_error_m"), (bottom, "interior_roughness_m")):
                 panel.plot(rows.theta, rows[column].where(~lost), **look)
@@ -103,7 +103,7 @@ def variant_study(limits: pd.DataFrame) -> Figure:
             panel.plot(rows.limit_yr.where(rows.shortened), y, ls="", mfc="white", **look)
             free = rows.horizon_yr.where(rows.status == UNBOUNDED)
             panel.plot(free, y, ls="", marker=r"$\rightarrow$", ms=10, color=look["color"])
-            if quoted := published.LIMITS.get((str(case), str(model), nx)):
+            if quoted := published.stated_limit(str(case), str(model), nx):
                 panel.axvline(quoted, color=look["color"], ls=(3 * rank, (4, 3)), lw=1)
         panel.set(title=f"{case}, nx = {nx}", xscale="log", xlabel="largest stable step Δt* (yr)")
     axes[0].set(yticks=range(len(variants)), yticklabels=variants, ylim=(len(variants) - 0.5, -0.5))

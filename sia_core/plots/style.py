@@ -1,6 +1,6 @@
 """One look for every figure: a colour and a marker for each model, and shared marks."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from textwrap import wrap
 from typing import Any
 
@@ -9,7 +9,7 @@ import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 # Okabe and Ito's colour-blind-safe palette, extended with Paul Tol's for the UV variants.
 MODELS = {
@@ -69,25 +69,27 @@ def mark(axes: Axes, label: str, marker: str, **options: Any) -> None:
     axes.add_line(Line2D([], [], ls="", marker=marker, color=GUIDE, label=label, **options))
 
 
-def legend(figure: Figure, columns: int = 5) -> None:
+def legend(figure: Figure, columns: int = 5, rename: Mapping[str, str] | None = None) -> None:
     """One legend below all panels, with the models first."""
     entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
     labels = sorted(entries, key=lambda label: entries[label].get_linestyle() == "None")
-    figure.legend([entries[n] for n in labels], labels, loc="outside lower center", ncols=columns)
+    names = [(rename or {}).get(label, label) for label in labels]
+    figure.legend([entries[n] for n in labels], names, loc="outside lower center", ncols=columns)
 
 
 def footnote(figure: Figure, sentences: Iterable[str]) -> None:
-    """Small print, in a strip kept free below everything else."""
-    lines = wrap(" ".join(filter(None, sentences)), round(15 * figure.get_figwidth()))
+    """The caption and the small print, in a strip that is added below everything else."""
+    lines = wrap(" ".join(filter(None, sentences)), round(16.5 * figure.get_figwidth()))
     text, inches = "\n".join(lines), 0.06 + 0.14 * max(len(lines), 1)
+    figure.set_figheight(figure.get_figheight() + inches - 0.2)  # `panels` allows for one line
     strip = inches / figure.get_figheight()
     figure.set_layout_engine("constrained", rect=(0, strip, 1, 1 - strip))
     for entry in figure.legends:
-        entry.borderaxespad = 8.5 * inches  # in font sizes, to clear the strip
-    figure.text(0.995, strip / 2, text, ha="right", va="center", size=8, color=GUIDE)
+        entry.borderaxespad = 72 * inches / entry.prop.get_size_in_points()  # to clear the strip
+    figure.text(0.008, strip / 2, text, va="center", size=8, color=GUIDE, parse_math=False)
 
 
 def plain_log_ticks(axis: Any, like: Any = None) -> None:
@@ -101,7 +103,15 @@ def plain_log_ticks(axis: Any, like: Any = None) -> None:
                 lambda value, _: f"{value:g}" if low > 1e-4 else f"{value:.1e}".replace(".0e", "e")
             )
         )
-    axis.set_minor_formatter(NullFormatter())
+    else:
+        axis.set_major_formatter(FuncFormatter(_power_of_ten))
+    axis.set_minor_locator(NullLocator())  # they are not shown, yet take most of a layout's time
+
+
+def _power_of_ten(value: float, _: int) -> str:
+    """In plain text, which is drawn many times as fast as Matplotlib's formulas."""
+    exponent = str(round(np.log10(value)))
+    return "10" + exponent.translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
 
 
 def slope_guides(axes: Axes, slopes: Iterable[float]) -> None:

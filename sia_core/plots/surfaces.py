@@ -10,22 +10,13 @@ from matplotlib.figure import Figure
 
 from ..evolution.records import ice_thickness
 from ..flowline.geometry import Flowline
-from ..results.statuses import ABOVE_LIMIT, BLEW_UP
-from ..studies.experiments import OURS, PAPERS
+from ..results.statuses import BLEW_UP
+from ..studies.experiments import PAPERS
 from ..support.arrays import Floats
 from ..support.constants import MIN_THICKNESS
-from . import style
+from . import captions, labels, style
 
 X_LABEL = "distance x (km)"
-
-
-def describe(run: pd.Series) -> str:
-    """The step of a run, whose it is, and what became of it."""
-    whose = {PAPERS: " (paper's)", OURS: " (ours)"}.get(run.step_from, "")
-    theta = "" if run.theta in (0, 1) else f", θ = {run.theta:g}"
-    fate = {BLEW_UP: f": blew up after t = {run.reached_yr:,.4g} yr", ABOVE_LIMIT: ": above limit"}
-    whose += f" cut to {run.end_yr:g}" * bool(run.dt_yr > run.end_yr)
-    return f"Δt = {run.dt_yr:g} yr{whose}{theta}{fate.get(run.status, '')}"
 
 
 def draw_bed(axes: Axes, x: Floats, bed: Floats, top: float) -> None:
@@ -47,25 +38,27 @@ def evolution(title: str, run: pd.Series, times: list[float]) -> Figure:
     for frame, shade in zip(frames, style.shades(len(frames)), strict=True):
         axes.plot(run.x / 1e3, run.surfaces[frame], color=shade, label=f"{run.times[frame]:.4g} yr")
     axes.set(xlabel=X_LABEL, ylabel="surface height (m)", xlim=run.x[[0, -1]] / 1e3)
-    axes.set_title(f"{run.model}, Δx = {run.dx_m:g} m, {describe(run)}")
+    axes.set_title(f"{run.model}, Δx = {run.dx_m:g} m, {labels.step(run)}")
     axes.legend(title="time", loc="upper left")
-    return figure
+    return captions.attach(figure)
 
 
 def models_side_by_side(title: str, runs: pd.DataFrame) -> Figure:
-    """The reference is the first row. Left the paper's steps; right the largest stable ones."""
+    """The reference is the first row. Left the paper's steps; right ours, where those are
+    above the spectral limit.
+    """
     figure, ((left, right),) = style.panels(title, 1, 2, (5.6, 4.9), sharey=True)
     reference, rivals = runs.iloc[0], runs.iloc[1:]
     panels = {
         "At the paper's steps": (left, rivals[rivals.step_from == PAPERS]),
-        "At steps that are stable here": (right, rivals.drop_duplicates("model", keep="last")),
+        "At steps within the spectral limit": (right, rivals.drop_duplicates("model", keep="last")),
     }
     low, high = reference.surfaces[0].min(), reference.surfaces[0].max()
     for name, (axes, chosen) in panels.items():
         for i, (_, run) in enumerate([*chosen.iterrows(), (0, reference)]):
             height = run.surfaces[-1] * (np.nan if run.status == BLEW_UP else 1)
             outside = " (off scale)" * bool(np.ptp(height) > high - low)
-            label = f"{run.model}, {describe(run)}{outside}"
+            label = f"{labels.model(run)}: {labels.diagnosis(run)}{outside}"
             spacing = {"markevery": (i * run.nx // 60, max(run.nx // 10, 1))}
             faint = {"alpha": 0.3, "lw": 0.5} if outside else {}
             axes.plot(run.x / 1e3, height, label=label, **style.look(run.model), **spacing, **faint)
@@ -74,23 +67,24 @@ def models_side_by_side(title: str, runs: pd.DataFrame) -> Figure:
         )
         axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.15), fontsize=8)
     left.set_ylabel("surface height (m)")
-    return figure
+    return captions.attach(figure)
 
 
 def surface_panels(title: str, line: Flowline, runs: pd.DataFrame, zoom_km: float) -> Figure:
     """A row for each model: the section, and its western `zoom_km`, where oscillations start."""
     is_reference = runs.step_from == "reference"
     groups = list(runs[~is_reference].groupby("model", sort=False))
-    figure, axes = style.panels(title, len(groups), 2, (5.4, 2.7), width_ratios=(2.2, 1))
+    figure, axes = style.panels(title, len(groups), 2, (5.4, 2.9), width_ratios=(2.2, 1))
     x, west = line.x / 1e3, line.x <= line.x[0] + 1e3 * zoom_km
     for (whole, zoom), (model, own) in zip(axes, groups, strict=True):
         curves: list[tuple[Floats, dict[str, Any]]] = [
             (line.surface, {"color": "0.6", "ls": ":", "label": "t = 0"})
         ]
         for _, run in own.iterrows():
-            look: dict[str, Any] = {"color": style.colour(run.model), "label": describe(run)}
+            label = labels.diagnosis(run) + labels.model(run).removeprefix(run.model)
+            look: dict[str, Any] = {"color": style.colour(run.model), "label": label}
             if run.status != BLEW_UP:
-                look["label"] += f"; sawtooth {run.roughness_m:,.1f} m"
+                look["label"] += f"; sawtooth {run.roughness_m:,.1f} m RMS"
             pale = run.step_from == PAPERS and len(own) > 1
             look |= {"lw": 0.7, "alpha": 0.6, "zorder": 3} if pale else {"lw": 1.5}
             curves.append((run.surfaces[-1], look))
@@ -103,9 +97,9 @@ def surface_panels(title: str, line: Flowline, runs: pd.DataFrame, zoom_km: floa
             for surface, look in curves:
                 panel.plot(x[part], surface[part], **look)
         whole.set_title(str(model), loc="left", fontweight="bold")
-        whole.legend(loc="upper center", bbox_to_anchor=(0.5, -0.25), ncols=2, fontsize=7.5)
+        whole.legend(loc="upper center", bbox_to_anchor=(0.5, -0.25), fontsize=7.5)
         zoom.set(title="western margin", ylabel="")
-    return figure
+    return captions.attach(figure)
 
 
 def map_and_section(title: str, plan: xr.Dataset, line: Flowline, y: float) -> Figure:
@@ -117,9 +111,10 @@ def map_and_section(title: str, plan: xr.Dataset, line: Flowline, y: float) -> F
     heights = above.pcolormesh(east, north, ice, cmap="viridis", rasterized=True)
     figure.colorbar(heights, ax=above, label="ice surface height (m)", shrink=0.7)
     above.plot(line.x[[0, -1]] / 1e3, [y / 1e3] * 2, color="#D55E00", lw=2.5)
-    above.set(aspect="equal", xlabel="x (km)", ylabel="y (km)", title="EPSG:3413")
+    above.set(aspect="equal", xlabel="x (km)", ylabel="y (km)", title="From above")
     above.grid(visible=False)
     draw_bed(side, line.x, line.bed, line.surface.max())
     side.fill_between(line.x / 1e3, line.bed, line.surface, fc=style.ICE, ec="#0072B2")
     side.set_title(f"The section at y = {y / 1e3:g} km")
-    return figure
+    lead = "The red line on the map is the section. The coordinates are polar stereographic"
+    return captions.attach(figure, f"{lead} (EPSG:3413).")

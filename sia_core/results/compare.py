@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
+from ..flowline.cases import GREENLAND_Y
 from . import committed, tables
 from .manifest import read_manifest
 from .statuses import ABOVE_LIMIT, BLEW_UP
@@ -27,6 +28,7 @@ TOLERANCES = {
     "oscillation": (1.0, 0.1),
 }
 IGNORED = {"runtime_s", "solves", "steps", "trials"}
+OPTIONAL = {"quoted_dt_yr", "greenland_y_km"}  # tables of the first two releases lack them
 
 
 def compare(folder: Path, reference: Path | None = None, subset: bool = False) -> tuple[bool, str]:
@@ -89,7 +91,7 @@ def _compare_tables(
 
 def _differences(old: pd.DataFrame, new: pd.DataFrame, keys: list[str]) -> tuple[int, list[str]]:
     """The number of shared rows, and a line for each column that differs in them."""
-    if absent := [column for column in old if column not in new]:
+    if absent := [column for column in old if column not in {*new, *OPTIONAL}]:
         return 0, [f"the columns {absent} are missing"]
     old, new = (_indexed(table, keys) for table in (old, new))
     shared = old.index.intersection(new.index)
@@ -100,7 +102,7 @@ def _differences(old: pd.DataFrame, new: pd.DataFrame, keys: list[str]) -> tuple
         kinds = [ABOVE_LIMIT, BLEW_UP]
         unstable = (old.status.isin(kinds) & new.status.isin(kinds)).to_numpy()
     problems = []
-    for column in old.columns.difference([*keys, *IGNORED]):
+    for column in old.columns.intersection(new.columns).difference([*keys, *IGNORED]):
         a, b = old[column], new[column]
         if a.dtype.kind in "fi" and b.dtype.kind in "fi":
             same = np.isclose(b, a, *TOLERANCES.get(column, DEFAULT_TOLERANCE), equal_nan=True)
@@ -115,14 +117,16 @@ def _differences(old: pd.DataFrame, new: pd.DataFrame, keys: list[str]) -> tuple
 
 
 def _indexed(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
-    """Indexed by the keys as text. Rows that use another Greenland never match."""
+    """Indexed by the keys as text. Rows on another Greenland section never match."""
 
     def label(row: dict[str, object]) -> str:
-        data = [row["greenland_data"]] if row.get("case") == "Greenland" else []
-        values = [row[key] for key in keys] + data
+        values = [row[key] for key in keys]
+        if row.get("case") == "Greenland":
+            values += [row["greenland_data"], row.get("greenland_y_km", GREENLAND_Y / 1e3)]
         return " ".join(f"{v:.7g}" if isinstance(v, int | float) else str(v) for v in values)
 
     labels = pd.Series([label(row) for row in table.to_dict("records")], dtype=str)
     repeats = labels.groupby(labels).cumcount()
     labels = labels.where(repeats == 0, labels + " #" + repeats.astype(str))
-    return table.drop(columns="greenland_data", errors="ignore").set_axis(pd.Index(labels))
+    table = table.drop(columns=["greenland_data", "greenland_y_km"], errors="ignore")
+    return table.set_axis(pd.Index(labels))

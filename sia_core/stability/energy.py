@@ -1,18 +1,37 @@
 """The paper's criterion: the integral of h^2 never grows up to a horizon."""
 
 from collections.abc import Callable
-from math import ceil, inf, isnan, nan, sqrt
+from math import ceil, inf, isclose, isnan, nan, sqrt
 
 from ..errors import RunError
 from ..evolution.forcing import MassBalance
 from ..evolution.stepping import Stepper
 from ..flowline.geometry import Flowline
+from ..flowline.grid import Grid
 from ..momentum.model import Model
+from ..support.arrays import Floats
 from .step_limit import StepLimit
 
 STRIDE = 2
 BISECTIONS = 4  # so the limit is known to 2^(1/16), 4.4 %
+RESOLUTION = STRIDE ** (0.5**BISECTIONS)
 _DESCENTS = 3  # halvings of a seed that fails; energy that grows even then is no instability
+
+
+class EnergyTest:
+    """Follows one run from its first surface, and says when the energy has grown."""
+
+    def __init__(self, grid: Grid, surface: Floats, about_mean: bool) -> None:
+        self._grid, self._about_mean = grid, about_mean
+        self._least = grid.energy(surface, about_mean)
+        # Once a bump has decayed, its energy only jitters with the solver's and rounding errors.
+        self._noise = 1e-10 * grid.energy(surface, True) + 1e-14 * self._least
+
+    def fails(self, surface: Floats) -> bool:
+        """Call it with each new surface in turn."""
+        energy = self._grid.energy(surface, self._about_mean)
+        self._least = min(self._least, energy)
+        return energy > self._least + self._noise
 
 
 class _Trials:
@@ -25,29 +44,27 @@ class _Trials:
         self._horizon = horizon
         self.solves = 0
         self.log: list[tuple[float, bool, float]] = []
-        grid, surface = self._stepper.grid, self._stepper.start.surface
-        self._initial = grid.energy(surface, about_mean)
-        # Once a bump has decayed, its energy only jitters with the solver's and rounding errors.
-        self._noise = 1e-10 * grid.energy(surface, True) + 1e-14 * self._initial
 
     def passes(self, dt: float) -> bool:
+        for tried, passed, _ in self.log:
+            if isclose(tried, dt):
+                return passed
         steps = ceil(self._horizon(dt) / dt - 1e-9)
         good = self._good_steps(dt, steps)
         self.log.append((dt, good == steps, good * dt))
         return good == steps
 
     def _good_steps(self, dt: float, steps: int) -> int:
-        state, least = self._stepper.start, self._initial
+        state = self._stepper.start
+        test = EnergyTest(self._stepper.grid, state.surface, self._about_mean)
         for step in range(steps):
             self.solves += 1
             try:
                 state = self._stepper.advance(state, dt)
             except RunError:
                 return step
-            energy = self._stepper.grid.energy(state.surface, self._about_mean)
-            if energy > least + self._noise:
+            if test.fails(state.surface):
                 return step
-            least = min(least, energy)
         return steps
 
 
@@ -78,10 +95,13 @@ def energy_limit(
     max_steps: int,
     mass_balance: MassBalance = None,
     far: bool = False,
+    guess: float | None = None,
 ) -> StepLimit:
     """Search from `seed`, but from low enough that the first run takes at least 16 steps.
 
     A `far` horizon is affordable only at long steps, so that search starts at the shortest of them.
+    A `guess` is the limit that a similar mesh had, as a multiple of that search's first step. If
+    it passes here and the next longer step fails, it is the limit, and no other step is tried.
     """
     # Rounding keeps the trial steps the same on machines whose seeds differ in the last digits.
     seed = min(float(f"{seed:.2g}") if seed > 0 else inf, horizon / 16)
@@ -91,7 +111,11 @@ def energy_limit(
         return min(horizon, max_steps * max(dt, seed))
 
     trials = _Trials(Stepper(line, model, mass_balance), affordable, about_mean)
-    dt = _search(trials, max(seed, horizon / max_steps) if far else seed, seed, horizon)
+    start = max(seed, horizon / max_steps) if far else seed
+    if guess and trials.passes(guess * start) and not trials.passes(guess * start * RESOLUTION):
+        dt = guess * start
+    else:
+        dt = _search(trials, start, seed, horizon)
     covered = affordable(seed if isnan(dt) else dt)
     method = "energy about the mean" if about_mean else "energy from zero"
     cut = covered < horizon * (1 - 1e-9)

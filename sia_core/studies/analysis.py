@@ -10,6 +10,7 @@ from ..momentum.model import Model
 from ..stability.spectral import FourierGains
 from . import published
 from .experiments import HORIZONS, Experiments, Setup, setups
+from .readings import LONG_HORIZON
 from .theory import SlabTheory
 
 DEFAULT = "default, spectral"
@@ -87,8 +88,9 @@ def variant_limits(study: Experiments, lines: Mapping[str, Sequence[Flowline]]) 
             else dict.fromkeys(published.MODELS, HORIZONS[case])
         )
         short = {model: years / 10 for model, years in full.items()}
-        tables.append(study.energy_limits(cases, full).assign(variant="energy"))
-        tables.append(study.energy_limits(cases, short).assign(variant="energy, short horizon"))
+        energy = study.energy_limits(cases, full, fssa_horizon=LONG_HORIZON)
+        brief = study.energy_limits(cases, short, fssa_horizon=LONG_HORIZON / 10)
+        tables += [energy.assign(variant="energy"), brief.assign(variant="energy, short horizon")]
         if line.periodic:
             literal = study.energy_limits(cases, full, about_mean=False)
             tables.append(literal.assign(variant="energy from zero"))

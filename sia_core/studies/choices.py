@@ -1,4 +1,4 @@
-"""The closest reading's four choices, one at a time: what each explains and what it costs."""
+"""The closest reading's three choices and the horizon, one at a time: what each does."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,9 +10,10 @@ from ..flowline import bedmachine, cases
 from ..flowline.geometry import Flowline
 from . import published
 from .experiments import HORIZONS, SAFETY, Experiments, Run, scalars, setups
-from .readings import CLOSEST, DEFAULT, ONE_AT_A_TIME, Reading
+from .readings import CLOSEST, DEFAULT, LONG_HORIZON, ONE_AT_A_TIME, Reading
 
-READINGS = {reading.name: reading for reading in (DEFAULT, *ONE_AT_A_TIME, CLOSEST)}
+SHORT_HORIZON = Reading("short horizon")
+READINGS = {reading.name: reading for reading in (DEFAULT, *ONE_AT_A_TIME, SHORT_HORIZON, CLOSEST)}
 BY_PARTS, MEAN_SLOPE, *_ = ONE_AT_A_TIME
 LENGTH_SLACK = 30e3  # m
 
@@ -27,7 +28,8 @@ def _touches(reading: Reading, case: str, line: Flowline, label: str) -> bool:
     (setup,) = setups(case, line, [label])
     changes_model = reading.model(line, setup.model) is not setup.model
     changes_energy = reading.about_mean(line) != DEFAULT.about_mean(line)
-    return changes_model or changes_energy or reading.looks_far(line, setup.model)
+    changes_horizon = reading is SHORT_HORIZON and "FSSA" in label and not line.periodic
+    return changes_model or changes_energy or changes_horizon
 
 
 def limits(study: Experiments, lines: Lines) -> pd.DataFrame:
@@ -41,8 +43,10 @@ def limits(study: Experiments, lines: Lines) -> pd.DataFrame:
             ]
             if labels:
                 own = study.under(reading)
-                table = own.energy_limits(own.setups(case, line, labels), _horizon(case))
-                quoted = [published.LIMITS.get((case, m, line.nx), np.nan) for m in labels]
+                chosen = own.setups(case, line, labels)
+                far = None if reading is SHORT_HORIZON else LONG_HORIZON
+                table = own.energy_limits(chosen, _horizon(case), fssa_horizon=far)
+                quoted = [published.stated_limit(case, m, line.nx) or np.nan for m in labels]
                 tables.append(table.assign(reading=reading.name, quoted_yr=quoted))
     return pd.concat(tables, ignore_index=True)
 

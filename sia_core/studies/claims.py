@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..results.statuses import BLEW_UP
+from ..results.statuses import BLEW_UP, VISIBLE_SAWTOOTH
 from .evidence import UNEXPLAINED, Evidence, at_least, where
 from .experiments import PAPERS
 from .theory import cost_exponent
@@ -17,7 +17,6 @@ CRITERIA = ("energy", "spectral")
 SIA, WEAK, STOKES = "SIA", "W-SIA", "W-SIAStokes"
 WEAK_FSSA, STOKES_FSSA = "W-SIA-FSSA", "W-SIAStokes-FSSA"
 UPWINDED = (f"{WEAK_FSSA}-UV", f"{STOKES_FSSA}-UV")
-VISIBLE_SAWTOOTH = 1.0  # m RMS
 
 
 class Check(NamedTuple):

@@ -10,7 +10,7 @@ from ..results.statuses import BLEW_UP
 from ..stability.step_limit import UNBOUNDED
 from ..support.constants import SIA_REGULARISATION
 from .analysis import DEFAULT
-from .experiments import OURS, PAPERS, exponents
+from .experiments import OURS, PAPERS, RULE, exponents
 
 _LIMITS = (
     "fig03_slab_limits_and_errors",
@@ -67,10 +67,13 @@ class Evidence:
         return float(fit.exponent[fit.points >= 3].mean())
 
     def runs(self, case: str, model: str) -> pd.DataFrame:
-        """The finished runs of the error study, from the shortest step up."""
-        return (
-            where(self.errors, case=case, model=model).dropna(subset="error").sort_values("dt_yr")
-        )
+        """The finished runs of the error study, from the shortest step up.
+
+        They are those that the figure shows, if it has this model.
+        """
+        runs = where(self.errors, case=case, model=model)
+        drawn = where(runs, step_from=RULE)
+        return (drawn if len(drawn) else runs).dropna(subset="error").sort_values("dt_yr")
 
     def error(self, case: str, model: str, longest_step: bool = False) -> float:
         """The RMS error in metres at the shortest step, or at the longest that finished."""

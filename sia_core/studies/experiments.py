@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ..errors import InputError
 from ..evolution.doubts import speed_error
 from ..evolution.forcing import MassBalance
 from ..flowline.geometry import Flowline
 from ..flowline.grid import Grid
 from ..momentum import check_problem
-from ..momentum.model import Model
-from ..results.statuses import ABOVE_LIMIT, FINISHED, STABLE
+from ..momentum.model import Model, as_model
+from ..results.statuses import ABOVE_LIMIT, FINISHED, SAWTOOTH, STABLE, VISIBLE_SAWTOOTH
 from ..stability.energy import energy_limit
 from ..stability.search import scaling_exponent
 from ..stability.spectral import spectral_limit
@@ -25,9 +26,10 @@ from ..support import validate
 from ..sweeps.cache import Result, Task
 from ..sweeps.sweeper import Sweeper
 from .readings import DEFAULT, LONG_HORIZON, Reading
-from .runs import noise_growth, surface_speed, timed_run
+from .runs import noise_growth, passing_run, surface_speed, timed_run
 
-PAPERS, OURS = "paper", "ours"
+# Where a run's step comes from: the paper, our spectral limit, or the rule of `step_rule`.
+PAPERS, OURS, RULE = "paper", "ours", "rule"
 SAFETY = 0.9  # our largest stable step, as a share of the spectral limit
 
 # Years of the energy criterion where the paper gives none: the lengths of its error studies.
@@ -35,13 +37,17 @@ HORIZONS = {"ice cap": 100.0, "Greenland": 400.0}
 
 # The most steps in one run of the energy search. A longer horizon is shortened, and marked.
 STEP_BUDGETS = {"SIA": 1500, "W-SIA": 250, "W-SIAStokes": 110, "W-Stokes": 110}
-_STEP_COSTS = {"SIA": 0.03, "W-SIA": 0.2, "W-SIAStokes": 1.0, "W-Stokes": 2.0}
+_STEP_COSTS = {"SIA": 0.002, "W-SIA": 0.08, "W-SIAStokes": 1.0, "W-Stokes": 2.0}
+_FAR_DESCENT = 2**9  # a far search that goes down by more than this stops cutting its horizon
+_LARGE_MESH = 5500  # cells; on the slab, a search on more starts from a smaller mesh's answer
 
 SETUP_KEYS = ["case", "nx", "ny", "model", "theta", "epsilon", "slope", "scheme"]
 LIMIT_KEYS = [*SETUP_KEYS, "criterion", "energy_form", "horizon_yr", "step_budget"]
 RUN_KEYS = [*SETUP_KEYS, "end_yr", "dt_yr", "tolerance_m", "step_from"]
 
 Models = Iterable[Model | str]
+Steps = Mapping[Any, Sequence[float]]  # years, by label or by Model
+Horizon = float | Mapping[Any, float]  # years, or years by label or by Model
 
 
 @dataclass(frozen=True)
@@ -71,12 +77,18 @@ def setups(case: str, lines: Flowline | Iterable[Flowline], models: Models) -> l
 
 @dataclass(frozen=True)
 class Run:
-    """A run of a setup with the step `dt`, or with automatic steps to a `tolerance`."""
+    """A run of a setup with the step `dt`, or with automatic steps to a `tolerance`.
+
+    With `until_passing`, the step is halved until the run passes the energy test. `quoted` holds
+    the steps that the paper took in its place, from the longest down.
+    """
 
     setup: Setup
     dt: float | None = None
     step_from: str = OURS
     tolerance: float | None = None
+    until_passing: bool = False
+    quoted: Sequence[float] = ()
 
 
 def _typical_step(model: Model) -> float:
@@ -86,6 +98,42 @@ def _typical_step(model: Model) -> float:
 
 def _limit(result: Result) -> StepLimit:
     return StepLimit(**{name: value for name, value in result.items() if name != "seconds"})
+
+
+def with_theta(models: Models, theta: float) -> list[Model]:
+    """Each label as a Model with that weight on FSSA. A Model stays as it is."""
+    made = [model if isinstance(model, Model) else Model(model, theta) for model in models]
+    labels = [model.label for model in made]
+    if repeated := [label for label in labels if labels.count(label) > 1]:
+        raise InputError(f"A figure has one curve for {repeated[0]}, so list it only once.")
+    return made
+
+
+def by_label[T](values: Mapping[Any, T]) -> dict[str, T]:
+    """The same mapping, whether its keys were labels or Models."""
+    return {as_model(model).label: value for model, value in values.items()}
+
+
+def _years(horizon: Horizon, model: Model) -> float:
+    """A model that has no horizon of its own takes that without UV, or that of W-SIAStokes."""
+    if not isinstance(horizon, Mapping):
+        return validate.positive("horizon", horizon)
+    known, plain = by_label(horizon), model.label.removesuffix("-UV")
+    for label in (model.label, plain, plain.replace("W-Stokes", "W-SIAStokes")):
+        if label in known:
+            return validate.positive("horizon", known[label])
+    raise InputError(f"There is no horizon for {model.label}. Add one to the horizons.")
+
+
+def _guess(setup: Setup, known: Sequence[tuple[Setup, StepLimit]]) -> float | None:
+    """This model's limit on the nearest known mesh, as a multiple of that search's first step."""
+    own = [
+        (abs(other.line.nx - setup.line.nx), limit.dt / limit.trials[0][0])
+        for other, limit in known
+        if (other.model.label, other.model.theta) == (setup.model.label, setup.model.theta)
+        and isfinite(limit.dt)
+    ]
+    return min(own)[1] if own else None
 
 
 def _limit_row(setup: Setup, limit: StepLimit, **others: Any) -> dict[str, Any]:
@@ -99,6 +147,24 @@ def _limit_row(setup: Setup, limit: StepLimit, **others: Any) -> dict[str, Any]:
         "solves": limit.solves,
         "trials": " ".join(f"{dt:.4g}" + f"@{dt + t:.4g}" * (not ok) for dt, ok, t in limit.trials),
     }
+
+
+def _run_row(run: Run, end: float, result: Result, limit: StepLimit | None) -> dict[str, Any]:
+    arrays = {name: np.array(result[name]) for name in ("times", "surfaces", "volumes")}
+    first, last = (_roughness(surface) for surface in arrays["surfaces"][[0, -1]])
+    status, dt, volume = result["status"], result["dt"], result["volumes"][0]
+    if status == FINISHED and limit and dt:
+        rough = last["roughness_m"] > max(VISIBLE_SAWTOOTH, first["roughness_m"])
+        status = ABOVE_LIMIT if not min(dt, end) <= limit.dt else SAWTOOTH if rough else STABLE
+    return (
+        run.setup.columns()
+        | dict(zip(RUN_KEYS[-4:], (end, dt, run.tolerance, run.step_from), strict=True))
+        | {"order": run.setup.model.order, "quoted_dt_yr": max(run.quoted, default=np.nan)}
+        | {"status": status, "reached_yr": result["reached"], "x": run.setup.line.x}
+        | {"runtime_s": result["runtime"], "steps": result["steps"], "solves": result["solves"]}
+        | {"floor_share": result["floor"] / volume, **last}
+        | {"residual_share": abs(result["residual"]) / volume, **arrays}
+    )
 
 
 class Experiments:
@@ -125,30 +191,67 @@ class Experiments:
     def energy_limits(
         self,
         cases: Sequence[Setup],
-        horizon: float | Mapping[str, float],
+        horizon: Horizon,
         about_mean: bool | None = None,
+        fssa_horizon: float | None = None,
     ) -> pd.DataFrame:
-        """Searches seeded by the spectral limit. `horizon` is in years, or given by label."""
-        tasks = []
-        for setup, seed in zip(cases, self.spectral(cases), strict=True):
-            years = horizon[setup.model.label] if isinstance(horizon, Mapping) else horizon
-            years, budget = validate.positive("horizon", years), STEP_BUDGETS[setup.model.family]
-            far = self.reading.looks_far(setup.line, setup.model)
-            years = LONG_HORIZON if far else years
-            start = min(seed.dt, years) if seed.dt > 0 else years
+        """`horizon` is in years, or given by model.
+
+        Off the slab, a model with FSSA passes every step of a short test. So it is searched to
+        `fssa_horizon` instead, if that is given.
+        """
+        fssa_horizon = fssa_horizon or (LONG_HORIZON if self.reading.long_horizon else None)
+        far = [bool(fssa_horizon and s.model.fssa_weight and not s.line.periodic) for s in cases]
+        seeds = iter(self.spectral([s for s, is_far in zip(cases, far, strict=True) if not is_far]))
+        searches = []
+        for setup, is_far in zip(cases, far, strict=True):
+            budget = STEP_BUDGETS[setup.model.family]
+            if is_far:
+                years = validate.positive("fssa_horizon", fssa_horizon)
+                seed = years / budget / _FAR_DESCENT
+            else:
+                years, spectral = _years(horizon, setup.model), next(seeds).dt
+                seed = min(spectral, years) if spectral > 0 else years
             form = self.reading.about_mean(setup.line) if about_mean is None else about_mean
-            arguments = {"horizon": years, "seed": start, "about_mean": form, "max_steps": budget}
-            tasks.append(setup.task(energy_limit, min(years / start, budget), far=far, **arguments))
-        limits = map(_limit, self._sweeper.run(tasks, "energy limits"))
+            search = {"horizon": years, "seed": seed, "about_mean": form, "max_steps": budget}
+            searches.append(search | {"far": is_far})
+        limits = self._search_energy(cases, searches)
         return pd.DataFrame(
-            _limit_row(s, limit, energy_form=limit.method, step_budget=t.arguments["max_steps"])
-            for s, t, limit in zip(cases, tasks, limits, strict=True)
+            _limit_row(s, limit, energy_form=limit.method, step_budget=search["max_steps"])
+            for s, search, limit in zip(cases, searches, limits, strict=True)
         )
 
-    def limits(self, cases: Sequence[Setup], horizon: float | Mapping[str, float]) -> pd.DataFrame:
+    def _search_energy(
+        self, cases: Sequence[Setup], searches: Sequence[dict[str, Any]]
+    ) -> list[StepLimit]:
+        """The slab's large meshes come last, each with a guess from the nearest small one.
+
+        Only on the slab does every step below a passing one pass too, which the guess relies on.
+        """
+        large = [s.line.periodic and s.line.nx * s.line.ny > _LARGE_MESH for s in cases]
+        found: dict[int, StepLimit] = {}
+        for turn in (False, True):
+            known = [(cases[i], limit) for i, limit in found.items()]
+            tasks = {
+                i: setup.task(
+                    energy_limit,
+                    min(search["horizon"] / search["seed"], search["max_steps"]),
+                    guess=_guess(setup, known),
+                    **search,
+                )
+                for i, (setup, search) in enumerate(zip(cases, searches, strict=True))
+                if large[i] == turn
+            }
+            results = self._sweeper.run(list(tasks.values()), "energy limits")
+            found |= zip(tasks, map(_limit, results), strict=True)
+        return [found[i] for i in range(len(cases))]
+
+    def limits(
+        self, cases: Sequence[Setup], horizon: Horizon, fssa_horizon: float | None = None
+    ) -> pd.DataFrame:
         """Both criteria."""
-        both = [self.energy_limits(cases, horizon), self.spectral_limits(cases)]
-        return pd.concat(both, ignore_index=True)
+        energy = self.energy_limits(cases, horizon, fssa_horizon=fssa_horizon)
+        return pd.concat([energy, self.spectral_limits(cases)], ignore_index=True)
 
     def stable_runs(self, cases: Sequence[Setup], end: float) -> list[Run]:
         """Each setup at our largest stable step."""
@@ -157,14 +260,20 @@ class Experiments:
         return list(map(Run, cases, steps))
 
     def paper_runs(
-        self, case: str, line: Flowline, steps: Mapping[str, Sequence[float]], end: float
+        self, case: str, line: Flowline, steps: Steps, end: float, models: Models | None = None
     ) -> list[Run]:
-        """The paper's steps, and ours for each model that has an unstable one among them."""
-        cases, runs = self.setups(case, line, steps), []
-        for ours, limit in zip(self.stable_runs(cases, end), self.spectral(cases), strict=True):
-            theirs = steps[ours.setup.model.label]
+        """The paper's steps, and ours for each model that has an unstable one or none among them.
+
+        The `models` are by default those that `steps` names.
+        """
+        cases, runs = self.setups(case, line, steps if models is None else models), []
+        quoted = list(steps.values())
+        if models is not None:
+            quoted = [by_label(steps).get(setup.model.label, ()) for setup in cases]
+        stable, limits = self.stable_runs(cases, end), self.spectral(cases)
+        for ours, limit, theirs in zip(stable, limits, quoted, strict=True):
             runs += [Run(ours.setup, float(dt), PAPERS) for dt in theirs]
-            runs += [ours] if min(max(theirs), end) > limit.dt else []
+            runs += [ours] if not len(theirs) or min(max(theirs), end) > limit.dt else []
         return runs
 
     def run(
@@ -175,32 +284,18 @@ class Experiments:
         for run in runs:
             dt = None if run.dt is None else validate.positive("dt", run.dt)
             arguments = {"dt": dt, "tolerance": run.tolerance, "mass_balance": mass_balance}
+            if run.until_passing:
+                arguments["about_mean"] = self.reading.about_mean(run.setup.line)
+            function = passing_run if run.until_passing else timed_run
             steps = end / (dt or _typical_step(run.setup.model))
-            tasks.append(run.setup.task(timed_run, steps, end=end, frames=frames, **arguments))
+            tasks.append(run.setup.task(function, steps, end=end, frames=frames, **arguments))
         # The limit of a nonlinear model costs as much as its run, and ours only serve as reference.
         judged = [r.setup for r in runs if r.dt and r.setup.model.family != "W-Stokes"]
         limits = dict(zip(map(id, judged), self.spectral(judged), strict=True))
-        rows = []
-        for run, result in zip(runs, self._sweeper.run(tasks, "runs"), strict=True):
-            limit, status = limits.get(id(run.setup)), result["status"]
-            if status == FINISHED and limit and run.dt:
-                status = STABLE if min(run.dt, end) <= limit.dt else ABOVE_LIMIT
-            settings = (end, run.dt, run.tolerance, run.step_from)
-            rows.append(
-                run.setup.columns()
-                | dict(zip(RUN_KEYS[-4:], settings, strict=True))
-                | {"order": run.setup.model.order}
-                | {"status": status, "reached_yr": result["reached"], "x": run.setup.line.x}
-                | {"runtime_s": result["runtime"], "steps": result["steps"]}
-                | {
-                    "solves": result["solves"],
-                    "floor_share": result["floor"] / result["volumes"][0],
-                }
-                | _roughness(np.array(result["surfaces"][-1]))
-                | {"residual_share": abs(result["residual"]) / result["volumes"][0]}
-                | {name: np.array(result[name]) for name in ("times", "surfaces", "volumes")}
-            )
-        return pd.DataFrame(rows).astype({"dt_yr": float, "tolerance_m": float})
+        return pd.DataFrame(
+            _run_row(run, end, result, limits.get(id(run.setup)))
+            for run, result in zip(runs, self._sweeper.run(tasks, "runs"), strict=True)
+        ).astype({"dt_yr": float, "tolerance_m": float})
 
     def against_reference(
         self, runs: Sequence[Run], reference: Run, end: float, **options: Any

@@ -47,6 +47,9 @@ LIMITS = {
     for model, steps in lists.items()
 } | {("ice cap", "W-SIA-FSSA", 1000): 7.5, ("ice cap", "W-SIAStokes-FSSA", 1000): 58.2}
 
+# The ice cap's 50 years are half of the error study's length, so the limits are at least that.
+LOWER_BOUNDS = {("ice cap", "W-SIA-FSSA", 400), ("ice cap", "W-SIAStokes-FSSA", 400)}
+
 # The p of dt ~ dx^p. The text gives two for W-SIAStokes-FSSA on Greenland; we take the second to
 # mean W-SIAStokes. Those of W-Stokes come from the cost table, which names no case.
 EXPONENTS: dict[str, dict[str, float]] = {
@@ -66,3 +69,16 @@ COST_GAMMAS = {
     **{"W-Stokes": 1, "W-Stokes-FSSA": 1, "W-SIAStokes": 1, "W-SIAStokes-FSSA": 1},
     **{"W-SIA": 2, "W-SIA-FSSA": 1, "SIA": 2},
 }
+
+
+def stated_limit(case: str, model: str, nx: int) -> float | None:
+    """The limit in years, if the paper gives more than a lower bound for it."""
+    if (case, model, nx) == ("ice cap", "W-SIAStokes-FSSA", 400):
+        return 100 * LIMITS[case, "W-SIAStokes", nx]  # the text's "approximately 100 times"
+    return None if (case, model, nx) in LOWER_BOUNDS else LIMITS.get((case, model, nx))
+
+
+def quotes(case: str, model: str, dt: float) -> bool:
+    """Whether the paper runs this model at this step."""
+    limits = [step for key, step in LIMITS.items() if key[:2] == (case, model)]
+    return dt in (*limits, *STEPS.get(case, {}).get(model, ()))

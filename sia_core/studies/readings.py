@@ -1,8 +1,8 @@
-"""Two readings of what the paper leaves open.
+"""How we read what the paper leaves open or prints in a form that we do not follow.
 
-The default makes the soundest choice each time. The closest makes four other choices, which were
-found after seeing the paper's numbers. It shows that the paper can be had this way, not that its
-authors did this.
+The default reading makes the soundest choice each time, and is the gallery. The closest makes
+three other choices, which were found after seeing the paper's numbers. It shows that the paper can
+be had this way, not that its authors did this.
 """
 
 from dataclasses import dataclass, replace
@@ -10,7 +10,8 @@ from dataclasses import dataclass, replace
 from ..flowline.geometry import Flowline
 from ..momentum.model import Model
 
-LONG_HORIZON = 10_000.0  # yr
+LONG_HORIZON = 10_000.0  # yr, for FSSA off the slab: the length of the paper's long runs
+GREENLAND_ROW = -1130e3  # m in EPSG:3413; chosen after seeing that the paper's steps run there
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,7 @@ class Reading:
     by_parts: bool = False  # W-SIA's pressure
     mean_slope: bool = False  # in the slab's viscosity
     literal_energy: bool = False  # from zero, on the slab too
-    long_horizon: bool = False  # for FSSA off the slab
+    long_horizon: bool = False  # for FSSA off the slab, even where a search does not ask for it
 
     def model(self, line: Flowline, model: Model) -> Model:
         if self.by_parts and model.family == "W-SIA":
@@ -31,9 +32,6 @@ class Reading:
     def about_mean(self, line: Flowline) -> bool:
         return line.periodic and not self.literal_energy
 
-    def looks_far(self, line: Flowline, model: Model) -> bool:
-        return self.long_horizon and bool(model.fssa_weight) and not line.periodic
-
 
 DEFAULT = Reading("default")
 CLOSEST = Reading("closest", True, True, True, True)
@@ -43,5 +41,4 @@ ONE_AT_A_TIME = (
     Reading("pressure by parts", by_parts=True),
     Reading("mean slope", mean_slope=True),
     Reading("energy from zero", literal_energy=True),
-    Reading("long horizon", long_horizon=True),
 )

@@ -12,8 +12,11 @@ from ..evolution.marching import automatic_steps, fixed_steps
 from ..evolution.stepping import Stepper
 from ..flowline.geometry import Flowline
 from ..momentum.model import Model
-from ..results.statuses import BLEW_UP, FINISHED
+from ..results.statuses import BLEW_UP, FINISHED, GAINED_ENERGY
+from ..stability.energy import EnergyTest
 from ..support.arrays import Floats
+
+MOST_HALVINGS = 5
 
 
 @dataclass(frozen=True)
@@ -51,11 +54,13 @@ def timed_run(
     tolerance: float | None = None,
     mass_balance: MassBalance = None,
     frames: int = 1,
+    energy_about_mean: bool | None = None,
 ) -> dict[str, Any]:
     """A run with fixed steps, or automatic ones given a `tolerance`, and what it cost.
 
     The runtime is the processor time of the steps alone: no compilation, no mesh building, and
-    none of the time spent waiting for a busy machine.
+    none of the time spent waiting for a busy machine. If `energy_about_mean` is True or False, the
+    run stops as soon as that form of its energy grows.
     """
     stepper = Stepper(line, model, mass_balance)
     state, status = stepper.start, FINISHED
@@ -65,9 +70,13 @@ def timed_run(
     else:
         assert tolerance is not None
         states = automatic_steps(stepper, state, tolerance, end)
+    test = EnergyTest(stepper.grid, state.surface, bool(energy_about_mean))
     started = time.process_time()
     try:
         for state in states:
+            if energy_about_mean is not None and test.fails(state.surface):
+                status = GAINED_ENERGY
+                break
             if state.time >= end * len(kept) / frames * (1 - 1e-9):
                 kept.append(state)
     except RunError:
@@ -78,6 +87,7 @@ def timed_run(
     volumes = [stepper.grid.integral(frame.surface - line.bed) for frame in kept]
     return {
         "status": status,
+        "dt": dt,
         "reached": state.time,
         "steps": state.steps,
         "solves": state.solves,
@@ -88,6 +98,22 @@ def timed_run(
         **state.budget._asdict(),
         "residual": stepper.grid.integral(state.surface - kept[0].surface) - sum(state.budget),
     }
+
+
+def passing_run(
+    line: Flowline, model: Model, end: float, dt: float, about_mean: bool, **options: Any
+) -> dict[str, Any]:
+    """The first run that passes the energy test, as the step is halved from `dt`.
+
+    If none does, it is the run at `dt`, taken to its end and marked.
+    """
+    for halvings in range(MOST_HALVINGS + 1):
+        step = dt / 2**halvings
+        result = timed_run(line, model, end, step, energy_about_mean=about_mean, **options)
+        if result["status"] == FINISHED:
+            return result
+    result = timed_run(line, model, end, dt, **options)
+    return result | {"status": GAINED_ENERGY} if result["status"] == FINISHED else result
 
 
 def surface_speed(line: Flowline, model: Model) -> dict[str, Any]:

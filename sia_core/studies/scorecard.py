@@ -6,7 +6,7 @@ from itertools import permutations
 import numpy as np
 import pandas as pd
 
-from ..results.statuses import BLEW_UP, STABLE
+from ..results.statuses import BLEW_UP, SAWTOOTH, STABLE
 from ..stability.step_limit import UNBOUNDED
 from . import claims, published
 from .evidence import Evidence, describe_limit, where
@@ -19,16 +19,20 @@ RULES = """\
 |---|---|---|---|
 | step limit | our energy limit is within a factor of 1.5 | it is within a factor of 3, or has no \
 bound so that the quoted step passes; or the spectral limit is within 1.5 | otherwise |
+| lower bound on a step | our energy limit reaches it | it reaches a third of it | otherwise |
 | exponent | our fit is within 0.3 | it is within 0.6, or only the spectral fit is within 0.3 \
 | otherwise |
 | ranking, conclusion | every check holds | at least a third hold | fewer |
 
+The ice cap's steps of 50 years are half of its error study's length, so they are lower bounds. For
+W-SIAStokes-FSSA the text also gives about 100 times the 1.6 years of W-SIAStokes, which is judged.
 An exponent is the energy fit. Where fewer than three meshes have an energy bound, the spectral fit
 stands in and earns "partly" at best, except for W-Stokes, which has no energy search.
 A claim is checked on each case that it covers, and a claim on steps under both criteria, with an
-unbounded limit counted as the end of its search. Accuracy is compared at each model's shortest
-step. One model gives more accuracy per second than another if, for at least half of the other's
-runs, it has a run that is both faster and closer. A sawtooth is visible above 1 m RMS.
+unbounded limit counted as the end of its search. Accuracy is compared on the runs that the figures
+show, at each model's shortest step. One model gives more accuracy per second than another if, for
+at least half of the other's runs, it has a run that is both faster and closer. A sawtooth is
+visible above 1 m RMS.
 """
 
 Row = tuple[str, str, str, str, str, str]
@@ -43,6 +47,10 @@ def limit_verdict(quoted: float, energy: float, spectral: float) -> str:
     if within(energy, 1.5):
         return REPRODUCED
     return PARTLY if within(energy, 3) or energy == np.inf or within(spectral, 1.5) else NOT
+
+
+def lower_bound_verdict(quoted: float, energy: float) -> str:
+    return REPRODUCED if energy >= quoted else PARTLY if energy >= quoted / 3 else NOT
 
 
 def exponent_verdict(quoted: float, energy: float, spectral: float) -> str:
@@ -60,17 +68,23 @@ def claim_verdict(holds: list[bool]) -> str:
 
 
 def _limits(e: Evidence) -> Iterator[Row]:
-    for (case, model, nx), quoted in published.LIMITS.items():
-        head = ("step limit", f"{case}, {model}, nx = {nx}", f"{quoted:g} yr")
+    for (case, model, nx), step in published.LIMITS.items():
+        quoted = published.stated_limit(case, model, nx)
+        stated = f"{quoted:g} yr" if quoted == step else f"at least {step:g} yr"
+        stated += f"; about {quoted:g} yr" if quoted and quoted != step else ""
+        head = ("step limit", f"{case}, {model}, nx = {nx}", stated)
         rows = where(e.limits, case=case, model=model, nx=nx).set_index("criterion")
         if "energy" not in rows.index:
             yield *head, "", NOT_RUN, "This mesh is not in the tables."
             continue
         dt = rows.limit_yr.where(rows.status != UNBOUNDED, np.inf)
-        verdict = limit_verdict(quoted, dt["energy"], dt["spectral"])
+        if quoted:
+            verdict = limit_verdict(quoted, dt["energy"], dt["spectral"])
+        else:
+            verdict = lower_bound_verdict(step, dt["energy"])
         ours = "; ".join(f"{name}: {describe_limit(row)}" for name, row in rows.iterrows())
-        why = "" if verdict == REPRODUCED else e.nearest_limit(case, model, nx, quoted)
-        if dt["energy"] == np.inf:
+        why = "" if verdict == REPRODUCED else e.nearest_limit(case, model, nx, quoted or step)
+        if quoted and dt["energy"] == np.inf:
             why = f"The quoted step passes because every step does. As a limit: {why}"
         yield *head, ours, verdict, why
 
@@ -107,7 +121,7 @@ def side_by_side(cards: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
     explained = {name: card.copy() for name, card in cards.items()}
     for name, other in permutations(cards, 2):
         open_ = cards[name].explanation.str.contains("Unexplained")
-        why = f"The four choices: the {other} reading reproduces it."
+        why = f"The choices of reading: the {other} reading reproduces it."
         explained[name].loc[open_ & (cards[other].verdict == REPRODUCED), "explanation"] = why
     return explained
 
@@ -117,7 +131,7 @@ def quoted_steps(tables: Mapping[str, pd.DataFrame]) -> str:
     status = Evidence(tables).quoted_runs().status
     return (
         f"{(status != BLEW_UP).sum()} of the {len(status)} runs at the paper's steps reach their "
-        f"end, and {(status == STABLE).sum()} are within the spectral limit"
+        f"end, and {status.isin([STABLE, SAWTOOTH]).sum()} are within the spectral limit"
     )
 
 
