@@ -1,4 +1,4 @@
-"""The closest reading's four choices, against theory and an independent code's probe values."""
+"""The closest reading's choices, against theory and an independent code's probe values."""
 
 import numpy as np
 import pytest

@@ -84,9 +84,15 @@ def test_make_targets_and_flags_stay(capsys):
 
 @pytest.mark.xdist_group("quick")
 def test_copies_of_the_released_notebooks_run(release, quick, tmp_path, monkeypatch):
+    """Those that are still today's have just run, in `quick`."""
     monkeypatch.setenv("SIA_CACHE_DIR", str(quick.parents[1] / "cache"))
-    copies = sorted(map(str, (release / "notebooks").glob("*.ipynb")))
-    assert main(["reproduce", *copies, "--output", str(tmp_path)]) == 0
+    copies = [
+        str(path)
+        for path in sorted((release / "notebooks").glob("*.ipynb"))
+        if path.read_bytes() != (ROOT / "notebooks" / path.name).read_bytes()
+    ]
+    one_reading = ["-p", "reading", "default"] * (release / "figures/paper/closest").exists()
+    assert main(["reproduce", *copies, *one_reading, "--output", str(tmp_path)]) == 0
     assert len(list(tmp_path.glob("fig??_*.png"))) == 11
 
 
@@ -137,6 +143,17 @@ def test_tables_open_whole_and_serve_as_a_reference(release, tmp_path):
         plain = pd.read_csv(folder / f"{name}.csv").drop(columns="format_version")
         pd.testing.assert_frame_equal(table, plain)
     card = scorecard.scorecard({name: tables[name] for name in evidence.TABLES})
-    assert card.verdict.tolist() == tables["scorecard"].verdict.tolist()
+    corrected = card.paper.str.startswith("at least")  # the releases took these for limits
+    assert corrected.sum() == 2
+    assert card.verdict[~corrected].tolist() == tables["scorecard"].verdict[~corrected].tolist()
     rerun = shutil.copytree(folder, tmp_path / "rerun")
     assert main(["compare", str(rerun), "--reference", str(folder)]) == 0
+
+
+def test_a_releases_tables_compare_with_todays_where_their_rows_meet(release, tmp_path, capsys):
+    for name in ("fig03_slab_errors.csv", "fig08_greenland_limits.csv"):
+        shutil.copy(release / "figures" / "paper" / name, tmp_path)
+    assert main(["compare", str(tmp_path), "--subset"]) == 0
+    report = capsys.readouterr().out
+    assert "agrees  fig03_slab_errors" in report
+    assert "fig08" not in report  # it has another line

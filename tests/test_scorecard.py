@@ -76,6 +76,29 @@ def test_another_reading_explains_only_rows_that_it_reproduces(committed):
     assert not plain["closest"].explanation.str.contains("sensitivity|theta").any()
 
 
+def test_the_ice_caps_fifty_years_are_a_lower_bound(committed):
+    def verdicts(limit):
+        limits = committed["fig05_ice_cap_limits_and_errors"]
+        chosen = limits.model.str.endswith("FSSA") & (limits.criterion == "energy")
+        limits.loc[chosen, ["limit_yr", "status"]] = limit, "bounded"
+        card = scorecard.scorecard(committed).set_index("claim").verdict
+        return [card[f"ice cap, {m}-FSSA, nx = 400"] for m in ("W-SIA", "W-SIAStokes")]
+
+    assert verdicts(160.0) == ["reproduced", "reproduced"]
+    assert verdicts(5000.0) == ["reproduced", "not"]
+    assert verdicts(10.0) == ["not", "not"]
+
+
+def test_a_model_that_was_left_out_is_not_judged(committed):
+    for name in evidence.FIGURE_TABLES[:-1]:
+        table = committed[name]
+        committed[name] = table[table.model.isin(["SIA", "W-SIAStokes", "W-Stokes"])]
+    card = scorecard.scorecard(committed).set_index("claim").verdict
+    assert card["W-SIAStokes is more accurate than W-SIA"] == "not run"
+    assert card["slab, W-SIA"] == "not run"
+    assert card["slab, SIA"] == "reproduced"
+
+
 def test_verdicts_follow_the_tables(committed):
     def verdict(limit):
         limits = committed["fig03_slab_limits_and_errors"]

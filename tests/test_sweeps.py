@@ -10,7 +10,8 @@ import pytest
 
 import sia_core as sia
 from sia_core.results import tables
-from sia_core.studies.experiments import Experiments, Run, _roughness, setups
+from sia_core.studies.experiments import Experiments, Run, setups
+from sia_core.studies.rows import _roughness
 from sia_core.studies.runs import ElevationBalance, timed_run
 from sia_core.sweeps.cache import Task
 from sia_core.sweeps.fingerprint import PACKAGE, code_digest

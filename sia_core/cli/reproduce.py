@@ -128,9 +128,12 @@ def report(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
 
-def execute_here(path: Path, values: dict[str, Any], tag: str | None = None) -> None:
-    """In this process. With a `tag`, only the parameters and the cells that carry it are run."""
-    namespace = {"__name__": "notebook"}
+def execute_here(path: Path, values: dict[str, Any], tag: str | None = None) -> dict[str, Any]:
+    """Run the notebook in this process, and return its variables.
+
+    With a `tag`, only the parameters and the cells that carry it are run.
+    """
+    namespace: dict[str, Any] = {"__name__": "notebook"}
     cells = parameterize_notebook(load_notebook_node(str(path)), values).cells
     for index, cell in enumerate(cells):
         wanted = tag is None or {tag, "parameters", "injected-parameters"} & {*cell.metadata.tags}
@@ -140,3 +143,4 @@ def execute_here(path: Path, values: dict[str, Any], tag: str | None = None) -> 
             except Exception as error:
                 cause = f"{type(error).__name__}: {error}"
                 raise failure(path, index, cell.source, cause) from error
+    return namespace

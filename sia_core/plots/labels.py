@@ -4,7 +4,7 @@ import pandas as pd
 
 from ..results.statuses import ABOVE_LIMIT, BLEW_UP, GAINED_ENERGY
 from ..studies import published
-from ..studies.experiments import OURS, PAPERS, RULE
+from ..studies.plans import OURS, PAPERS, RULE
 
 
 def model(row: pd.Series) -> str:

@@ -17,7 +17,7 @@ from scipy.ndimage import uniform_filter1d
 from ..flowline.geometry import Flowline
 from ..momentum.model import Model, as_model
 from ..results.statuses import BLEW_UP
-from ..studies.experiments import PAPERS, RULE
+from ..studies.plans import PAPERS, RULE
 from ..support.arrays import Floats
 from . import captions, labels, scaling, style
 from .surfaces import X_LABEL, draw_bed

@@ -12,7 +12,7 @@ from matplotlib.transforms import offset_copy
 from ..results.statuses import ABOVE_LIMIT, BLEW_UP, GAINED_ENERGY
 from ..stability.step_limit import NO_STABLE_STEP, UNBOUNDED
 from ..studies import published
-from ..studies.experiments import PAPERS, RULE
+from ..studies.plans import PAPERS, RULE
 from . import captions, labels, style
 
 Panel = tuple[Axes, pd.DataFrame, str]  # where, which limits, and under what title
@@ -54,7 +54,11 @@ def _draw_horizon(axes: Axes, curve: pd.DataFrame, x: str, colour: str) -> None:
     axes.plot(curve[x], joined, color=colour, lw=0.5, alpha=0.6, zorder=1)
     for older in [one for one in axes.texts if one.get_text() == text]:
         older.remove()
-    place: dict[str, Any] = {"xytext": (0, 4 + 3 * rank), "textcoords": "offset points", "ha": "right"}
+    place: dict[str, Any] = {
+        "xytext": (0, 4 + 3 * rank),
+        "textcoords": "offset points",
+        "ha": "right",
+    }
     axes.annotate(text, (ends[:, 1].max(), horizon), size=8, color=style.GUIDE, **place)
 
 

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from ..evolution.records import ice_thickness
 from ..flowline.geometry import Flowline
 from ..results.statuses import BLEW_UP
-from ..studies.experiments import PAPERS
+from ..studies.plans import PAPERS
 from ..support.arrays import Floats
 from ..support.constants import MIN_THICKNESS
 from . import captions, labels, style

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..results.statuses import BLEW_UP, VISIBLE_SAWTOOTH
-from .evidence import UNEXPLAINED, Evidence, at_least, where
-from .experiments import PAPERS
+from .evidence import UNEXPLAINED, Evidence, NotRunError, at_least, rows_of, where
+from .plans import PAPERS
 from .theory import cost_exponent
 
 CASES = ("slab", "ice cap", "Greenland")
@@ -132,7 +132,7 @@ def _sawtooth(case: str, expected: dict[str, bool]) -> Checks:
     def checks(e: Evidence) -> Iterator[Check]:
         runs = e.tables["fig06_ice_cap_runs"] if case == "ice cap" else where(e.errors, case=case)
         for model, visible in expected.items():
-            run = where(runs, model=model, step_from=PAPERS).sort_values("dt_yr").iloc[-1]
+            run = rows_of(runs, model=model, step_from=PAPERS).sort_values("dt_yr").iloc[-1]
             lost = run.status == BLEW_UP
             text = f"{model}: {BLEW_UP if lost else f'{run.roughness_m:.2g} m'}"
             fits = partial(_fits_the_claim, visible)
@@ -145,6 +145,8 @@ def _sawtooth(case: str, expected: dict[str, bool]) -> Checks:
 def _comparable_asymptotic_cost(e: Evidence) -> Iterator[Check]:
     worst = where(e.exponents, criterion="spectral").groupby("model").exponent.max().fillna(0)
     power = {model: cost_exponent(model, gamma) for model, gamma in worst.items()}
+    if not {SIA, WEAK_FSSA, STOKES_FSSA} <= set(power):
+        raise NotRunError
     for model in (WEAK_FSSA, STOKES_FSSA):
         text = f"{model} m^{power[model]:.2f}, SIA m^{power[SIA]:.2f}"
         yield Check(power[model] <= power[SIA] + 0.65, text, lambda: UNEXPLAINED)

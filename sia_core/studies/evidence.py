@@ -10,7 +10,8 @@ from ..results.statuses import BLEW_UP
 from ..stability.step_limit import UNBOUNDED
 from ..support.constants import SIA_REGULARISATION
 from .analysis import DEFAULT
-from .experiments import OURS, PAPERS, RULE, exponents
+from .experiments import exponents
+from .plans import OURS, PAPERS, RULE
 
 _LIMITS = (
     "fig03_slab_limits_and_errors",
@@ -26,6 +27,18 @@ TABLES = (*FIGURE_TABLES, *_STUDIES)
 
 UNEXPLAINED = "Unexplained."
 _THETA = "θ = 1 leaves two thirds of the diffusion explicit"
+
+
+class NotRunError(Exception):
+    """A claim is about a model that the notebooks were told to leave out."""
+
+
+def rows_of(table: pd.DataFrame, **values: object) -> pd.DataFrame:
+    """`where`, for rows without which a claim cannot be judged."""
+    rows = where(table, **values)
+    if rows.empty:
+        raise NotRunError
+    return rows
 
 
 def where(table: pd.DataFrame, **values: object) -> pd.DataFrame:
@@ -57,9 +70,8 @@ class Evidence:
 
     def steps(self, case: str, model: str, criterion: str) -> pd.Series:
         """Limits by nx."""
-        return at_least(
-            where(self.limits, case=case, model=model, criterion=criterion).set_index("nx")
-        )
+        rows = rows_of(self.limits, case=case, model=model, criterion=criterion)
+        return at_least(rows.set_index("nx"))
 
     def exponent(self, case: str, model: str, criterion: str) -> float:
         """NaN unless at least three meshes have a bounded limit."""
@@ -71,7 +83,7 @@ class Evidence:
 
         They are those that the figure shows, if it has this model.
         """
-        runs = where(self.errors, case=case, model=model)
+        runs = rows_of(self.errors, case=case, model=model)
         drawn = where(runs, step_from=RULE)
         return (drawn if len(drawn) else runs).dropna(subset="error").sort_values("dt_yr")
 

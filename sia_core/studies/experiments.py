@@ -1,35 +1,68 @@
 """The paper's experiments as sweeps that return tidy tables."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from itertools import product
+from dataclasses import replace
 from math import isfinite
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ..errors import InputError
 from ..evolution.doubts import speed_error
 from ..evolution.forcing import MassBalance
 from ..flowline.geometry import Flowline
 from ..flowline.grid import Grid
-from ..momentum import check_problem
-from ..momentum.model import Model, as_model
-from ..results.statuses import ABOVE_LIMIT, FINISHED, SAWTOOTH, STABLE, VISIBLE_SAWTOOTH
+from ..momentum.model import Model
 from ..stability.energy import energy_limit
-from ..stability.search import scaling_exponent
 from ..stability.spectral import spectral_limit
 from ..stability.step_limit import StepLimit
 from ..support import validate
 from ..sweeps.cache import Result, Task
 from ..sweeps.sweeper import Sweeper
+from .plans import (
+    PAPERS,
+    SETUP_KEYS,
+    Models,
+    Run,
+    Setup,
+    Steps,
+    affordable,
+    by_label,
+    setups,
+    with_theta,
+)
 from .readings import DEFAULT, LONG_HORIZON, Reading
+from .rows import (
+    LIMIT_KEYS,
+    PROFILE_KEYS,
+    RUN_KEYS,
+    exponents,
+    limit_row,
+    profiles,
+    run_row,
+    scalars,
+)
 from .runs import noise_growth, passing_run, surface_speed, timed_run
 
-# Where a run's step comes from: the paper, our spectral limit, or the rule of `step_rule`.
-PAPERS, OURS, RULE = "paper", "ours", "rule"
+# The notebooks import these from here.
+__all__ = [
+    "HORIZONS",
+    "LIMIT_KEYS",
+    "PROFILE_KEYS",
+    "RUN_KEYS",
+    "SETUP_KEYS",
+    "Experiments",
+    "Run",
+    "Setup",
+    "affordable",
+    "exponents",
+    "profiles",
+    "scalars",
+    "setups",
+    "with_theta",
+]
+
 SAFETY = 0.9  # our largest stable step, as a share of the spectral limit
 
 # Years of the energy criterion where the paper gives none: the lengths of its error studies.
@@ -37,58 +70,10 @@ HORIZONS = {"ice cap": 100.0, "Greenland": 400.0}
 
 # The most steps in one run of the energy search. A longer horizon is shortened, and marked.
 STEP_BUDGETS = {"SIA": 1500, "W-SIA": 250, "W-SIAStokes": 110, "W-Stokes": 110}
-_STEP_COSTS = {"SIA": 0.002, "W-SIA": 0.08, "W-SIAStokes": 1.0, "W-Stokes": 2.0}
 _FAR_DESCENT = 2**9  # a far search that goes down by more than this stops cutting its horizon
 _LARGE_MESH = 5500  # cells; on the slab, a search on more starts from a smaller mesh's answer
 
-SETUP_KEYS = ["case", "nx", "ny", "model", "theta", "epsilon", "slope", "scheme"]
-LIMIT_KEYS = [*SETUP_KEYS, "criterion", "energy_form", "horizon_yr", "step_budget"]
-RUN_KEYS = [*SETUP_KEYS, "end_yr", "dt_yr", "tolerance_m", "step_from"]
-
-Models = Iterable[Model | str]
-Steps = Mapping[Any, Sequence[float]]  # years, by label or by Model
 Horizon = float | Mapping[Any, float]  # years, or years by label or by Model
-
-
-@dataclass(frozen=True)
-class Setup:
-    """A model on a mesh of one of the named cases."""
-
-    case: str
-    line: Flowline
-    model: Model
-
-    def columns(self) -> dict[str, Any]:
-        line, model = self.line, self.model
-        values = (self.case, line.nx, line.ny, model.label, model.fssa_weight)
-        row = zip(SETUP_KEYS, (*values, model.epsilon, model.slope, model.scheme), strict=True)
-        return dict(row) | {"dx_m": line.dx}
-
-    def task(self, function: Any, steps: float, **arguments: Any) -> Task:
-        cost = steps * self.line.nx * self.line.ny * _STEP_COSTS[self.model.family]
-        return Task(function, {"line": self.line, "model": self.model, **arguments}, cost)
-
-
-def setups(case: str, lines: Flowline | Iterable[Flowline], models: Models) -> list[Setup]:
-    """Every model on every mesh, checked before any work starts."""
-    lines = [lines] if isinstance(lines, Flowline) else lines
-    return [Setup(case, line, check_problem(line, m)) for line, m in product(lines, models)]
-
-
-@dataclass(frozen=True)
-class Run:
-    """A run of a setup with the step `dt`, or with automatic steps to a `tolerance`.
-
-    With `until_passing`, the step is halved until the run passes the energy test. `quoted` holds
-    the steps that the paper took in its place, from the longest down.
-    """
-
-    setup: Setup
-    dt: float | None = None
-    step_from: str = OURS
-    tolerance: float | None = None
-    until_passing: bool = False
-    quoted: Sequence[float] = ()
 
 
 def _typical_step(model: Model) -> float:
@@ -98,20 +83,6 @@ def _typical_step(model: Model) -> float:
 
 def _limit(result: Result) -> StepLimit:
     return StepLimit(**{name: value for name, value in result.items() if name != "seconds"})
-
-
-def with_theta(models: Models, theta: float) -> list[Model]:
-    """Each label as a Model with that weight on FSSA. A Model stays as it is."""
-    made = [model if isinstance(model, Model) else Model(model, theta) for model in models]
-    labels = [model.label for model in made]
-    if repeated := [label for label in labels if labels.count(label) > 1]:
-        raise InputError(f"A figure has one curve for {repeated[0]}, so list it only once.")
-    return made
-
-
-def by_label[T](values: Mapping[Any, T]) -> dict[str, T]:
-    """The same mapping, whether its keys were labels or Models."""
-    return {as_model(model).label: value for model, value in values.items()}
 
 
 def _years(horizon: Horizon, model: Model) -> float:
@@ -136,37 +107,6 @@ def _guess(setup: Setup, known: Sequence[tuple[Setup, StepLimit]]) -> float | No
     return min(own)[1] if own else None
 
 
-def _limit_row(setup: Setup, limit: StepLimit, **others: Any) -> dict[str, Any]:
-    return setup.columns() | {
-        "criterion": limit.criterion,
-        **{"energy_form": "", "horizon_yr": limit.searched_to, "step_budget": 0} | others,
-        "limit_yr": limit.dt if isfinite(limit.dt) else np.nan,
-        "status": limit.status,
-        "shortened": limit.shortened,
-        "covered_yr": limit.horizon,
-        "solves": limit.solves,
-        "trials": " ".join(f"{dt:.4g}" + f"@{dt + t:.4g}" * (not ok) for dt, ok, t in limit.trials),
-    }
-
-
-def _run_row(run: Run, end: float, result: Result, limit: StepLimit | None) -> dict[str, Any]:
-    arrays = {name: np.array(result[name]) for name in ("times", "surfaces", "volumes")}
-    first, last = (_roughness(surface) for surface in arrays["surfaces"][[0, -1]])
-    status, dt, volume = result["status"], result["dt"], result["volumes"][0]
-    if status == FINISHED and limit and dt:
-        rough = last["roughness_m"] > max(VISIBLE_SAWTOOTH, first["roughness_m"])
-        status = ABOVE_LIMIT if not min(dt, end) <= limit.dt else SAWTOOTH if rough else STABLE
-    return (
-        run.setup.columns()
-        | dict(zip(RUN_KEYS[-4:], (end, dt, run.tolerance, run.step_from), strict=True))
-        | {"order": run.setup.model.order, "quoted_dt_yr": max(run.quoted, default=np.nan)}
-        | {"status": status, "reached_yr": result["reached"], "x": run.setup.line.x}
-        | {"runtime_s": result["runtime"], "steps": result["steps"], "solves": result["solves"]}
-        | {"floor_share": result["floor"] / volume, **last}
-        | {"residual_share": abs(result["residual"]) / volume, **arrays}
-    )
-
-
 class Experiments:
     def __init__(self, sweeper: Sweeper, reading: Reading = DEFAULT) -> None:
         self._sweeper, self.reading = sweeper, reading
@@ -186,7 +126,7 @@ class Experiments:
         return [_limit(result) for result in self._sweeper.run(tasks, "spectral limits")]
 
     def spectral_limits(self, cases: Sequence[Setup]) -> pd.DataFrame:
-        return pd.DataFrame(map(_limit_row, cases, self.spectral(cases)))
+        return pd.DataFrame(map(limit_row, cases, self.spectral(cases)))
 
     def energy_limits(
         self,
@@ -217,7 +157,7 @@ class Experiments:
             searches.append(search | {"far": is_far})
         limits = self._search_energy(cases, searches)
         return pd.DataFrame(
-            _limit_row(s, limit, energy_form=limit.method, step_budget=search["max_steps"])
+            limit_row(s, limit, energy_form=limit.method, step_budget=search["max_steps"])
             for s, search, limit in zip(cases, searches, limits, strict=True)
         )
 
@@ -293,7 +233,7 @@ class Experiments:
         judged = [r.setup for r in runs if r.dt and r.setup.model.family != "W-Stokes"]
         limits = dict(zip(map(id, judged), self.spectral(judged), strict=True))
         return pd.DataFrame(
-            _run_row(run, end, result, limits.get(id(run.setup)))
+            run_row(run, end, result, limits.get(id(run.setup)))
             for run, result in zip(runs, self._sweeper.run(tasks, "runs"), strict=True)
         ).astype({"dt_yr": float, "tolerance_m": float})
 
@@ -343,53 +283,3 @@ class Experiments:
             | {name: r[name] for name in ("growth", "oscillation", "steps")}
             for (s, f, dt), r in zip(trials, self._sweeper.run(tasks, "noise runs"), strict=True)
         )
-
-
-def affordable(runs: Sequence[Run], end: float, budget: int) -> list[Run]:
-    """Where one of our runs would take over `budget` steps, take that many with theta = 3."""
-    kept = []
-    for run in runs:
-        if run.step_from == OURS and run.dt and end / run.dt > budget:
-            run = Run(replace(run.setup, model=replace(run.setup.model, theta=3.0)), end / budget)
-        kept.append(run)
-    return kept
-
-
-def scalars(runs: pd.DataFrame) -> pd.DataFrame:
-    return runs.drop(columns=["x", "times", "surfaces", "volumes"])
-
-
-def profiles(runs: pd.DataFrame, every_frame: bool = False) -> pd.DataFrame:
-    """One row a point of each run's last surface, or of all its surfaces."""
-    kept = ["case", "nx", "ny", "model", "theta", "dt_yr", "step_from", "status"]
-    return pd.concat(
-        pd.DataFrame(run[kept].to_dict() | {"time_yr": time, "x_m": run.x, "surface_m": surface})
-        for _, run in runs.iterrows()
-        for time, surface in list(zip(run.times, run.surfaces, strict=True))[every_frame - 1 :]
-    )
-
-
-PROFILE_KEYS = ["case", "nx", "ny", "model", "theta", "dt_yr", "step_from", "time_yr", "x_m"]
-
-
-def _roughness(surface: np.ndarray) -> dict[str, float]:
-    """The RMS amplitude of the sawtooth, over the whole surface and over its middle half.
-
-    Only bends that alternate four times running count, so a sharp ice front does not.
-    """
-    bends = sliding_window_view(np.diff(surface, 2) / 4, min(4, surface.size - 2))
-    alternating = (bends[:, 1:] * bends[:, :-1] < 0).all(axis=1)
-    squares, quarter = (abs(bends).min(axis=1) * alternating) ** 2, len(bends) // 4
-    middle = squares[quarter : squares.size - quarter]
-    return {"roughness_m": squares.mean() ** 0.5, "interior_roughness_m": middle.mean() ** 0.5}
-
-
-def exponents(limits: pd.DataFrame, by: Sequence[str] = ("model",)) -> pd.DataFrame:
-    """The fitted exponent of each curve, and the number of bounded limits behind it."""
-    keys = ["case", *by, "criterion"]
-    return pd.DataFrame(
-        dict(zip(keys, values, strict=True))
-        | {"exponent": scaling_exponent(curve.dx_m, curve.limit_yr)}
-        | {"points": curve.limit_yr.count()}
-        for values, curve in limits.groupby(keys, sort=False)
-    )

@@ -9,7 +9,7 @@ import pandas as pd
 from ..results.statuses import BLEW_UP, SAWTOOTH, STABLE
 from ..stability.step_limit import UNBOUNDED
 from . import claims, published
-from .evidence import Evidence, describe_limit, where
+from .evidence import Evidence, NotRunError, describe_limit, where
 
 REPRODUCED, PARTLY, NOT, NOT_RUN = VERDICTS = ("reproduced", "partly", "not", "not run")
 COLUMNS = ["kind", "claim", "paper", "ours", "verdict", "explanation"]
@@ -34,6 +34,8 @@ show, at each model's shortest step. One model gives more accuracy per second th
 at least half of the other's runs, it has a run that is both faster and closer. A sawtooth is
 visible above 1 m RMS.
 """
+
+_LEFT_OUT = "The tables lack a model that this is about."
 
 Row = tuple[str, str, str, str, str, str]
 
@@ -92,6 +94,9 @@ def _limits(e: Evidence) -> Iterator[Row]:
 def _exponents(e: Evidence) -> Iterator[Row]:
     for case, quotes in published.EXPONENTS.items():
         for model, quoted in quotes.items():
+            if where(e.limits, case=case, model=model).empty:
+                yield "exponent", f"{case}, {model}", f"{quoted:g}", "", NOT_RUN, _LEFT_OUT
+                continue
             fits = {criterion: e.exponent(case, model, criterion) for criterion in claims.CRITERIA}
             judged = fits["spectral" if model.startswith("W-Stokes") else "energy"]
             verdict = exponent_verdict(quoted, judged, fits["spectral"])
@@ -104,9 +109,12 @@ def _exponents(e: Evidence) -> Iterator[Row]:
 
 def _claims(e: Evidence, kind: str, listed: Mapping[str, claims.Checks]) -> Iterator[Row]:
     for claim, make_checks in listed.items():
-        checks = list(make_checks(e))
+        try:
+            checks = list(make_checks(e))
+            why = next((check.explain() for check in checks if not check.holds), "")
+        except NotRunError:
+            checks, why = [], _LEFT_OUT
         ours = "; ".join(f"{'✓' if check.holds else '✗'} {check.measured}" for check in checks)
-        why = next((check.explain() for check in checks if not check.holds), "")
         yield kind, claim, "holds", ours, claim_verdict([check.holds for check in checks]), why
 
 

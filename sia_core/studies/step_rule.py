@@ -12,7 +12,8 @@ from math import floor, log10
 import pandas as pd
 
 from ..stability.step_limit import UNBOUNDED
-from .experiments import RULE, Experiments, Run, Setup, Steps, by_label
+from .experiments import Experiments, Run, Setup
+from .plans import RULE, Steps, by_label
 
 LEAST_HALVINGS = 3  # in a curve of errors
 

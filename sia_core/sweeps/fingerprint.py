@@ -16,6 +16,7 @@ from ..flowline.geometry import Flowline
 from ..momentum.model import Model
 
 PACKAGE = Path(__file__).parents[1]
+_DOCUMENTED = (ast.Module, ast.ClassDef, ast.FunctionDef)
 
 
 def _source(module: str, package: Path) -> Path | None:
@@ -35,6 +36,17 @@ def _imports(tree: ast.Module, parent: str) -> set[str]:
 
 
 @cache
+def _code_and_imports(module: str, path: Path) -> tuple[str, set[str]]:
+    """The code without its docstrings, and the modules that it may import."""
+    tree = ast.parse(path.read_text(encoding="utf-8"))
+    for node in ast.walk(tree):
+        if isinstance(node, _DOCUMENTED) and ast.get_docstring(node):
+            node.body[0] = ast.Pass()
+    parent = module if path.name == "__init__.py" else module.rpartition(".")[0]
+    return ast.unparse(tree), _imports(tree, parent)
+
+
+@cache
 def code_digest(module: str, package: Path = PACKAGE) -> str:
     """A digest of a module and all of ours that it imports. Comments and layout do not count."""
     seen, waiting = {}, {module}
@@ -42,14 +54,8 @@ def code_digest(module: str, package: Path = PACKAGE) -> str:
         name = waiting.pop()
         if name in seen or (path := _source(name, package)) is None:
             continue
-        tree = ast.parse(path.read_text(encoding="utf-8"))
-        for node in ast.walk(tree):
-            if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef) and ast.get_docstring(
-                node
-            ):
-                node.body[0] = ast.Pass()
-        seen[name] = ast.unparse(tree)
-        waiting |= _imports(tree, name if path.name == "__init__.py" else name.rpartition(".")[0])
+        seen[name], imports = _code_and_imports(name, path)
+        waiting |= imports
     return hashlib.sha256(repr(sorted(seen.items())).encode()).hexdigest()
 
 

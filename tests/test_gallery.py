@@ -1,0 +1,147 @@
+"""The paper's eleven figures: the command, the notebooks' parameters, and the committed results."""
+
+import re
+
+import nbformat
+import pandas as pd
+import pytest
+
+import sia_core as sia
+from sia_core.cli import gallery, main, reproduce
+from sia_core.notebook import Notebook, parameters
+from sia_core.plots import captions, paper, style
+from sia_core.results import tables
+from sia_core.results.committed import WORKING_COPY
+from sia_core.results.manifest import read_manifest
+from sia_core.studies import published
+from sia_core.studies.readings import GREENLAND_ROW, LONG_HORIZON
+
+NAMES = [name for figures in gallery.FIGURES.values() for name in figures]
+TINY = {"nx": 12, "ny": 2, "meshes": [12, 16], "long_nx": 12, "long_end": 200, "end": 4}
+TINY |= {"reference_dt": 2, "spectral_meshes": [20], "fssa_horizon": 200, "source": "synthetic"}
+TINY |= {"thetas": [1], "theta_energy_meshes": [12], "theta_layers": [2]}
+
+
+def committed(name):
+    return tables.read_table(WORKING_COPY / f"{name}.csv")
+
+
+def execute(name, output, **given):
+    (path,) = reproduce.choose([name])
+    offered = {key: value for key, value in given.items() if key in reproduce.defaults(path)}
+    return path, reproduce.execute_here(path, offered | {"output": str(output)})
+
+
+@pytest.mark.xdist_group("quick")
+def test_the_command_draws_the_eleven_figures_and_names_their_page(
+    quick, tmp_path, monkeypatch, capsys
+):
+    monkeypatch.setenv("SIA_CACHE_DIR", str(quick.parents[1] / "cache"))
+    monkeypatch.chdir(tmp_path)
+    assert main(["gallery"]) == 0
+    assert capsys.readouterr().out.split()[:2] == ["Open", "figures/quick/gallery.html"]
+    folder = tmp_path / "figures" / "quick"
+    pictures = re.findall(r'<img src="(.*?)"', (folder / "gallery.html").read_text())
+    assert [int(name[3:5]) for name in pictures] == list(range(1, 12))
+    assert {path.stem for path in folder.iterdir()} == {*NAMES, "gallery"}
+    for name in pictures:
+        assert (folder / name).read_bytes() == (quick / name).read_bytes(), name
+
+
+@pytest.mark.xdist_group("quick")
+def test_every_quick_curve_has_three_meshes(quick):
+    for name in (NAMES[2], NAMES[3], NAMES[4], NAMES[7]):
+        energy = tables.read_table(quick / f"{name}.csv").query("criterion == 'energy'")
+        assert energy.groupby(["model", "theta", "ny"]).nx.nunique().min() >= 3
+
+
+def test_a_users_value_stays_text_on_the_page():
+    assert "<script>" not in gallery._page("quick", {"source": "<script>.nc"})
+
+
+@pytest.mark.parametrize("name", gallery.FIGURES)
+def test_a_notebook_takes_other_models_and_its_exercises_run(name, tmp_path):
+    models = "['SIA', 'W-SIAStokes-FSSA']"
+    path, variables = execute(name, tmp_path, models=models, theta=2, **TINY)
+    last = list(gallery.FIGURES[name])[-1].replace("fig04_slab_theta", NAMES[2])
+    table = tables.read_table(tmp_path / f"{last}.csv")
+    assert set(table.theta[table.model == "W-SIAStokes-FSSA"]) >= {2}
+    assert not table.model.str.match("W-SIA($|-)").any()
+
+    cells = nbformat.read(path, as_version=4).cells
+    (exercises,) = (cell.source for cell in cells if cell.source.startswith("## Try this"))
+    snippets = re.findall(r"`([^`]+)`", exercises)
+    assert len(snippets) == exercises.count("\n- ")
+    for snippet in snippets:
+        assert eval(snippet, variables) is not None
+
+
+@pytest.mark.parametrize(
+    ("given", "like", "expected"),
+    [
+        ("['SIA', 'W-SIA']", ["SIA"], ["SIA", "W-SIA"]),
+        ("[SIA, W-SIA]", ["SIA"], ["SIA", "W-SIA"]),
+        ("W-SIA", ["SIA"], ["W-SIA"]),
+        ({sia.Model("SIA"): 2}, {"SIA": [1.0], "W-SIA": [3.0]}, {"SIA": [2], "W-SIA": [3]}),
+        (2, {"SIA": 1.0, "W-SIA": 3.0}, {"SIA": 2, "W-SIA": 2}),
+        (-2154000, -1130e3, -2154e3),
+    ],
+)
+def test_a_parameter_takes_the_form_of_the_presets(given, like, expected):
+    assert parameters.checked("name", given, like) == expected
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["models", "['SIA', 'WSIA']"], "Did you mean 'W-SIA'"),
+        (["steps", "{'Stokes': 1}"], "Unknown model 'Stokes'"),
+        (["steps", "{'SIA': 0}"], "steps must be greater than zero"),
+        (["thet", "2"], "Did you mean 'theta'"),
+    ],
+)
+def test_a_bad_parameter_stops_the_gallery_at_once(tmp_path, capsys, words, message):
+    assert main(["gallery", "--output", str(tmp_path), "-p", *words]) == 1
+    assert message in capsys.readouterr().err
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_committed_run_has_the_papers_values():
+    entries = read_manifest(WORKING_COPY)["notebooks"]
+    slab, cap, limits, runs = (entries[name]["parameters"] for name in list(gallery.FIGURES)[1:])
+    for case, own in {"slab": slab, "ice cap": cap, "Greenland": runs}.items():
+        assert {model: tuple(steps) for model, steps in own["steps"].items()} == (
+            published.STEPS[case]
+        )
+        assert own["nx"] == published.ERROR_MESHES[case]
+    for case, own in {"slab": slab, "ice cap": cap, "Greenland": limits}.items():
+        assert tuple(own["meshes"]) == published.MESHES[case]
+    assert slab["horizons"] == published.SLAB_HORIZONS
+    assert limits["y"] == runs["y"] == GREENLAND_ROW
+    assert cap["fssa_horizon"] == limits["fssa_horizon"] == LONG_HORIZON
+
+
+def test_no_committed_curve_is_a_failed_run():
+    names = ["fig02_slab_runs", "fig03_slab_errors", "fig05_ice_cap_errors", "fig06_ice_cap_runs"]
+    names += ["fig10_greenland_errors", "fig11_greenland_runs"]
+    drawn = [committed(name).query("step_from == 'rule'") for name in names]
+    assert [runs.model.nunique() for runs in drawn] == [5, 5, 5, 2, 6, 4]
+    assert not pd.concat(drawn).status.isin(["blew up", "gained energy"]).any()
+
+
+def test_limits_without_a_bound_are_one_labelled_line_and_the_caption_explains_it():
+    figure = paper.limits_with_and_without_upwind("", committed(NAMES[7]))
+    for axes in figure.axes:
+        assert [text.get_text() for text in axes.texts].count("no limit up to 10,000 yr") == 1
+    for term in ("W-SIAStokes", "FSSA", "UV", "no limit", "horizon"):
+        assert term in figure.get_label()
+    assert "RMS" not in figure.get_label()
+
+
+@pytest.mark.parametrize(("case", "credited"), [("slab", False), ("Greenland", True)])
+def test_only_a_figure_of_greenland_names_its_data(tmp_path, case, credited):
+    book = Notebook("test", "quick", str(tmp_path))
+    book.greenland_source("synthetic")
+    figure = captions.attach(style.panels("", 1, 1)[0])
+    book.save("figure", figure, pd.DataFrame({"case": [case]}), None)
+    assert any("GREENLAND" in text.get_text() for text in figure.texts) == credited
