@@ -166,9 +166,13 @@ class Experiments:
     ) -> list[StepLimit]:
         """The slab's large meshes come last, each with a guess from the nearest small one.
 
-        Only on the slab does every step below a passing one pass too, which the guess relies on.
+        A guess relies on every step below a passing one passing too. That holds only on the slab,
+        and for the energy about the mean.
         """
-        large = [s.line.periodic and s.line.nx * s.line.ny > _LARGE_MESH for s in cases]
+        large = [
+            s.line.periodic and search["about_mean"] and s.line.nx * s.line.ny > _LARGE_MESH
+            for s, search in zip(cases, searches, strict=True)
+        ]
         found: dict[int, StepLimit] = {}
         for turn in (False, True):
             known = [(cases[i], limit) for i, limit in found.items()]
