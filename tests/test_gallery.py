@@ -106,6 +106,21 @@ def test_a_bad_parameter_stops_the_gallery_at_once(tmp_path, capsys, words, mess
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.parametrize(
+    ("notebook", "given", "table"),
+    [
+        ("03", {"theta_energy_meshes": [20, 40], "theta_layers": [12]}, NAMES[3]),
+        ("04", {"meshes": [80], "ny": 12, "fssa_horizon": LONG_HORIZON}, NAMES[4]),
+    ],
+)
+def test_a_rerun_of_the_papers_coarsest_meshes_agrees_with_the_committed_limits(
+    tmp_path, capsys, notebook, given, table
+):
+    execute(notebook, tmp_path, **TINY | given)
+    assert main(["compare", str(tmp_path), "--subset"]) == 0, capsys.readouterr().out
+    assert f"agrees  {table}" in capsys.readouterr().out
+
+
 def test_the_committed_run_has_the_papers_values():
     entries = read_manifest(WORKING_COPY)["notebooks"]
     slab, cap, limits, runs = (entries[name]["parameters"] for name in list(gallery.FIGURES)[1:])
