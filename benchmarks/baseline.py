@@ -5,14 +5,15 @@ import numpy as np
 import ufl
 
 from sia_core.flowline.geometry import Flowline
-from sia_core.momentum import Flow, forms
+from sia_core.momentum import Flow, SurfaceLoad, forms
 from sia_core.momentum.backend import dolfinx
 from sia_core.momentum.compiler import jit_options
+from sia_core.momentum.equations import Stokes
 from sia_core.momentum.linear.iteration import TOLERANCE
 from sia_core.momentum.linear.newton import line_search
 from sia_core.momentum.mesh import ExtrudedMesh
+from sia_core.momentum.mixed import MixedSystem
 from sia_core.momentum.model import Model
-from sia_core.momentum.stokes import Stokes
 from sia_core.support.arrays import Floats, Indices
 
 MUMPS = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
@@ -30,18 +31,21 @@ def solve(a: ufl.Form, L: ufl.Form, space: object, fixed: list[Indices]) -> Floa
     return np.array(problem.solve().x.array)
 
 
-class PlainStokes(Stokes):
+class PlainStokes(MixedSystem):
     """W-Stokes takes Newton steps from the last time step's solution, to the same tolerance."""
 
-    def warm_up(self, surface: Floats, dt: float) -> None:
-        super().solve(surface, dt, 0 * surface)
-        self.newton_form = ufl.derivative(self.residual_form, self.state)
+    def __init__(self, line: Flowline, model: Model) -> None:
+        super().__init__(Stokes(line, model))
 
-    def solve(self, surface: Floats, dt: float, mass_balance: Floats) -> Flow:
-        self.prepare(surface, dt, mass_balance)
-        velocities = np.array([self.u_dofs, self.w_dofs])
+    def warm_up(self, surface: Floats, load: SurfaceLoad) -> None:
+        super().solve(surface, load)
+        self.newton_form = ufl.derivative(self.residual_form, self.unknowns.function)
+
+    def solve(self, surface: Floats, load: SurfaceLoad) -> Flow:
+        self.prepare(surface, load)
+        velocities = np.array([self.unknowns.u_dofs, self.unknowns.w_dofs])
         fixed = [velocities[:, 0], velocities[:, :, [0, -1]]]
-        values, space = self.state.x.array, self.state.function_space
+        values, space = self.unknowns.function.x.array, self.unknowns.space
         for _ in range(100):
             step = solve(self.newton_form, -self.residual_form, space, fixed)
             size = np.linalg.norm(step[velocities]) / np.linalg.norm(values[velocities])
@@ -49,9 +53,9 @@ class PlainStokes(Stokes):
                 values += step
                 return self.flow()
             # Undamped Newton can cycle on Glen's law. The line search costs no linear solve.
-            z, correction = self._restrict @ values, self._restrict @ step
-            z, _ = line_search(self._residual, z, correction, self._stale.velocities)
-            values[:] = self._expand @ z
+            z, correction = self.unknowns.restrict @ values, self.unknowns.restrict @ step
+            z, _ = line_search(self.residual, z, correction, self._stale.velocities)
+            values[:] = self.unknowns.expand @ z
         raise RuntimeError("The baseline's Newton iteration did not converge.")
 
 
@@ -72,10 +76,10 @@ class PlainWeakSIA:
         shear = forms.vertical_shear(ice, forms.sia_viscosity(ice), v)
         self.a, self.L = shear + forms.pressure_gradient(ice, v, q), -forms.gravity(ice, v)
 
-    def warm_up(self, surface: Floats, dt: float) -> None:
+    def warm_up(self, surface: Floats, load: SurfaceLoad) -> None:
         pass
 
-    def solve(self, surface: Floats, dt: float, mass_balance: Floats) -> Flow:
+    def solve(self, surface: Floats, load: SurfaceLoad) -> Flow:
         self.mesh.follow(surface, self.slope(surface))
         fixed = [self.u[0], self.u[:, [0, -1]], self.w[0], self.p[-1]]
         values = solve(self.a, self.L, self.space, fixed)

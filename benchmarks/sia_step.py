@@ -8,12 +8,12 @@ import tarfile
 import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 import sia_core as sia
+from sia_core.evolution.marching import FixedSteps
 from sia_core.results.manifest import hardware
 
 RELEASE = "fbcae5a"
@@ -32,11 +32,19 @@ def unpack_release(folder: str) -> None:
     sys.path.append(folder)
 
 
-def stepper(package: str, line: sia.Flowline, scheme: str) -> Any:
-    own = importlib.import_module(package)
-    line = own.Flowline(line.x, line.bed, line.surface, line.ny, line.periodic, line.tilt_degrees)
-    stepping = importlib.import_module(f"{package}.evolution.stepping")
-    return stepping.Stepper(line, own.Model("SIA", scheme=scheme))
+class ReleasedRun:
+    """The release's own step, behind the interface of today's `FixedSteps`."""
+
+    def __init__(self, line: sia.Flowline, scheme: str, dt: float) -> None:
+        released = importlib.import_module("released")
+        stepping = importlib.import_module("released.evolution.stepping")
+        shape = (line.ny, line.periodic, line.tilt_degrees)
+        line = released.Flowline(line.x, line.bed, line.surface, *shape)
+        self._stepper = stepping.Stepper(line, released.Model("SIA", scheme=scheme))
+        self.state, self._dt = self._stepper.start, dt
+
+    def take(self) -> None:
+        self.state = self._stepper.advance(self.state, self._dt)
 
 
 def race(line: sia.Flowline, scheme: str, dt: float) -> tuple[float, float, float]:
@@ -44,16 +52,17 @@ def race(line: sia.Flowline, scheme: str, dt: float) -> tuple[float, float, floa
 
     The two alternate, so that they share the machine's noise.
     """
-    steppers = [stepper(package, line, scheme) for package in ("sia_core", "released")]
-    states, seconds = [one.start for one in steppers], np.zeros((ROUNDS, 2))
+    sim = sia.Simulation(line, sia.Model("SIA", scheme=scheme), check=False)
+    released, seconds = ReleasedRun(line, scheme, dt), np.zeros((ROUNDS, 2))
+    sides = (FixedSteps(sim, dt, end=np.inf), released)
     for turn in range(ROUNDS):
-        for side, one in enumerate(steppers):
+        for side, steps in enumerate(sides):
             started = time.process_time()
             for _ in range(STEPS):
-                states[side] = one.advance(states[side], dt)
+                steps.take()
             seconds[turn, side] = (time.process_time() - started) / STEPS
     now, before = np.median(seconds, axis=0)
-    return now, before, abs(states[0].surface - states[1].surface).max()
+    return now, before, abs(sim.surface - released.state.surface).max()
 
 
 def main() -> None:

@@ -8,7 +8,7 @@ from baseline import PlainStokes, PlainWeakSIA
 from threadpoolctl import threadpool_limits
 
 import sia_core as sia
-from sia_core.evolution.stepping import Stepper
+from sia_core.momentum import SurfaceLoad
 from sia_core.results.manifest import hardware
 
 STEPS = 20
@@ -26,16 +26,16 @@ def race(line: sia.Flowline, label: str, dt: float) -> tuple[float, float, float
     The first step, which compiles and starts cold, is left out on both sides.
     """
     model = sia.Model(label)
-    ours = Stepper(line, model)
+    sim = sia.Simulation(line, model, check=False)
     plain = (PlainWeakSIA if model.family == "W-SIA" else PlainStokes)(line, model)
-    h, a, seconds, gap = ours.start.surface, 0 * line.x, np.zeros(2), 0.0
-    scheme = ours.scheme
-    plain.warm_up(h, dt)
+    h, a, seconds, gap = sim.surface, 0 * line.x, np.zeros(2), 0.0
+    scheme, load = sim.scheme, SurfaceLoad(dt, a)
+    plain.warm_up(h, load)
     for step in range(STEPS + 1):
         flows = []
-        for side, momentum in enumerate((plain, ours.momentum)):
+        for side, momentum in enumerate((plain, scheme.momentum)):
             started = time.process_time()
-            flows.append(momentum.solve(h, dt, a))
+            flows.append(momentum.solve(h, load))
             moved = np.maximum(h + scheme.change_under(flows[-1], h, a, dt), scheme.floor)
             seconds[side] += (time.process_time() - started) * (step > 0) / STEPS
         expected, found = (np.array([flow.u, flow.w]) for flow in flows)

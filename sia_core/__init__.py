@@ -14,7 +14,9 @@ from .errors import (
     StepSizeError,
 )
 from .evolution.runfile import open_run
-from .evolution.simulation import simulate, velocity
+from .evolution.simulate import simulate
+from .evolution.simulation import Simulation
+from .evolution.velocity import velocity
 from .flowline.cases import greenland, ice_cap, slab
 from .flowline.geometry import Flowline
 from .momentum.model import Model
@@ -34,6 +36,7 @@ __all__ = [
     "PhysicsWarning",
     "RunError",
     "SiaError",
+    "Simulation",
     "SolveError",
     "StepLimit",
     "StepSizeError",

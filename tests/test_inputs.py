@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 import sia_core as sia
-from sia_core.evolution.stepping import Stepper
 
 X = np.arange(5) * 1000.0
 LINE = sia.ice_cap(8, 3)
@@ -49,7 +48,7 @@ def run(model="SIA", dt=1.0, end=2.0, **options):
     ],
 )
 def test_bad_input_fails_before_any_step(call, message, monkeypatch):
-    monkeypatch.setattr(Stepper, "advance", lambda *_: pytest.fail("took a step"))
+    monkeypatch.setattr(sia.Simulation, "next_state", lambda *_: pytest.fail("took a step"))
     with pytest.raises(sia.InputError, match=message):
         call()
 

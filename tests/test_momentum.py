@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 import ufl
+from sia_core.momentum.stokes import Stokes
 
 import sia_core as sia
 from sia_core.momentum import forms
 from sia_core.momentum.backend import dolfinx
 from sia_core.momentum.compiler import compile_form
 from sia_core.momentum.model import FAMILIES
-from sia_core.momentum.stokes import Stokes
 from sia_core.studies import exact
 
 RHO_G = 910 * 9.81e-6

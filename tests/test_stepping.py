@@ -4,7 +4,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sia_core as sia
-from sia_core.evolution.stepping import Stepper
 from sia_core.momentum.model import FAMILIES, LABELS
 from sia_core.studies import exact
 
@@ -138,10 +137,11 @@ def test_the_floor_records_what_it_adds():
     assert run.attrs["initial_floor_volume"] == pytest.approx(10 * 1500)
 
     ledge = sia.Flowline(x, bed, [850, 610, 400, 400, 400], 3)
-    stepper, dt = Stepper(ledge, sia.Model("SIA")), 0.5
-    free = ledge.surface + stepper.scheme.change(stepper.momentum.solve, stepper.start, 0 * x, dt)
+    sim, dt = sia.Simulation(ledge, "SIA", check=False), 0.5
+    free = ledge.surface + sim.scheme.change(sim.scheme.momentum.solve, sim.state, 0 * x, dt)
     missing = np.trapezoid((bed + 10 - free).clip(0), x)
-    assert stepper.advance(stepper.start, dt).budget.floor == pytest.approx(missing)
+    sim.step(dt)
+    assert sim.state.budget.floor == pytest.approx(missing)
     assert missing > 0.1
 
 
@@ -193,14 +193,14 @@ def test_automatic_steps_converge_as_the_tolerance_falls():
 
 
 def test_a_failed_step_is_retried_smaller(monkeypatch):
-    advance = Stepper.advance
+    next_state = sia.Simulation.next_state
 
-    def fragile(self, state, dt, *others):
+    def fragile(self, dt, *others):
         if dt > 30:
             raise sia.SolveError("too long")
-        return advance(self, state, dt, *others)
+        return next_state(self, dt, *others)
 
-    monkeypatch.setattr(Stepper, "advance", fragile)
+    monkeypatch.setattr(sia.Simulation, "next_state", fragile)
     run = sia.simulate(sia.ice_cap(12, 3), "SIA", "auto", 300.0)
     assert run.time[-1] == 300
     assert run.dt.max() <= 30
@@ -223,7 +223,7 @@ def test_a_blow_up_names_the_time_and_keeps_the_steps():
 
 @pytest.mark.parametrize("label", WEAK)
 def test_a_failed_solve_is_a_typed_error(label, flat_slab):
-    stepper = Stepper(flat_slab(), sia.Model(label))
-    stepper.start.surface[3] = np.nan
+    sim = sia.Simulation(flat_slab(), label, check=False)
+    sim.state.surface[3] = np.nan
     with pytest.raises(sia.SolveError, match="t = 0 yr"):
-        stepper.advance(stepper.start, 1.0)
+        sim.step(1.0)

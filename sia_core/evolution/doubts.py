@@ -1,7 +1,6 @@
-"""Watch for answers that deserve doubt, and say so once with a PhysicsWarning."""
+"""Look for signs that a result is physically wrong, and give a PhysicsWarning for each."""
 
 import warnings
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,14 +12,14 @@ from ..flowline.geometry import Flowline
 from ..momentum import build_momentum
 from ..momentum.model import Model
 from ..support.arrays import Floats
+from .scheme import Scheme
 from .state import State
-from .stepping import Stepper
 
 BADLY_OFF = 0.25  # relative L2 error of the surface velocity
 _LEAST_GAP = 0.1  # m/yr; ice that hardly moves has no meaningful relative error
 _MOST_CELLS, _MOST_LAYERS, _STOKES_LAYERS = 200, 8, 3  # keep the comparison under a second
 _PILE, _SWING = 0.05, 0.01  # of the greatest thickness
-_SWINGS = 3
+_SWINGS = 3  # in a row
 
 
 def _warn(message: str) -> None:
@@ -34,7 +33,7 @@ def speed_error(u: Floats, stokes: Floats) -> float:
 def check_model(line: Flowline, model: Model, surface: Floats, time: float = 0.0) -> bool:
     """Warn, and return True, if a shallow model's velocity is far from that of W-Stokes.
 
-    It is measured, because no rule on aspect ratio, slope and sliding foretells it.
+    The error is measured, because the aspect ratio, the slope and the sliding do not predict it.
     """
     if model.family == "W-Stokes" or model.viscosity or (is_papers_case(line) and not model.slides):
         return False
@@ -65,66 +64,65 @@ def _speeds(line: Flowline, model: Model, surface: Floats) -> list[Floats]:
     ):
         heights = line.x[kept], line.bed[kept], surface[kept]
         coarse = Flowline(*heights, layers, line.periodic, line.tilt_degrees, width=width)
-        speeds.append(build_momentum(coarse, one).solve(coarse.surface, 0.0, 0 * coarse.x).u)
+        speeds.append(build_momentum(coarse, one).solve_unloaded(coarse.surface).u)
     return speeds
 
 
-def watched(
-    stepper: Stepper, state: State, states: Iterator[State], fixed: bool
-) -> Iterator[State]:
-    """The `states` that follow `state`, with a look at the model, the closed ends and the step."""
-    line, model = stepper.line, stepper.model
-    is_off = check_model(line, model, state.surface, state.time)
-    for end in model.ends_that_are("closed", line):
-        states = _watch_wall(stepper, states, end)
-    if fixed and model.scheme == "conservative":
-        states = _watch_step(stepper, states)
-    last = state
-    for last in states:
-        yield last
-    change = abs(last.surface - state.surface).max()
-    if not is_off and change > _PILE * (state.surface - line.bed).max():
-        check_model(line, model, last.surface, last.time)
+class Watch:
+    """Follows a run of `simulate`, and warns once about the model, each closed end and the step."""
 
+    def __init__(self, scheme: Scheme, start: State, fixed_step: bool) -> None:
+        self._scheme, self._line, self._model = scheme, scheme.line, scheme.model
+        self._start = start
+        self._model_is_off = check_model(self._line, self._model, start.surface, start.time)
+        self._piled = dict.fromkeys(self._model.ends_that_are("closed", self._line), 0.0)  # m
+        # The limiter keeps an unstable run from blowing up, so its swings are the only sign.
+        self._watches_step = fixed_step and self._model.scheme == "conservative"
+        self._rates: list[Floats] = []  # of the last three steps
+        self._swings = 0
 
-def _watch_wall(stepper: Stepper, states: Iterator[State], end: int) -> Iterator[State]:
-    """Add up what flows into the end's point. One near the top of the line is a divide."""
-    line, piled = stepper.line, 0.0
-    for state in states:
-        yield state
-        thickness = state.surface - line.bed
-        piled = max(piled + state.dt * stepper.grid.convergence(state.flux)[end], 0)
-        at_wall = thickness[[0, 1] if end == 0 else [-1, -2]].max() - stepper.model.min_thickness
+    def after_step(self, state: State) -> None:
+        for end in list(self._piled):
+            self._check_closed_end(state, end)
+        if self._watches_step:
+            self._check_swing(state)
+
+    def after_run(self, state: State) -> None:
+        """Check the model again if the ice has changed much."""
+        change = abs(state.surface - self._start.surface).max()
+        thickest = self._scheme.greatest_thickness(self._start.surface)
+        if not self._model_is_off and change > _PILE * thickest:
+            check_model(self._line, self._model, state.surface, state.time)
+
+    def _check_closed_end(self, state: State, end: int) -> None:
+        """Add up what flows into the end's point. An end near the top is a divide, not a dam."""
+        inflow = state.dt * self._scheme.grid.convergence(state.flux)[end]
+        self._piled[end] = max(self._piled[end] + inflow, 0)
+        thickness = state.surface - self._line.bed
+        at_wall = thickness[[0, 1] if end == 0 else [-1, -2]].max() - self._model.min_thickness
         is_low = state.surface[end] < state.surface.max() - np.ptp(state.surface) / 3
-        if is_low and min(piled, at_wall) > _PILE * thickness.max():
-            ends = list(stepper.model.end_kinds)
-            ends[end] = "open" if stepper.model.scheme == "conservative" else "pinned"
+        if is_low and min(self._piled[end], at_wall) > _PILE * thickness.max():
+            del self._piled[end]
+            ends = list(self._model.end_kinds)
+            ends[end] = "open" if self._model.scheme == "conservative" else "pinned"
             _warn(
-                f"Ice is piling up against the closed end at x = {line.x[end]:g} m by t = "
+                f"Ice is piling up against the closed end at x = {self._line.x[end]:g} m by t = "
                 f"{state.time:.4g} yr, so the glacier is dammed there. Extend the line beyond the "
                 f"snout, or let the ice leave with ends={tuple(ends)}."
             )
-            break
-    yield from states
 
-
-def _watch_step(stepper: Stepper, states: Iterator[State]) -> Iterator[State]:
-    """Since no point can give more than it has, an unstable run sloshes and need not blow up."""
-    moves: list[Floats] = []
-    swings = 0
-    for state in states:
-        yield state
-        moves = [*moves[-2:], stepper.grid.convergence(state.flux)]
-        if len(moves) == 3:
-            before, now = state.dt * np.diff(moves, axis=0) / 2
-            swing = (np.minimum(abs(before), abs(now)) * (before * now < 0)).max()
-            is_large = swing > _SWING * (state.surface - stepper.line.bed).max()
-            swings = swings + 1 if is_large else 0
-        if swings == _SWINGS:
+    def _check_swing(self, state: State) -> None:
+        self._rates = [*self._rates[-2:], self._scheme.grid.convergence(state.flux)]
+        if len(self._rates) < 3:
+            return
+        before, now = state.dt * np.diff(self._rates, axis=0) / 2
+        swing = (np.minimum(abs(before), abs(now)) * (before * now < 0)).max()
+        is_large = swing > _SWING * self._scheme.greatest_thickness(state.surface)
+        self._swings = self._swings + 1 if is_large else 0
+        if self._swings == _SWINGS:
+            self._watches_step = False
             _warn(
                 f"The surface swings up and down by {swing:.3g} m from step to step at t = "
                 f"{state.time:.4g} yr, so dt = {state.dt:g} yr is too long for "
-                f"{stepper.model.label}. Take a smaller dt or dt='auto', or a larger theta."
+                f"{self._model.label}. Take a smaller dt or dt='auto', or a larger theta."
             )
-            break
-    yield from states

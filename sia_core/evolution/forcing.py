@@ -1,4 +1,4 @@
-"""The surface mass balance, at one time or as the mean over a step."""
+"""The climate forcing: the surface mass balance that a step sees."""
 
 from collections.abc import Callable, Iterator
 from math import ceil, floor
@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..flowline.geometry import Flowline
+from ..momentum.model import Model
 from ..support import validate
 from ..support.arrays import Floats
+from .state import State
 
 MassBalance = ArrayLike | Callable[[Floats, Floats, float], ArrayLike] | None
 
@@ -19,11 +21,38 @@ _GAUSS = 0.5 + np.array([-1, 1]) / 12**0.5
 
 
 class Forcing:
-    def __init__(self, line: Flowline, pinned: list[int], given: MassBalance) -> None:
-        self._line, self._pinned = line, pinned
+    """Holds the mass balance that a user gave, and turns it into checked values for each step.
+
+    It is zero at a pinned end. A function of time is averaged in blocks of years. In a block where
+    it is smooth, two samples serve, and otherwise it is sampled every month.
+    """
+
+    def __init__(self, line: Flowline, model: Model, given: MassBalance = None) -> None:
+        self._line, self._order = line, model.order
+        self._floor = line.bed + model.min_thickness
+        self._pinned = model.ends_that_are("pinned", line)
         self._given = 0.0 if given is None else given
         self._steady: Floats | None = None
-        self._judged: tuple[tuple[int, float], bool] | None = None
+        self._last_block: tuple[tuple[int, float], bool] | None = None  # and whether it is smooth
+
+    def initial_state(self) -> State:
+        """The flowline's surface, raised to the thickness floor, and its mass balance."""
+        surface = np.maximum(self._line.surface, self._floor)
+        return State.initial(surface, self.at(surface, 0.0))
+
+    def at_middle(self, state: State, dt: float) -> Floats:
+        """For a fixed step."""
+        return self.at(self._surface_during(state, dt), state.time + dt / 2)
+
+    def mean_over(self, state: State, dt: float, end: float) -> Floats:
+        """For an automatic step, in a run that ends at the time `end`."""
+        stop = min(state.time + dt, end)
+        return self.mean(self._surface_during(state, dt), state.time, stop, end)
+
+    def _surface_during(self, state: State, dt: float) -> Floats:
+        if self._order == 1:
+            return state.surface
+        return np.maximum(state.surface + dt / 2 * state.rate, self._floor)
 
     def at(self, surface: Floats, time: float) -> Floats:
         if self._steady is not None:
@@ -39,7 +68,7 @@ class Forcing:
         return a
 
     def mean(self, surface: Floats, start: float, stop: float, end: float) -> Floats:
-        """From `start` to `stop`. No time beyond `end` is asked for."""
+        """The mean from `start` to `stop`. The user's function is never asked beyond `end`."""
         if not callable(self._given) or stop <= start:
             return self.at(surface, start)
         total = np.zeros_like(surface)
@@ -53,7 +82,7 @@ class Forcing:
 
     def _is_smooth(self, surface: Floats, block: int, end: float) -> bool:
         """Whether a cubic fits one sample from each year of the block, each in another season."""
-        if self._judged is None or self._judged[0] != (block, end):
+        if self._last_block is None or self._last_block[0] != (block, end):
             first, last = block * _BLOCK, min((block + 1) * _BLOCK, end)
             smooth = last - first >= _SHORTEST_BLOCK
             if smooth:
@@ -61,8 +90,8 @@ class Forcing:
                 values = np.array([self.at(surface, time) for time in times])
                 cubics = np.linalg.qr(np.vander(times - first, 4))[0]
                 smooth = abs(values - cubics @ (cubics.T @ values)).max() < _SMOOTH
-            self._judged = (block, end), smooth
-        return self._judged[1]
+            self._last_block = (block, end), smooth
+        return self._last_block[1]
 
 
 def _pieces(start: float, stop: float, length: float) -> Iterator[tuple[int, float, float]]:
@@ -74,10 +103,10 @@ def _pieces(start: float, stop: float, length: float) -> Iterator[tuple[int, flo
 
 
 def _samples(start: float, stop: float, length: float) -> Iterator[tuple[float, float]]:
-    """A time in each piece, and its weight.
+    """A sample time in each piece of the span, and that piece's length.
 
-    Its place in a whole piece moves on by the golden ratio each year, so that no season, however
-    short, is always hit or always missed.
+    The sample's place within its piece shifts by the golden ratio from year to year. So no season,
+    however short, is always hit or always missed.
     """
     for _, first, last in _pieces(start, stop, length):
         whole = last - first > 0.999 * length

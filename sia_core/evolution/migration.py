@@ -9,7 +9,7 @@ from ..flowline.geometry import Flowline
 from ..flowline.grid import Grid
 from . import records
 
-# What a format-1 run had no choice but to use.
+# The settings that format 1 does not store, with the only values that its release offered.
 _IMPLIED = {
     "order": 1,
     "pressure": "gradient",

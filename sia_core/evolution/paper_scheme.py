@@ -1,55 +1,69 @@
-"""The paper's surface step: semi-implicit and centred."""
+"""The paper's surface step, which is semi-implicit and centred:
+
+    (I + dt diag(u) Dx) h_new = h + dt (w + a),
+
+where Dx takes centred differences. Upwind viscosity (UV) adds dx |u| / 2 times the curvature of
+h_new to the rate of change.
+"""
 
 from functools import cached_property
 
 import numpy as np
 
-from ..momentum import Flow
+from ..momentum import Flow, SurfaceLoad
 from ..support.arrays import Floats
-from .scheme import Scheme, Solve
-from .state import Move, State, settle_on_floor
+from .scheme import Scheme, Solve, StepResult
+from .state import State
 
 
 class PaperScheme(Scheme):
-    def step(self, solve: Solve, state: State, a: Floats, dt: float) -> Move:
-        grid, h = self.grid, state.surface
-        # FSSA must not foresee more melt than there is ice: it would draw the margin into the hole.
-        flow = solve(h, dt, np.maximum(a, (self.floor - h) / dt))
-        outflow = -dt * sum(_inflow(flow.flux, end) for end in self.pinned)
-        moved = h + self.change_under(flow, h, a, dt)
-        surface, budget = settle_on_floor(grid, moved, self.floor, dt * a, outflow)
-        return Move(surface, flow, budget)
+    """Solves for the flow under the old surface, and then moves the surface with that flow."""
 
-    def change(self, solve: Solve, state: State, a: Floats, dt: float) -> Floats:
-        return self.change_under(solve(state.surface, dt, a), state.surface, a, dt)
+    def step(self, state: State, a: Floats, dt: float) -> StepResult:
+        h = state.surface
+        # FSSA must not expect more melt than there is ice, or the margin would flow into the hole.
+        load = SurfaceLoad(dt, np.maximum(a, (self.floor - h) / dt))
+        flow = self.momentum.solve(h, load)
+        moved = h + self.change_under(flow, h, a, dt)
+
+        outflow = -dt * sum(_inflow(flow.flux, end) for end in self.pinned)
+        surface, gained = self.lift_to_floor(moved, dt * a, outflow)
+        return StepResult(surface, flow, gained)
 
     def change_under(self, flow: Flow, h: Floats, a: Floats, dt: float) -> Floats:
-        """(I + dt diag(u) Dx) h+ = h + dt (w + a). UV adds dx |u| / 2 times the curvature of h+."""
-        grid, travel = self.grid, dt * flow.u
-        load = dt * (flow.w + a) - travel * grid.centred_slope(h)
-        stencil = travel * self._centred
+        """h_new - h, from the equation above with (I + dt diag(u) Dx) h taken from both sides.
+
+        The matrix is tridiagonal. It is held as a stencil, whose rows multiply the left neighbour,
+        the point itself and the right neighbour.
+        """
+        grid, distance = self.grid, dt * flow.u
+        right_side = dt * (flow.w + a) - distance * grid.centred_slope(h)
+        stencil = distance * self._centred_stencil
         if self.model.upwind:
-            viscosity = self.model.damping * abs(travel) / 2
+            viscosity = self.model.damping * abs(distance) / 2
             viscosity[self._ends] = 0
-            load += viscosity * grid.slope_jump(h)
-            stencil -= viscosity * self._jump
+            right_side += viscosity * grid.slope_jump(h)
+            stencil -= viscosity * grid.slope_jump_stencil
         stencil[1] += 1.0
         for end in self.pinned:
-            load[end] = 0
-        change = grid.solve(stencil, load)
+            right_side[end] = 0
+        change = grid.solve(stencil, right_side)
         for end in self.pinned:
-            change[end] = 0  # exactly, whatever the pivoting did
+            change[end] = 0  # exactly, whatever round-off the solve left
         return change
 
+    def change(self, solve: Solve, state: State, a: Floats, dt: float) -> Floats:
+        return self.change_under(solve(state.surface, SurfaceLoad(dt, a)), state.surface, a, dt)
+
     @cached_property
-    def _centred(self) -> Floats:
-        """The stencil of Dx. It is empty at the walls, which stand still."""
+    def _centred_stencil(self) -> Floats:
+        """Dx. Its rows at the walls are zero, since the ice stands still there."""
         stencil = np.outer([-1, 0, 1], 1 / (2 * self.grid.weights))
         stencil[:, self._ends] = 0
         return stencil
 
 
 def _inflow(flux: Floats, end: int) -> float:
-    """Into the first point (0) or the last (-1), through its two faces."""
+    """The net flux into the first point (0) or the last (-1), through its two faces."""
     left = 0 if end == 0 else -2
     return float(flux[left] - flux[left + 1])

@@ -10,11 +10,11 @@ from ..flowline.geometry import Flowline
 from ..flowline.grid import Grid
 from ..support.arrays import Floats
 from ..version import __version__, library_versions
+from .scheme import Scheme
 from .state import Budget, State
-from .stepping import Stepper
 
 FORMAT_VERSION = 2
-BARE_GROUND = 1.1  # ice up to this multiple of the floor only stands in for bare ground
+BARE_GROUND = 1.1  # ice up to this multiple of the thickness floor counts as bare ground
 
 # name: (units, long name). "m2" is a volume per metre of width, and becomes "m3" with a width.
 PROFILES = {
@@ -88,15 +88,15 @@ def glacier(grid: Grid, thickness: Floats, min_thickness: float) -> Record:
     }
 
 
-def to_record(stepper: Stepper, state: State) -> Record:
-    grid, line = stepper.grid, stepper.line
-    change = grid.integral(state.surface - stepper.start.surface)
-    own = glacier(grid, state.surface - line.bed, stepper.model.min_thickness)
+def to_record(scheme: Scheme, start: State, state: State) -> Record:
+    grid, line = scheme.grid, scheme.line
+    change = grid.integral(state.surface - start.surface)
+    ice = glacier(grid, state.surface - line.bed, scheme.model.min_thickness)
     u = np.full_like(line.x, np.nan) if state.u is None else state.u
-    return own | {
+    return ice | {
         "time": state.time,
         "surface": state.surface,
-        "surface_speed": abs(u) * (own["thickness"] > 0),
+        "surface_speed": abs(u) * (ice["thickness"] > 0),
         "mass_balance": state.mass_balance,
         "surface_rate": state.rate,
         "surface_u": u,
@@ -145,8 +145,20 @@ def add_records(run: xr.Dataset, records: list[Record]) -> None:
         )
 
 
-def to_dataset(stepper: Stepper, records: list[Record], parameters: dict[str, Any]) -> xr.Dataset:
-    line, start = stepper.line, stepper.start
+def settings(run: xr.Dataset) -> dict[str, Any]:
+    """All that must be the same for a run to be resumed."""
+    return json.loads(run.attrs["parameters"]) | {
+        **{name: run.attrs[name] for name in ("ny", "periodic", "tilt_degrees")},
+        **{name: run[name].to_numpy() for name in ("x", "bed", "initial_mass_balance")},
+        "width": run["width"].to_numpy() if "width" in run else None,
+        "initial surface": run["surface"][0].to_numpy(),
+    }
+
+
+def to_dataset(
+    scheme: Scheme, start: State, records: list[Record], parameters: dict[str, Any]
+) -> xr.Dataset:
+    line, model = scheme.line, scheme.model
     run = geometry(line)
     add_records(run, records)
     run["surface"].attrs["standard_name"] = "surface_altitude"
@@ -156,11 +168,11 @@ def to_dataset(stepper: Stepper, records: list[Record], parameters: dict[str, An
         describe("m year-1", "surface mass balance at the start, as ice"),
     )
     return run.assign_attrs(
-        title=f"{stepper.model.label} flowline run",
+        title=f"{model.label} flowline run",
         history=f"written by sia_core.simulate {__version__}",
         format_version=FORMAT_VERSION,
-        model=stepper.model.label,
-        parameters=json.dumps(stepper.model.describe(line.x) | parameters),
+        model=model.label,
+        parameters=json.dumps(model.describe(line.x) | parameters),
         versions=json.dumps(library_versions()),
-        initial_floor_volume=stepper.grid.integral(start.surface - line.surface),
+        initial_floor_volume=scheme.grid.integral(start.surface - line.surface),
     )

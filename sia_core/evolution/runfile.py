@@ -5,7 +5,6 @@ file can be left unreadable by a kill in mid-write.
 """
 
 import fcntl
-import json
 import signal
 import threading
 from collections.abc import Iterator
@@ -23,7 +22,7 @@ from ..files import atomically, not_found
 from ..momentum.model import OWN_PHYSICS
 from ..support.netcdf import require_whole_netcdf
 from . import migration
-from .records import FORMAT_VERSION, RECORDED, Record, last_state
+from .records import FORMAT_VERSION, RECORDED, Record, last_state, settings
 from .state import State
 
 _UNWRITTEN = netCDF4.default_fillvals["f8"]
@@ -82,7 +81,7 @@ class RunFile:
 
 @contextmanager
 def _uninterrupted() -> Iterator[None]:
-    """Hold Ctrl-C back: it would leave half a record, or be swallowed by the NetCDF library."""
+    """Delay Ctrl-C, which would leave half a record, or be swallowed by the NetCDF library."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
@@ -102,7 +101,7 @@ def appending(path: Path, start: xr.Dataset, resume: bool, end: float) -> Iterat
     with ExitStack() as stack:
 
         def lock(content: xr.Dataset | None = None) -> None:
-            """Take the file for ourselves, after writing `content` to it."""
+            """Lock the file against other runs, after writing `content` to it."""
             try:
                 if content is not None:
                     _write(path, content)
@@ -145,15 +144,6 @@ def _lock(handle: IO[bytes], path: Path) -> None:
         pass  # some network file systems have no locks
 
 
-def _settings(run: xr.Dataset) -> dict[str, Any]:
-    return json.loads(run.attrs["parameters"]) | {
-        **{name: run.attrs[name] for name in ("ny", "periodic", "tilt_degrees")},
-        **{name: run[name].to_numpy() for name in ("x", "bed", "initial_mass_balance")},
-        "width": run["width"].to_numpy() if "width" in run else None,
-        "initial surface": run["surface"][0].to_numpy(),
-    }
-
-
 def _same(old: Any, new: Any) -> bool:
     if all(np.ndim(value) and np.asarray(value).dtype.kind == "f" for value in (old, new)):
         # Another machine may round the same geometry differently.
@@ -162,14 +152,14 @@ def _same(old: Any, new: Any) -> bool:
 
 
 def _check_same_run(path: Path, stored: xr.Dataset, start: xr.Dataset) -> None:
-    old, new = _settings(stored), _settings(start)
+    old, new = settings(stored), settings(start)
     changed = [
         f"{name} (it has {old[name]!r})" if np.ndim(old[name]) == 0 else name
         for name in old
         if not _same(old[name], new.get(name))
     ]
     if any(old[name] for name in OWN_PHYSICS) and not changed:
-        # The file cannot hold a function, but it holds what the function did at the start.
+        # The file cannot store a function, so compare the velocity that it gave at the start.
         before, now = (run["surface_u"][0].to_numpy() for run in (stored, start))
         if abs(now - before).max() > 1e-4 * abs(before).max() + 1e-9:
             changed = [" or ".join(name for name in OWN_PHYSICS if old[name])]

@@ -1,19 +1,17 @@
-"""Where a run stands, and what one step hands back."""
+"""Where a run stands."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from ..flowline.grid import Grid
-from ..momentum import Flow
 from ..support.arrays import Floats
 
 FIRST_STEP = 1.0  # yr
 
 
 class Budget(NamedTuple):
-    """Volumes, each signed as a gain, so that outflow is negative."""
+    """The volumes that the ice has gained, by cause. Outflow is therefore negative."""
 
     mass_balance: float = 0.0
     floor: float = 0.0
@@ -22,7 +20,10 @@ class Budget(NamedTuple):
 
 @dataclass(frozen=True)
 class State:
-    """All that a run needs to go on. The profiles other than `surface` are the last step's."""
+    """All that a `Simulation` needs to go on, and so all that a run file must store.
+
+    The profiles other than `surface` are those of the last step.
+    """
 
     time: float
     surface: Floats
@@ -31,29 +32,13 @@ class State:
     budget: Budget  # since the start
     u: Floats | None  # horizontal surface velocity; None until the first solve
     u_rate: Floats
-    flux: Floats  # through the faces
+    flux: Floats  # through the grid's faces
     dt: float = 0.0  # the last step
-    next_dt: float = FIRST_STEP  # the automatic step's proposal
+    next_dt: float = FIRST_STEP  # the step that dt="auto" would try next
     steps: int = 0
     solves: int = 0  # steps tried, rejected ones included
 
-
-class Move(NamedTuple):
-    surface: Floats
-    flow: Flow  # with the flux that really moved the ice
-    budget: Budget
-
-
-def settle_on_floor(
-    grid: Grid, moved: Floats, floor: Floats, gain: Floats, outflow: float
-) -> tuple[Floats, Budget]:
-    """Lift the surface to the floor. `gain` is the mass balance that `moved` contains, in metres.
-
-    Melt that finds no ice has not happened: it counts neither as loss nor as the floor's.
-    """
-    surface = np.maximum(moved, floor)
-    lift = surface - moved
-    if not np.count_nonzero(gain):
-        return surface, Budget(0.0, grid.integral(lift), outflow)
-    unmelted = np.minimum(lift, np.maximum(-gain, 0))
-    return surface, Budget(grid.integral(gain + unmelted), grid.integral(lift - unmelted), outflow)
+    @classmethod
+    def initial(cls, surface: Floats, mass_balance: Floats) -> "State":
+        zeros = np.zeros_like(surface)
+        return cls(0.0, surface, zeros, mass_balance, Budget(), None, zeros, np.append(zeros, 0))

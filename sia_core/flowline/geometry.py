@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 import numpy as np
+import xarray as xr
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
@@ -91,6 +92,37 @@ class Flowline:
             width=widths,
         )
 
+    @classmethod
+    def from_run(cls, run: xr.Dataset, time: float | None = None) -> Flowline:
+        """The flowline of a run at one of its stored times, by default the last.
+
+        It has the run's tilt, period, width and number of layers. On bare ground its surface lies
+        on the thickness floor, as the run's does.
+        """
+        needed = {"x", "bed", "surface", "time", "ny", "periodic", "tilt_degrees"}
+        if not isinstance(run, xr.Dataset) or not needed <= {*run.variables, *run.attrs}:
+            raise InputError(
+                "from_run takes the dataset of simulate() or open_run(), with its attributes. "
+                "For a file, pass sia.open_run(path)."
+            )
+        times = np.atleast_1d(run["time"])
+        surfaces = run["surface"] if "time" in run.dims else run["surface"].expand_dims("time")
+        return cls(
+            run["x"],
+            run["bed"],
+            surfaces.isel(time=-1 if time is None else _stored_index(times, time)),
+            int(run.attrs["ny"]),
+            bool(run.attrs["periodic"]),
+            float(run.attrs["tilt_degrees"]),
+            source=run.attrs.get("geometry", "arrays"),
+            width=run.get("width"),
+        )
+
+    def with_surface(self, surface: ArrayLike) -> Flowline:
+        """The same flowline under another surface."""
+        shape = (self.ny, self.periodic, self.tilt_degrees)
+        return Flowline(self.x, self.bed, surface, *shape, source=self.source, width=self.width)
+
     @property
     def dx(self) -> float:
         """The smallest spacing."""
@@ -105,6 +137,16 @@ class Flowline:
         """The unit vector along gravity."""
         tilt = np.radians(self.tilt_degrees)
         return float(np.sin(tilt)), float(-np.cos(tilt))
+
+
+def _stored_index(times: Floats, time: float) -> int:
+    index = int(abs(times - validate.finite("time", time)).argmin())
+    if not np.isclose(times[index], time, rtol=1e-9, atol=0):
+        raise InputError(
+            f"The run has no record at t = {time:g} yr; the nearest is at {times[index]:.12g}. "
+            f"Ask for that, or run again with times=[{time:g}]."
+        )
+    return index
 
 
 def _check_shape(x: Floats, bed: Floats, surface: Floats) -> None:

@@ -11,7 +11,10 @@ from .geometry import Flowline
 
 
 class Grid:
-    """Operators on nodal values. Arrays hold all nx + 1 points, on a periodic line too.
+    """Holds the spacing and the widths of a flowline, for the schemes and the solvers.
+
+    Arrays hold all nx + 1 points, also on a periodic line, where only nx of them are `distinct`.
+    A point's `weights` and `areas` are the length and the map area that it stands for.
 
     Fluxes live on nx + 2 faces: the left end, each cell, and the right end. Point i lies between
     the faces i and i + 1. On a periodic line an end's face is the cell beyond it.
@@ -48,7 +51,7 @@ class Grid:
         return self.faces(slope, {0: slope[0], -1: slope[-1]})
 
     def gather(self, to_left: Floats, to_right: Floats) -> Floats:
-        """Add up at each node what the cells hand to their left and right nodes."""
+        """Sum each cell's contributions to its left point and to its right point."""
         total = np.zeros(to_left.size + 1)
         total[:-1] = to_left
         total[1:] += to_right
@@ -57,7 +60,7 @@ class Grid:
         return total
 
     def integral(self, values: Floats) -> float:
-        """Over the flowband's area."""
+        """The integral over the flowband's map area."""
         return float(self.areas[: self.distinct].dot(values[: self.distinct]))
 
     def line_integral(self, values: Floats) -> float:
@@ -87,7 +90,7 @@ class Grid:
         return self._solve_mass(self._rise(values))
 
     def _rise(self, values: Floats) -> Floats:
-        """Over the cells on both sides of each point: twice the slope's integral on its hat."""
+        """The difference across each point: twice the integral of the slope times its hat."""
         rise = np.empty(values.size)
         np.subtract(values[2:], values[:-2], out=rise[1:-1])
         first, last = values[1] - values[0], values[-1] - values[-2]
@@ -98,6 +101,13 @@ class Grid:
         """The slope to the right of each node less the slope to its left."""
         slope = self.cell_slope(values)
         return self.gather(slope, -slope)
+
+    @cached_property
+    def slope_jump_stencil(self) -> Floats:
+        """`slope_jump` as weights on the left neighbour, the point and the right neighbour."""
+        zeros, inverse = np.zeros_like(self.spacing), 1 / self.spacing
+        left, right = self.gather(zeros, inverse), self.gather(inverse, zeros)
+        return np.array([left, -left - right, right])
 
     def convergence(self, flux: Floats) -> Floats:
         """Minus the divergence of a flux through the faces."""

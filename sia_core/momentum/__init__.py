@@ -2,11 +2,12 @@
 
 from ..errors import InputError
 from ..flowline.geometry import Flowline, require_memory
-from .base import Flow, Momentum, SurfaceEquation
+from .base import Flow, Momentum
 from .closed_form import ClosedForm
 from .model import Model, as_model
+from .surface_load import FluxLoad, SurfaceLoad
 
-# Peak bytes a mesh cell: a fixed part, and the fill of the factors, which grows with the layers.
+# Peak memory in bytes for each mesh cell: a fixed part, and a part for each layer of the mesh.
 _BYTES_PER_CELL = {
     "SIA": (100, 0),
     "W-SIA": (4_000, 100),
@@ -39,29 +40,31 @@ def check_problem(line: Flowline, model: Model | str) -> Model:
 
 
 def _splits(model: Model) -> bool:
-    """Whether W-SIA is linear, and in the form that `weak_sia` solves fast."""
+    """Whether W-SIA is linear, and in the form that `SplitWeakSIA` solves fast."""
     linear = not model.has_own_physics and model.friction_exponent == 1
     return linear and model.pressure == "gradient" and not model.coupled
 
 
 def build_momentum(line: Flowline, model: Model) -> Momentum:
-    """Set up the mesh, forms and solver once, for any number of surfaces."""
+    """Choose the solver for this model, and set it up once for any number of surfaces."""
     check_problem(line, model)
     if model.family == "SIA":
         return ClosedForm(line, model)
-    # Imported late, so that reading files and drawing figures do not start MPI.
+
+    # Imported late, so that SIA, the readers and the plots do not start MPI.
+    from . import bordered, equations, mixed, weak_sia
+
+    if model.family != "W-SIA":
+        system = bordered.FluxBorder if model.coupled else mixed.MixedSystem
+        return system(equations.Stokes(line, model))
     if model.pressure == "by-parts":
-        from .weak_sia_by_parts import WeakSIAByParts
-
-        return WeakSIAByParts(line, model)
-    if model.family == "W-SIA":
-        from .weak_sia import WeakSIA
-        from .weak_sia_mixed import MixedWeakSIA
-
-        return (WeakSIA if _splits(model) else MixedWeakSIA)(line, model)
-    from .stokes import Stokes
-
-    return Stokes(line, model)
+        return mixed.MixedSystem(equations.WeakSIAByParts(line, model))
+    if _splits(model):
+        return weak_sia.SplitWeakSIA(line, model)
+    if not model.fssa_weight:
+        return mixed.MixedSystem(equations.WeakSIA(line, model))
+    border = bordered.FluxBorder if model.coupled else bordered.KinematicBorder
+    return border(equations.WeakSIA(line, model))
 
 
-__all__ = ["Flow", "Momentum", "SurfaceEquation", "build_momentum", "check_problem"]
+__all__ = ["Flow", "FluxLoad", "Momentum", "SurfaceLoad", "build_momentum", "check_problem"]

@@ -1,4 +1,4 @@
-"""What every momentum model takes and gives."""
+"""What every momentum solver takes and gives."""
 
 from abc import ABC, abstractmethod
 from typing import NamedTuple
@@ -7,15 +7,16 @@ import numpy as np
 
 from ..flowline.geometry import Flowline
 from ..flowline.grid import Grid
-from ..support.arrays import Floats, Mask
+from ..support.arrays import Floats
 from .model import Model
+from .surface_load import SurfaceLoad
 
 
 class Flow(NamedTuple):
-    """What the surface step needs of a velocity field."""
+    """The part of a velocity field that a surface scheme needs."""
 
-    u: Floats  # horizontal surface velocity at the nodes, m/yr
-    w: Floats  # vertical surface velocity at the nodes, m/yr
+    u: Floats  # horizontal surface velocity at the points, m/yr
+    w: Floats  # vertical surface velocity at the points, m/yr
     flux: Floats  # depth-integrated u times the width, at the grid's faces
 
 
@@ -27,25 +28,13 @@ class Fields(NamedTuple):
     pressure: Floats
 
 
-class SurfaceEquation(NamedTuple):
-    """The conservative step's change as a function of the flux, for FSSA to load the surface with.
+class Momentum(ABC):
+    """Solves one model's momentum balance over one bed, under any surface.
 
-    It is `stencil` y = `load` + the convergence of `passed` times the flux. Where a point is
-    `free`, y is its change. Elsewhere the change is `held`, and y is what holding it takes.
+    It holds what is set up once, such as the mesh and the compiled forms. A surface scheme owns
+    one, and calls `solve` in each step.
     """
 
-    stencil: Floats
-    load: Floats
-    passed: Floats
-    free: Mask
-    held: Floats
-
-    def change(self, grid: Grid, flux: Floats) -> Floats:
-        unknown = grid.solve(self.stencil, self.load + grid.convergence(self.passed * flux))
-        return np.where(self.free, unknown, self.held)
-
-
-class Momentum(ABC):
     def __init__(self, line: Flowline, model: Model) -> None:
         self.line, self.model, self.grid = line, model, Grid(line)
         self.friction = model.friction_at(line.x)
@@ -54,25 +43,19 @@ class Momentum(ABC):
         self._down = line.down
 
     @abstractmethod
-    def solve(
-        self,
-        surface: Floats,
-        dt: float,
-        mass_balance: Floats,
-        equation: SurfaceEquation | None = None,
-    ) -> Flow:
-        """The flow under `surface`.
+    def solve(self, surface: Floats, load: SurfaceLoad) -> Flow:
+        """The flow under `surface`. With FSSA, the ice also carries `load`."""
 
-        In the paper's scheme FSSA looks ahead over `dt`, with that mass balance. In the
-        conservative one it acts through `equation`, if that is given.
-        """
+    def solve_unloaded(self, surface: Floats) -> Flow:
+        """The flow as it is now, with no step to look ahead over."""
+        return self.solve(surface, SurfaceLoad(0.0, np.zeros_like(surface)))
 
     @abstractmethod
     def fields(self) -> Fields:
-        """The bulk fields of the last solve."""
+        """The velocity and pressure throughout the ice, from the last solve."""
 
     def forget(self) -> None:  # noqa: B027
-        """Drop what earlier solves left behind, so that the next starts afresh."""
+        """Drop the factors and solutions of earlier solves, so that the next starts afresh."""
 
     def nodal_slope(self, values: Floats) -> Floats:
         if self.model.slope == "centred":
@@ -80,10 +63,11 @@ class Momentum(ABC):
         return self.grid.projected_slope(values)
 
     def true_slope(self, slope: Floats) -> Floats:
-        """S cos(tilt) - sin(tilt): the slope that gravity sees."""
+        """S cos(tilt) - sin(tilt): the slope against the horizontal, where gravity is tilted."""
         along, up = self._down
         return -up * slope - along if along else slope
 
     def viscosity_slope(self, surface: Floats) -> Floats:
+        """The slope S in the SIA viscosity."""
         mean_only = self.model.slope == "mean"
         return self.true_slope(np.zeros_like(surface) if mean_only else self.nodal_slope(surface))

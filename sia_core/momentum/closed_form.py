@@ -9,11 +9,14 @@ import numpy as np
 
 from ..flowline.geometry import Flowline
 from ..support.arrays import Floats
-from .base import Fields, Flow, Momentum, SurfaceEquation
+from .base import Fields, Flow, Momentum
 from .model import Model
+from .surface_load import SurfaceLoad
 
 
 class ClosedForm(Momentum):
+    """Evaluates SIA's formulas, in which k = A (rho g)^3 / 2 and W is the flowband's width."""
+
     _surface: Floats
 
     def __init__(self, line: Flowline, model: Model) -> None:
@@ -27,13 +30,7 @@ class ClosedForm(Momentum):
         self._bed_x = self.nodal_slope(line.bed)
         self._flux_factor = -0.8 * grid.face_mean(self._k) * grid.face_width
 
-    def solve(
-        self,
-        surface: Floats,
-        dt: float,
-        mass_balance: Floats,
-        equation: SurfaceEquation | None = None,
-    ) -> Flow:
+    def solve(self, surface: Floats, load: SurfaceLoad) -> Flow:
         self._surface = surface
         u, w = self._velocity(1.0)
         return Flow(u, w, self._flux())

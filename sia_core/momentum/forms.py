@@ -106,17 +106,17 @@ def surface_load(ice: Ice, change: Expr, v: Expr) -> Form:
 
 
 def hydrostatic_load(ice: Ice, change: Expr, v: Expr) -> Form:
-    """The same layer as W-SIA feels it: a pressure that is equal down each column."""
+    """The weight of that layer in W-SIA: a pressure that is the same all down each column."""
     up = len(v) - 1
     return -ice.weight[up] * sum(change.dx(i) * v[i] for i in range(up)) * ice.dx
 
 
 def overburden(ice: Ice, v: Expr) -> Form:
-    """rho g (h - y) n . v on an open end: the push of the ice that goes on."""
+    """rho g (h - y) n . v on an open end: the pressure of the ice beyond it."""
     return -ice.weight[len(v) - 1] * ice.depth * ufl.dot(ice.normal, v) * ice.ds_ends
 
 
 def shear_beyond(ice: Ice, mu: Expr, v: Expr) -> Form:
-    """The ice that goes on also carries the cut's vertical shear, or the cut would sag."""
+    """The vertical shear stress of the ice beyond an open end. Without it, that end would sag."""
     up = len(v) - 1
     return -mu * ufl.dot(ice.u.dx(up), ice.normal) * v[up] * ice.ds_ends

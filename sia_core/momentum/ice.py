@@ -1,4 +1,4 @@
-"""What a physical law sees of the ice."""
+"""The symbols in which the weak forms and the physical laws are written."""
 
 from dataclasses import dataclass
 
@@ -16,7 +16,7 @@ class Ice:
     normal: Expr  # outward, on a boundary
     depth: Expr  # below the surface
     thickness: Expr
-    slope: Expr  # of the surface, as gravity sees it
+    slope: Expr  # of the surface, against the true horizontal
     width: Expr  # of the flowband; 1 without one
     widening: Expr  # W'/W, so that the strain rate across the band is u[0] * widening
     mass_balance: Expr

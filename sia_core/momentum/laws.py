@@ -1,4 +1,4 @@
-"""Turn a model's viscosity, drag and extra term, ours or the reader's, into checked UFL."""
+"""Turn a model's viscosity, drag and extra term, built in or the user's, into checked UFL."""
 
 from collections.abc import Callable
 from numbers import Real
@@ -19,6 +19,8 @@ _LARGEST = 1e300
 
 
 class Laws:
+    """The viscosity and the drag of a `MixedSystem` as UFL, with the checks on a user's own."""
+
     def __init__(self, model: Model, ice: Ice) -> None:
         self._model, self._ice = model, ice
         ours = forms.glen_viscosity if model.family == "W-Stokes" else forms.sia_viscosity
@@ -48,7 +50,7 @@ class Laws:
         return form
 
     def check(self) -> None:
-        """Refuse a reader's law that is out of range for the present geometry and velocity."""
+        """Refuse a user's law that is out of range for the present geometry and velocity."""
         for message, extent in self._faults.items():
             if dolfinx.fem.assemble_scalar(extent) > 0:
                 raise InputError(

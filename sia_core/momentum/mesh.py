@@ -19,9 +19,10 @@ _BED, _SURFACE, _ENDS = 1, 2, 3
 
 
 class ExtrudedMesh:
-    """Built once in (column, level) coordinates; `follow` then only moves the vertices.
+    """The DOLFINx mesh of a weak-form solver, with its measures and the fields of its geometry.
 
-    Function spaces must be made and numbered before the first `follow`.
+    It is built once as a rectangle in (column, level) coordinates, and `follow` then only moves
+    the vertices. So function spaces must be made and numbered before the first `follow`.
     """
 
     def __init__(self, line: Flowline) -> None:
@@ -72,23 +73,19 @@ class ExtrudedMesh:
         return function
 
     def spread(self, profile: Floats, function: Any) -> None:
+        """Give a P1 function the profile's value all the way up each column."""
         function.x.array[self.p1_dofs] = profile
 
     def constant(self, value: Any) -> Any:
         return dolfinx.fem.Constant(self.domain, np.asarray(value, dtype=float))
 
     def ice(self, model: Model, u: Any, p: Any) -> Ice:
-        line, x, beta = (
-            self.line,
-            ufl.SpatialCoordinate(self.domain),
-            model.friction_at(self.line.x),
-        )
-        uniform = model.has_uniform_rate_factor
-        A = (
-            self.constant(model.rate_factor)
-            if uniform
-            else self.field(model.rate_factor_at(line.x))
-        )
+        """The symbols that the forms are written in, for the velocity u and the pressure p."""
+        line, x = self.line, ufl.SpatialCoordinate(self.domain)
+        if model.has_uniform_rate_factor:
+            A = self.constant(model.rate_factor)
+        else:
+            A = self.field(model.rate_factor_at(line.x))
         return Ice(
             u=u,
             p=p,
@@ -105,7 +102,7 @@ class ExtrudedMesh:
             rate_factor=A,
             rho_g=self.constant(model.specific_weight),
             weight=self.constant(model.specific_weight * np.array(line.down)),
-            friction=self.field(beta),
+            friction=self.field(model.friction_at(line.x)),
             friction_exponent=model.friction_exponent,
             epsilon=self.constant(model.epsilon),
             least_strain_rate=self.constant(STRAIN_RATE_REGULARISATION),
@@ -117,15 +114,16 @@ class ExtrudedMesh:
         )
 
     def _widening(self) -> Any:
-        # The width may vanish on a closed end, over which the other, open end's terms run too.
+        # The terms of an open end are evaluated on both ends, and a closed one may have no width.
         return self.width.dx(0) / ufl.max_value(self.width, 1e-9)
 
     def weighted(self, form: ufl.Form) -> ufl.Form:
-        """With every integral weighted by the flowband's width."""
+        """The form with every integrand multiplied by the flowband's width."""
         parts = (part.reconstruct(self.width * part.integrand()) for part in form.integrals())
         return ufl.Form(list(parts))
 
     def follow(self, surface: Floats, slope: Floats) -> None:
+        """Stretch each column of vertices from the bed to `surface`."""
         line, points = self.line, self.domain.geometry.x
         self.thickness = surface - line.bed
         thickness = self.thickness[self._column]

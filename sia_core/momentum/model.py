@@ -156,7 +156,7 @@ class Model:
 
     @property
     def looks_ahead(self) -> bool:
-        """Whether the flow may depend on the step."""
+        """Whether the flow may depend on the length of the step, as it does with FSSA."""
         return self.fssa_weight > 0 or self.has_own_physics
 
     @property
@@ -175,13 +175,22 @@ class Model:
 
     @property
     def pinned(self) -> bool:
-        """Whether both ends are."""
+        """Whether both ends are pinned."""
         return self.end_kinds == ("pinned", "pinned")
 
     def ends_that_are(self, kind: str, line: Flowline) -> list[int]:
-        """Their indices, of 0 and -1. A periodic line has no ends."""
+        """The ends of this kind, as the indices 0 and -1. A periodic line has no ends."""
         pairs = zip((0, -1), self.end_kinds, strict=True)
         return [end for end, own in pairs if own == kind and not line.periodic]
+
+    def ends_without_shear(self, line: Flowline) -> list[int]:
+        """The ends along which the ice may rise and sink. The others are no-slip walls.
+
+        The paper has walls. In the conservative scheme a closed end is a divide, and would rise
+        without bound if it could not sink.
+        """
+        divides = self.ends_that_are("closed", line) if self.scheme == "conservative" else []
+        return self.ends_that_are("open", line) + divides
 
     @property
     def specific_weight(self) -> float:

@@ -3,6 +3,9 @@
 import os
 import sys
 
+# PETSc's own signal handler would turn a plain kill or a closed pipe into an MPI abort.
+PETSC_ARGUMENTS = ["sia_core", "-no_signal_handler"]
+
 _LAUNCHER_VARIABLES = (
     *("PMI_", "PMIX_", "HYDRA_", "HYDI_", "MPI_LOCAL", "SLURM_PROCID"),
     *("OMPI_COMM_WORLD_", "OMPI_MCA_ess", "OMPI_MCA_orte_", "OMPI_MCA_pmix"),
@@ -14,11 +17,11 @@ def work_alone() -> None:
     from mpi4py import MPI  # noqa: I001 - first, or PETSc does not find libmpi
     import petsc4py
 
-    petsc4py.init(comm=MPI.COMM_SELF)
+    petsc4py.init(PETSC_ARGUMENTS, comm=MPI.COMM_SELF)
 
 
 def forget_launcher() -> None:
-    """For a kernel or a worker, which is no rank but inherits a rank's variables.
+    """Remove the MPI launcher's variables from a kernel or worker that a rank has started.
 
     With them, MPI would try to reach the launcher over a connection that was not inherited.
     """

@@ -1,8 +1,9 @@
 """W-SIA: P1 pressure and velocities, with the pressure gradient left as it is.
 
 Integrating it by parts would give a P1-P1 saddle point with spurious pressure modes. Instead the
-surface nodes trade their continuity equation for the condition p = theta dt rho g (u.N + a).
-The system then splits into three, for p, u and w, which only FSSA ties together again.
+surface nodes replace their continuity equation by the condition p = theta dt rho g (w - u S + a),
+where S is the surface slope. Without FSSA that is p = 0, and the system splits into three, which
+are solved in turn for p, u and w.
 """
 
 import numpy as np
@@ -14,15 +15,22 @@ from ..errors import SolveError
 from ..flowline.geometry import Flowline
 from ..support.arrays import Floats, Mask
 from . import forms
-from .base import Fields, Flow, Momentum, SurfaceEquation
+from .base import Fields, Flow, Momentum
 from .linear.banded import factorise
 from .linear.constraints import expansion, number_unknowns, velocity_mask
 from .mesh import Assembled, ExtrudedMesh
 from .model import Model
-from .surface_load import NEIGHBOURS, SurfaceLoad
+from .surface_load import SurfaceLoad
+from .weak_sia_fssa import NEIGHBOURS, CoupledColumns
 
 
-class WeakSIA(Momentum):
+class SplitWeakSIA(Momentum):
+    """Solves linear W-SIA. It holds the three systems' matrices, two of them factorised once.
+
+    Each set of unknowns has a matrix that expands it to all nodes, and the transpose, `_rows`,
+    which picks its equations.
+    """
+
     _last: tuple[Floats, Floats, Floats]
 
     def __init__(self, line: Flowline, model: Model) -> None:
@@ -56,9 +64,10 @@ class WeakSIA(Momentum):
         self._solve_w = factorise(self._below_top_rows @ self._d_dy @ self._above_bed)
 
         if model.fssa_weight:
-            self._fssa = SurfaceLoad(mesh, self._spreading.value, self._d_dy, self._bed_rise)
+            self._coupled = CoupledColumns(mesh, self._spreading.value, self._d_dy, self._bed_rise)
             pattern, column = self._d_dx.value.tocoo(), mesh.column_of_p1
             side = column[pattern.col] - column[pattern.row] - NEIGHBOURS[0]
+            # For each entry of d/dx: its node, and whether it lies in the column before or after.
             self._by_side = pattern.row * NEIGHBOURS.size + side
 
     def _unknowns(self, free: Mask) -> tuple[sparse.csr_array, sparse.csr_array]:
@@ -67,7 +76,7 @@ class WeakSIA(Momentum):
         return expand, expand.T.tocsr()
 
     def _bed_terms(self) -> tuple[Floats, Floats]:
-        """w/u on the bed, and the lumped drag beta |u|^2 ds written for the horizontal part."""
+        """At each node on the bed, the ratio w/u and the coefficient of u in the lumped drag."""
         bed, size = self.mesh.p1_dofs[0], self.mesh.p1_dofs.size
         rise, drag = np.zeros(size), np.zeros(size)
         if self.friction is not None:
@@ -76,28 +85,22 @@ class WeakSIA(Momentum):
             drag[bed[: self.grid.distinct]] = lumped[: self.grid.distinct]
         return rise, drag
 
-    def solve(
-        self,
-        surface: Floats,
-        dt: float,
-        mass_balance: Floats,
-        equation: SurfaceEquation | None = None,
-    ) -> Flow:
+    def solve(self, surface: Floats, load: SurfaceLoad) -> Flow:
         self.mesh.follow(surface, self.viscosity_slope(surface))
         self._shear()
         d_dx, volume = self._d_dx(), self._volume()
         spreading = d_dx if self._spreading is self._d_dx else self._spreading()
         p = self._below_top @ self._solve_p(self._above_bed_rows @ (self._weight[1] * volume))
         driving = self._u_rows @ (self._weight[0] * volume - d_dx @ p)
-        theta_dt = self.model.fssa_weight * dt
+        theta_dt = self.model.fssa_weight * load.dt
         if theta_dt == 0:
             u = self._u @ self._solve_u(driving)
             w = self._bed_rise * u
             divergence = spreading @ u + self._d_dy @ w
             w -= self._above_bed @ self._solve_w(self._below_top_rows @ divergence)
         else:
-            u, w, load = self._solve_coupled(surface, theta_dt, mass_balance, driving)
-            p += load
+            u, w, top_pressure = self._solve_coupled(surface, theta_dt, load.mass_balance, driving)
+            p += top_pressure
         if not (np.isfinite(u).all() and np.isfinite(w).all()):
             raise SolveError("the velocity is not finite")
         self._last = u, w, p
@@ -105,7 +108,7 @@ class WeakSIA(Momentum):
         return Flow(u[top], w[top], self._flux(u))
 
     def _flux(self, u: Floats) -> Floats:
-        """Each cell's mean from the integrals of u dr/dx over the P1 basis functions r."""
+        """The flux through each cell, from the integrals of u dr/dx over the hat functions r."""
         dofs, H = self.mesh.p1_dofs, self.mesh.thickness
         cells = -np.cumsum((self._d_dx_transposed @ u)[dofs].sum(axis=0))[:-1]
         ends = {e: float(np.trapezoid(u[dofs[:, e]])) * H[e] / self.line.ny for e in self.open_ends}
@@ -118,7 +121,10 @@ class WeakSIA(Momentum):
         return self._shear.value @ u + self._drag * u
 
     def _solve_u(self, driving: Floats) -> Floats:
-        """Vertical shear ties a node only to those above and below: a tridiagonal system."""
+        """Vertical shear ties a node only to those above and below, so the matrix is tridiagonal.
+
+        Its three diagonals are read off from its products with every third unit vector.
+        """
         index = np.arange(len(driving))
         bands = np.zeros((3, index.size))
         for colour in range(3):
@@ -134,10 +140,10 @@ class WeakSIA(Momentum):
     def _solve_coupled(
         self, surface: Floats, theta_dt: float, mass_balance: Floats, driving: Floats
     ) -> tuple[Floats, Floats, Floats]:
-        """With FSSA: u, w and the surface load, which adds to the pressure of its whole column."""
+        """With FSSA: u, w and the pressure at the surface, which adds to that of its column."""
         shape = (self._bed_rise.size, NEIGHBOURS.size)
         pushes = np.bincount(self._by_side, self._d_dx.value.data, np.prod(shape)).reshape(shape)
         responses = self._u @ self._solve_u(np.column_stack([driving, -self._u_rows @ pushes]))
         gain, slope = -theta_dt * self._weight[1], self.grid.centred_slope(surface)
-        u, w, load = self._fssa.solve(responses.T, gain, slope, mass_balance)
-        return u, w + self._bed_rise * u, load
+        u, w, top_pressure = self._coupled.solve(responses.T, gain, slope, mass_balance)
+        return u, w + self._bed_rise * u, top_pressure

@@ -5,7 +5,8 @@ from math import ceil, inf, isclose, isnan, nan, sqrt
 
 from ..errors import RunError
 from ..evolution.forcing import MassBalance
-from ..evolution.stepping import Stepper
+from ..evolution.marching import FixedSteps
+from ..evolution.simulation import Simulation
 from ..flowline.geometry import Flowline
 from ..flowline.grid import Grid
 from ..momentum.model import Model
@@ -38,9 +39,9 @@ class _Trials:
     """Runs from the same start, each stopped at its first gain of energy."""
 
     def __init__(
-        self, stepper: Stepper, horizon: Callable[[float], float], about_mean: bool
+        self, sim: Simulation, horizon: Callable[[float], float], about_mean: bool
     ) -> None:
-        self._stepper, self._about_mean = stepper, about_mean
+        self._sim, self._about_mean = sim, about_mean
         self._horizon = horizon
         self.solves = 0
         self.log: list[tuple[float, bool, float]] = []
@@ -55,15 +56,17 @@ class _Trials:
         return good == steps
 
     def _good_steps(self, dt: float, steps: int) -> int:
-        state = self._stepper.start
-        test = EnergyTest(self._stepper.grid, state.surface, self._about_mean)
+        sim = self._sim
+        sim.state = sim.start
+        test = EnergyTest(sim.scheme.grid, sim.surface, self._about_mean)
+        run = FixedSteps(sim, dt, end=inf)
         for step in range(steps):
             self.solves += 1
             try:
-                state = self._stepper.advance(state, dt)
+                run.take()
             except RunError:
                 return step
-            if test.fails(state.surface):
+            if test.fails(sim.state.surface):
                 return step
         return steps
 
@@ -110,7 +113,7 @@ def energy_limit(
         # Below the seed the horizon stays put, or a step could pass just by stopping sooner.
         return min(horizon, max_steps * max(dt, seed))
 
-    trials = _Trials(Stepper(line, model, mass_balance), affordable, about_mean)
+    trials = _Trials(Simulation(line, model, mass_balance, check=False), affordable, about_mean)
     start = max(seed, horizon / max_steps) if far else seed
     if guess and trials.passes(guess * start) and not trials.passes(guess * start * RESOLUTION):
         dt = guess * start

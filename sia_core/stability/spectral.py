@@ -8,15 +8,14 @@ any step, however small: that is the model's physics, and does not count.
 from collections.abc import Callable
 from dataclasses import replace
 from math import ceil, inf
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..evolution.forcing import MassBalance
-from ..evolution.stepping import Stepper
+from ..evolution import build_scheme
+from ..evolution.forcing import Forcing, MassBalance
 from ..flowline.geometry import Flowline
-from ..momentum import Flow, Momentum
+from ..momentum import Flow, Momentum, SurfaceLoad
 from ..momentum.model import Model
 from ..support.arrays import Floats
 from .step_limit import StepLimit
@@ -39,41 +38,41 @@ class _Linearisation:
     """The step's response to small changes of one surface. Without FSSA, solves serve every dt."""
 
     def __init__(self, line: Flowline, model: Model, mass_balance: MassBalance = None) -> None:
-        self.stepper = Stepper(line, model, mass_balance)
-        self.surface = self.stepper.start.surface
-        start = self.stepper.start
-        self._start = self.stepper.with_velocity(start) if model.coupled else start
+        self.model, self.scheme = model, build_scheme(line, model)
+        self._forcing = Forcing(line, model, mass_balance)
+        self._start = self.scheme.ready_to_step(self._forcing.initial_state())
+        self.surface = self._start.surface
         self.size = min(1e-5 * line.dx, 0.01 * model.min_thickness)
         self.solves = 0
         self._flows: dict[bytes, Flow] = {}
         self._look_ahead = 0.0
 
     def _momentum(self) -> Momentum:
-        return self.stepper.momentum
+        return self.scheme.momentum
 
     def change(self, direction: Floats, dt: float) -> Floats:
         """The step's change of the nudged surface, per unit of the nudge's size.
 
         `direction` has a row for each surface that the step starts from, the newest first.
         """
-        look_ahead = dt * self.stepper.model.looks_ahead
+        look_ahead = dt * self.model.looks_ahead
         if look_ahead != self._look_ahead:
             self._look_ahead, self._flows = look_ahead, {}
         key = direction.tobytes()
 
-        def solve(*arguments: Any) -> Flow:
+        def solve(surface: Floats, load: SurfaceLoad) -> Flow:
             if key not in self._flows:
-                self._flows[key] = self._momentum().solve(*arguments)
+                self._flows[key] = self._momentum().solve(surface, load)
                 self.solves += 1
             return self._flows[key]
 
         ahead = direction[0] - direction[-1]
         nudged = replace(self._start, surface=self.surface + self.size * (direction[0] + ahead))
-        a = self.stepper.forcing.at(nudged.surface, 0.0)
-        if self.stepper.model.order == 2:
+        a = self._forcing.at(nudged.surface, 0.0)
+        if self.model.order == 2:
             # BDF2 is a first-order step of 2 dt / 3 from the extrapolated surface.
             a, dt = a - self.size * ahead / dt, 2 * dt / 3
-        return ahead + self.stepper.scheme.change(solve, nudged, a, dt) / self.size
+        return ahead + self.scheme.change(solve, nudged, a, dt) / self.size
 
 
 class FourierGains(_Linearisation):
@@ -100,9 +99,9 @@ class FourierGains(_Linearisation):
     def _momentum(self) -> Momentum:
         # At a long step FSSA leaves a response as faint as an iteration's error. With no old
         # factors to iterate with, a linear model is solved directly.
-        if self.stepper.model.fssa_weight and self.stepper.model.family != "W-Stokes":
-            self.stepper.momentum.forget()
-        return self.stepper.momentum
+        if self.model.fssa_weight and self.model.family != "W-Stokes":
+            self.scheme.momentum.forget()
+        return self.scheme.momentum
 
     @staticmethod
     def suits(line: Flowline, model: Model) -> bool:
@@ -122,14 +121,14 @@ class FourierGains(_Linearisation):
 
     def gains(self, dt: float) -> Complexes:
         """One gain for each of `phases`, the wavenumber times dx; at second order, two."""
-        if self.stepper.model.order == 1:
+        if self.model.order == 1:
             return 1 + self._symbol(0, dt)
         half = (1 + self._symbol(0, dt)) / 2
         root = np.sqrt(half**2 + self._symbol(1, dt))
         return np.concatenate([half + root, half - root])
 
     def _symbol(self, steps_ago: int, dt: float) -> Complexes:
-        point = np.zeros((self.stepper.model.order, self.surface.size))
+        point = np.zeros((self.model.order, self.surface.size))
         point[steps_ago, [0, -1]] = 1
         response = (self.change(point, dt) - self.change(-point, dt)) / 2
         return np.fft.rfft(response[:-1])[1:]
@@ -148,7 +147,7 @@ class ArnoldiGains(_Linearisation):
 
     def __init__(self, line: Flowline, model: Model, mass_balance: MassBalance = None) -> None:
         super().__init__(line, model, mass_balance)
-        self._free = np.delete(np.arange(line.nx + 1), self.stepper.scheme.pinned)
+        self._free = np.delete(np.arange(line.nx + 1), self.scheme.pinned)
         self._free = self._free[:-1] if line.periodic else self._free
         noise = np.random.default_rng(0).standard_normal(model.order * self._free.size)
         self._noise = noise / np.linalg.norm(noise)
@@ -156,15 +155,15 @@ class ArnoldiGains(_Linearisation):
         self._mode = np.zeros_like(noise)
 
     def _response(self, vector: Floats, dt: float) -> Floats:
-        direction = np.zeros((self.stepper.model.order, self.surface.size))
+        direction = np.zeros((self.model.order, self.surface.size))
         direction[:, self._free] = vector.reshape(len(direction), -1)
-        if self.stepper.line.periodic:
+        if self.scheme.line.periodic:
             direction[:, -1] = direction[:, 0]
         changes = np.array([self.change(direction, dt), *(direction[:-1] - direction[1:])])
         return changes[:, self._free].ravel()
 
     def worst(self, dt: float) -> float:
-        if self.stepper.model.looks_ahead or self.stepper.model.order == 2:
+        if self.model.looks_ahead or self.model.order == 2:
             start = self._mode + self._noise / 2
             self._basis = [start / np.linalg.norm(start)]
         base = self._response(np.zeros_like(self._noise), dt)

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from ..errors import RunError
-from ..evolution.forcing import MassBalance
-from ..evolution.marching import automatic_steps, fixed_steps
-from ..evolution.stepping import Stepper
+from ..evolution import build_scheme
+from ..evolution.forcing import Forcing, MassBalance
+from ..evolution.marching import AutomaticSteps, FixedSteps
+from ..evolution.simulation import Simulation
+from ..evolution.velocity import velocity
 from ..flowline.geometry import Flowline
 from ..momentum.model import Model
 from ..results.statuses import BLEW_UP, FINISHED, GAINED_ENERGY
@@ -62,29 +64,25 @@ def timed_run(
     none of the time spent waiting for a busy machine. If `energy_about_mean` is True or False, the
     run stops as soon as that form of its energy grows.
     """
-    stepper = Stepper(line, model, mass_balance)
-    state, status = stepper.start, FINISHED
-    kept = [state]
-    if dt is not None:
-        states = fixed_steps(stepper, state, dt, end)
-    else:
-        assert tolerance is not None
-        states = automatic_steps(stepper, state, tolerance, end)
-    test = EnergyTest(stepper.grid, state.surface, bool(energy_about_mean))
+    sim = Simulation(line, model, mass_balance, check=False)
+    grid, status, kept = sim.scheme.grid, FINISHED, [sim.state]
+    steps = FixedSteps(sim, dt, end) if dt else AutomaticSteps(sim, tolerance or 0, end)
+    test = EnergyTest(grid, sim.surface, bool(energy_about_mean))
     started = time.process_time()
     try:
-        for state in states:
-            if energy_about_mean is not None and test.fails(state.surface):
+        while sim.time < end:
+            steps.take()
+            if energy_about_mean is not None and test.fails(sim.state.surface):
                 status = GAINED_ENERGY
                 break
-            if state.time >= end * len(kept) / frames * (1 - 1e-9):
-                kept.append(state)
+            if sim.time >= end * len(kept) / frames * (1 - 1e-9):
+                kept.append(sim.state)
     except RunError:
         status = BLEW_UP
-    runtime = time.process_time() - started
-    if state is not kept[-1]:
+    runtime, state = time.process_time() - started, sim.state
+    if state.time != kept[-1].time:
         kept.append(state)
-    volumes = [stepper.grid.integral(frame.surface - line.bed) for frame in kept]
+    volumes = [grid.integral(frame.surface - line.bed) for frame in kept]
     return {
         "status": status,
         "dt": dt,
@@ -96,7 +94,7 @@ def timed_run(
         "surfaces": [frame.surface.tolist() for frame in kept],
         "volumes": volumes,
         **state.budget._asdict(),
-        "residual": stepper.grid.integral(state.surface - kept[0].surface) - sum(state.budget),
+        "residual": grid.integral(state.surface - kept[0].surface) - sum(state.budget),
     }
 
 
@@ -117,8 +115,7 @@ def passing_run(
 
 
 def surface_speed(line: Flowline, model: Model) -> dict[str, Any]:
-    stepper = Stepper(line, model)
-    return {"u": stepper.momentum.solve(stepper.start.surface, 0.0, 0 * line.x).u.tolist()}
+    return {"u": velocity(line, model, check=False).surface_u.to_numpy().tolist()}
 
 
 def noise_growth(line: Flowline, model: Model, dt: float, steps: int) -> dict[str, Any]:
@@ -128,12 +125,12 @@ def noise_growth(line: Flowline, model: Model, dt: float, steps: int) -> dict[st
     tests the geometry that the limit was found for, not one that it has drifted to.
     `oscillation` is the part that flips from step to step, which slow physical growth is not.
     """
-    stepper = Stepper(line, model)
-    state = stepper.with_velocity(stepper.start) if model.coupled else stepper.start
-    start, a = state.surface, 0 * line.x
+    scheme = build_scheme(line, model)
+    state = scheme.ready_to_step(Forcing(line, model).initial_state())
+    grid, start, a = scheme.grid, state.surface, state.mass_balance
 
     def change(h: Floats) -> Floats:
-        return stepper.scheme.change(stepper.momentum.solve, replace(state, surface=h), a, dt)
+        return scheme.change(scheme.momentum.solve, replace(state, surface=h), a, dt)
 
     noise = 1e-7 * line.dx * np.random.default_rng(1).standard_normal(start.size)
     noise[[0, -1]] = 0
@@ -141,7 +138,7 @@ def noise_growth(line: Flowline, model: Model, dt: float, steps: int) -> dict[st
     growth, taken = 1.0, 0
     while taken < steps and growth < 1e3:
         history = [*history[-2:], history[-1] + change(history[-1]) - drift]
-        growth, taken = stepper.grid.rms(history[-1] - start) / stepper.grid.rms(noise), taken + 1
+        growth, taken = grid.rms(history[-1] - start) / grid.rms(noise), taken + 1
     zigzag = (history[0] - 2 * history[1] + history[2]) / 4
-    oscillation = stepper.grid.rms(zigzag) / stepper.grid.rms(noise)
+    oscillation = grid.rms(zigzag) / grid.rms(noise)
     return {"growth": growth, "oscillation": oscillation, "steps": taken}

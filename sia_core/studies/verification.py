@@ -1,13 +1,13 @@
 """Run the benchmarks and exact solutions of `exact`, and tabulate the differences."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import root
 
-from ..evolution.stepping import Stepper
+from ..evolution import build_scheme
+from ..evolution.state import State
 from ..flowline.geometry import Flowline
 from ..momentum.model import Model
 from ..stability.search import scaling_exponent
@@ -78,18 +78,18 @@ def steady_bedrock_step(nx: int) -> tuple[Flowline, Model]:
     line = exact.bedrock_step_start(nx)
     model = Model("SIA", scheme="conservative", min_thickness=0.01)
     balance = exact.bedrock_step_balance(line.x)
-    stepper = Stepper(line, model, balance)
-    fallen = np.cumsum(balance * stepper.grid.areas)
+    scheme = build_scheme(line, model)
+    fallen = np.cumsum(balance * scheme.grid.areas)
     icy = (fallen > 1e-9 * fallen.max()) | (line.x == 0)
     icy[np.flatnonzero(line.bed)[-1]] = False  # the lip passes on all that reaches it
 
     def surface(thickness: Floats) -> Floats:
-        heights = stepper.scheme.floor.copy()
+        heights = scheme.floor.copy()
         heights[icy] += abs(thickness)
         return heights
 
     def misfit(thickness: Floats) -> Floats:
-        flux = stepper.advance(replace(stepper.start, surface=surface(thickness)), 1e-6).flux
+        flux = scheme.step(State.initial(surface(thickness), balance), balance, 1e-6).flow.flux
         return np.cbrt(flux[1:][icy]) - np.cbrt(fallen[icy])
 
     steady = surface(root(misfit, exact.bedrock_step(line.x)[icy]).x)

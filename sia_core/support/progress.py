@@ -11,7 +11,7 @@ _SECONDS_BETWEEN_LINES = 60
 
 
 def is_interactive() -> bool:
-    """Whether a person runs this cell. Their front end offers input, and papermill does not."""
+    """Whether a person runs this cell. JupyterLab lets a cell ask for input; papermill does not."""
     ipython = sys.modules.get("IPython")
     kernel = getattr(ipython and ipython.get_ipython(), "kernel", None)
     return bool(kernel and kernel.get_parent().get("content", {}).get("allow_stdin"))
@@ -23,9 +23,13 @@ class _LogLines(tqdm):
             print(self, file=sys.stderr, flush=True)
 
 
-def progress_bar(title: str, total: float, initial: float = 0, **options: Any) -> tqdm:
+def progress_bar(
+    title: str, total: float, initial: float = 0, shown: bool = True, **options: Any
+) -> tqdm:
     """A bar that shows once the work has lasted a moment, and goes when it is closed."""
     options |= {"desc": title, "total": total, "initial": initial, "leave": False, "miniters": 0}
+    if not shown:
+        return tqdm(disable=True, **options)
     if is_interactive():
         from tqdm.notebook import tqdm as widget
 

@@ -11,7 +11,10 @@ from .iteration import Operator
 
 
 class Band:
-    """Where a matrix has entries. Repeats add up, and a negative row or column drops one."""
+    """The pattern of a banded matrix, which can then be factorised with any values.
+
+    Entries at the same place add up, and one with a negative row or column is dropped.
+    """
 
     def __init__(self, rows: Indices, columns: Indices) -> None:
         self._kept = np.flatnonzero((rows >= 0) & (columns >= 0))

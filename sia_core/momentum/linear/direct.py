@@ -9,15 +9,17 @@ from ...errors import SolveError
 from ...support.arrays import Floats, Indices
 from ..backend import MPI, PETSc
 
-_ORDERING, _AMD = 7, 0  # the least fill on these long, thin meshes
+# MUMPS' controls (ICNTL) by number, and our values for them.
+_ORDERING, _AMD = 7, 0  # gives the least fill-in on these long, thin meshes
 _SCALING, _ROWS_AND_COLUMNS = 8, 4  # as accurate here as the iterative default, and cheaper
 _EXTRA_MEMORY_PERCENT = 14
 
 
 class ConstrainedLU:
-    """Factorises P^T A P, where each row of the expansion P has at most one entry.
+    """Holds MUMPS' factors of P^T A P, the Jacobian A of a `MixedSystem` on its unknowns alone.
 
-    The entries of A stand at `rows` and `columns`; repeats add up.
+    P is the matrix `expand`, each of whose rows has at most one entry. The entries of A stand at
+    `rows` and `columns`, and those at the same place add up.
     """
 
     def __init__(
@@ -44,7 +46,7 @@ class ConstrainedLU:
         self._solution, self._load = self._matrix.createVecs()
         self._lu = PETSc.PC().create(MPI.COMM_SELF)
         self._lu.setOperators(self._matrix)
-        self._lu.setType("cholesky" if symmetric else "lu")  # MUMPS makes the first LDL^T
+        self._lu.setType("cholesky" if symmetric else "lu")  # MUMPS' "cholesky" is LDL^T
         self._lu.setFactorSolverType("mumps")
         self._lu.setFactorSetUpSolverType()
         factors = self._lu.getFactorMatrix()
@@ -68,7 +70,7 @@ class ConstrainedLU:
             raise SolveError(f"MUMPS could not factorise the matrix (INFOG(1) = {code})")
 
     def solve(self, load: Floats) -> Floats:
-        """A short `load` stands for one that ends in zeros, and gets as short an answer."""
+        """A right-hand side that is too short is padded with zeros, and the answer cut to match."""
         self._load.array[: load.size], self._load.array[load.size :] = load, 0
         self._lu.apply(self._load, self._solution)
         return np.array(self._solution.array_r[: load.size])

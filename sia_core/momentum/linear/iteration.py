@@ -15,15 +15,19 @@ from ...support.arrays import Floats
 TOLERANCE = 1e-7  # of the last correction, relative to the velocity
 FACTORISATION_COST = 6  # in iterations
 _HISTORY = 6
-_CUT = 1e-5  # weaker trends in the past surfaces would only amplify the past solves' errors
-_LONGEST_PAUSE = 15
-_MOST_GAIN = 0.01  # the least share of the last correction that mixing is trusted to leave
+_CUT = 1e-5  # relative singular value below which extrapolation would only amplify solver error
+_LONGEST_PAUSE = 15  # solves
+_MOST_GAIN = 0.01  # mixing is trusted to shrink the last correction to this share, but no further
 
 Operator = Callable[[Floats], Floats]
 
 
 class StaleFactors:
-    """Anderson iteration preconditioned by old factors. On a linear system it acts as GMRES."""
+    """Holds the factors of an earlier Jacobian, and iterates with them on the present system.
+
+    The iteration is Anderson mixing, which on a linear system acts as GMRES. A `MixedSystem` tries
+    it before it factorises again.
+    """
 
     def __init__(self, velocities: int) -> None:
         self.velocities = slice(velocities)  # pressures come last and stay out of the norms
@@ -44,7 +48,10 @@ class StaleFactors:
         return TOLERANCE * float(np.linalg.norm(z[self.velocities])) + 1e-12
 
     def attempt(self, residual: Operator, z: Floats) -> tuple[Floats, bool]:
-        """`iterate` for a new system. Where even new factors do not pay off, it sits out a few."""
+        """`iterate`, unless that has lately cost more than it saved.
+
+        If even the factors of the step before do not pay off, the next few solves do not try.
+        """
         if self._inverse is None or self._pause:
             self._pause = max(self._pause - 1, 0)
             return z, False
@@ -69,7 +76,7 @@ class StaleFactors:
             if np.linalg.norm(corrections[-1]) <= min(map(np.linalg.norm, corrections)):
                 best = z
             z, size = _mix(images, corrections)
-            # Corrections that lie on one line cancel exactly, however far from a root they are.
+            # Parallel corrections can be mixed to zero, however far from the solution they are.
             size = max(size, _MOST_GAIN * float(np.linalg.norm(corrections[-1])))
             sizes.append(size)
             if size <= self._target(z):
@@ -82,7 +89,7 @@ class StaleFactors:
                     return best, False
 
     def _account(self, iterations: int) -> None:
-        # The mean cost a solve is least if we refactor as soon as a solve costs more than it.
+        # The mean cost per solve is least if we refactorise once a solve costs more than that mean.
         self._work += iterations
         self._solves += 1
         if iterations > self._work / self._solves + 1:
@@ -103,7 +110,11 @@ def _mix(images: list[Floats], corrections: list[Floats]) -> tuple[Floats, float
 
 
 class Predictor:
-    """Guesses a solution by combining past ones as their surfaces combine to the new surface."""
+    """Holds the last few surfaces and solutions of a `MixedSystem`, and guesses the next solution.
+
+    It finds the combination of the past surfaces that is nearest to the new one, and combines the
+    past solutions with the same weights. `look_ahead` is FSSA's step, which they must all share.
+    """
 
     def __init__(self, size: int) -> None:
         self._size = size

@@ -16,7 +16,10 @@ def damped_newton(
     z: Floats,
     weight: float,
 ) -> Floats:
-    """`weight` blends Picard (0) with Newton (1). It falls for as long as the steps overshoot."""
+    """Solve residual(z) = 0 with a Jacobian that `weight` blends from Picard's (0) to Newton's (1).
+
+    The weight falls while the line search has to shorten the steps, and otherwise rises.
+    """
     for _ in range(_MOST_STEPS):
         correction = correction_at(z, weight)
         if stale.is_small(correction, z):
@@ -33,7 +36,7 @@ def damped_newton(
 def line_search(
     residual: Operator, z: Floats, correction: Floats, velocities: slice
 ) -> tuple[Floats, float]:
-    """Go about as far along the velocity correction as the flow's convex energy falls."""
+    """Shorten the velocity's correction until it hardly passes the minimum of the flow's energy."""
     direction = 0 * correction
     direction[velocities] = correction[velocities]
     start = z + correction - direction
