@@ -26,7 +26,7 @@ dependencies:
   - pooch>=1.8
   - psutil>=6
   - pyproj>=3.6
-  - pyvista>=0.45
+  - pyvista>=0.47
   - rasterio>=1.4
   - scipy>=1.14
   - seaborn>=0.13

@@ -27,16 +27,16 @@ def cells(path, kind):
 
 
 def helpers_called(path):
-    """(module, name) of each helper. For a method, the module is `book` or `study`."""
+    """(module, name) of each helper. For a method, the module is `notebook` or `study`."""
     tree = ast.parse("\n".join(cell.source for cell in cells(path, "code")))
     imported = {}
     for node in ast.walk(tree):
         if isinstance(node, ast.ImportFrom) and node.module.startswith("sia_core"):
             exec(ast.unparse(node), imported)
     for call in (node for node in ast.walk(tree) if isinstance(node, ast.Call)):
-        words = ast.unparse(call.func).replace("book.experiments", "study").split(".")
+        words = ast.unparse(call.func).replace("notebook.experiments", "study").split(".")
         owner = imported.get(words[0])
-        if words[0] in ("book", "study") and len(words) == 2:
+        if words[0] in ("notebook", "study") and len(words) == 2:
             yield words[0], words[1]
         elif inspect.ismodule(owner):
             if callable(getattr(owner, words[1], None)):
@@ -49,7 +49,7 @@ def helpers_called(path):
 def test_every_helper_that_a_cell_calls_is_in_the_manual(path):
     lines = (ROOT / "docs" / "helpers.md").read_text().splitlines()
     called = set(helpers_called(path))
-    assert ("book", "finish") in called
+    assert ("notebook", "finish") in called
     for module, name in called:
         owner = rf"`{module.removeprefix('notebook.')}\b" if module else ""
         found = (re.search(rf"{owner}.*(?<=[`.]){name}\b", line) for line in lines)
@@ -76,18 +76,24 @@ def test_a_committed_notebook_ran_to_its_end_and_holds_nothing_of_the_machine(pa
     assert not re.search(r"(?<![\w.<])/(home|root|tmp|work|Users|usr)/|papermill\":|%\|", prose)
 
 
+def test_the_index_lists_every_notebook_once():
+    index = (ROOT / "notebooks" / "README.md").read_text()
+    assert sorted(re.findall(r"\((\w+\.ipynb)\)", index)) == [path.name for path in NOTEBOOKS]
+
+
 def test_tidying_keeps_a_warning_and_mends_the_links(tmp_path):
     noise = "\rruns:  50%|##  | 1/2 [00:01]\r     \rPhysicsWarning: mind\nruns: 100%|####| 2/2\n"
     outputs = [new_output("stream", name="stderr", text=t) for t in (noise, "runs:  9%| | 1/9\n")]
-    links = "[a](a.ipynb) [b](../docs/b.md#c) [d](https://example.org/d) [e](#e)"
+    links = "[a](a.ipynb) [f](f.ipynb) [b](../docs/b.md#c) [d](https://example.org/d) [e](#e)"
     executed = tmp_path / "out" / "closest" / "executed" / "n.ipynb"
     executed.parent.mkdir(parents=True)
     content = [new_markdown_cell(links), new_code_cell("", outputs=outputs)]
     nbformat.write(new_notebook(cells=content, metadata={"papermill": {}}), executed)
 
-    tidy(executed, tmp_path / "notebooks" / "n.ipynb", tmp_path / "out" / "executed")
+    tidy(executed, tmp_path / "notebooks" / "n.ipynb", tmp_path / "out" / "executed", ["a.ipynb"])
     assert cells(executed, "markdown")[0].source == (
-        "[a](../../executed/a.ipynb) [b](../../../docs/b.md#c) [d](https://example.org/d) [e](#e)"
+        "[a](../../executed/a.ipynb) [f](../../../notebooks/f.ipynb) "
+        "[b](../../../docs/b.md#c) [d](https://example.org/d) [e](#e)"
     )
     assert [o.text for o in cells(executed, "code")[0].outputs] == ["PhysicsWarning: mind\n"]
     assert "papermill" not in executed.read_text()

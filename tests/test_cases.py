@@ -74,7 +74,7 @@ def test_without_data_greenland_is_a_labelled_stand_in(monkeypatch, tmp_path):
 def test_search_order(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("SIA_DATA_DIR", str(tmp_path / "chosen"))
-    monkeypatch.setattr(public_data, "cache_folder", lambda: tmp_path / "cache")
+    monkeypatch.setattr(public_data, "download_folder", lambda: tmp_path / "cache")
     for folder in ("cache", "data", "chosen"):
         (tmp_path / folder).mkdir()
         (tmp_path / folder / "file").touch()

@@ -64,7 +64,7 @@ def test_a_rerun_agrees_with_the_committed_tables_where_their_meshes_meet(quick,
 @pytest.mark.xdist_group("quick")
 def test_the_quick_run_tells_the_committed_story(quick):
     cells = nbformat.read(quick / "executed" / "03_slab_limits.ipynb", as_version=4).cells
-    (conclusion,) = (cell for cell in cells if "book.conclude" in cell.source)
+    (conclusion,) = (cell for cell in cells if "notebook.conclude" in cell.source)
     ours, theirs = (output.data["text/markdown"] for output in conclusion.outputs)
     assert theirs.startswith("**The committed run")
     exponents = [float(re.search(r"([\d.]+) for W-SIAStokes", text)[1]) for text in (ours, theirs)]
@@ -139,6 +139,15 @@ def test_a_failed_notebook_names_its_cell_and_spares_the_figures(tmp_path):
     assert "02_slab_surfaces.ipynb failed in cell 3" in done.stderr
     assert "reference_dt must be greater than zero" in done.stderr
     assert figure.read_bytes() == b"earlier"
+
+
+def test_a_dead_kernel_is_reported_with_its_cell(tmp_path, capsys):
+    cells = [new_code_cell("preset = output = None", metadata={"tags": ["parameters"]})]
+    cells += [new_code_cell("import os; os._exit(1)"), new_code_cell("never = True")]
+    metadata = nbformat.read(reproduce.notebooks()["tour"], as_version=4).metadata
+    nbformat.write(new_notebook(cells=cells, metadata=metadata), tmp_path / "own.ipynb")
+    assert main(["reproduce", str(tmp_path / "own.ipynb"), "--output", str(tmp_path)]) == 1
+    assert "('import os; os._exit(1)'):\nThe kernel died" in capsys.readouterr().err
 
 
 def test_plain_papermill_and_the_stand_in(tmp_path):

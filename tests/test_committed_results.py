@@ -10,6 +10,8 @@ from pathlib import Path
 
 import pytest
 
+from sia_core.cli import shipped
+from sia_core.flowline.cases import write_example
 from sia_core.results import tables
 from sia_core.results.manifest import read_manifest
 
@@ -32,10 +34,11 @@ def git(folder, *words):
 @pytest.fixture
 def checkout(tmp_path):
     folder = tmp_path / "checkout"
-    for name in ("sia_core", "notebooks", "figures/paper"):
+    for name in ("sia_core", "notebooks", "docs", "figures/paper"):
         shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "hatch_build.py", "README.md", "LICENSE", ".gitignore"):
         shutil.copy(ROOT / name, folder)
+    write_example(folder / "data" / "example_valley.csv")
     for words in (["init", "-q"], ["add", "."], ["commit", "-q", "--no-gpg-sign", "-m", "all"]):
         git(folder, *words)
     return folder
@@ -124,3 +127,10 @@ def test_a_wheel_has_the_commit_and_its_tables(checkout, tmp_path, through_sourc
     assert done.returncode == 0, done.stderr[-3000:]
     (entry,) = read_manifest(site / "figures" / "quick")["notebooks"].values()
     assert entry["commit"] == git(checkout, "rev-parse", "HEAD")
+
+    assert run(site, "sia_core", "notebooks", tmp_path / "mine").returncode == 0
+    assert (tmp_path / "mine" / "data" / "example_valley.csv").is_file()
+    executed = site / "figures" / "quick" / "executed" / "10_scorecard.ipynb"
+    links = shipped.RELATIVE_LINK.findall(executed.read_text())
+    assert any(link.endswith(".py") for link in links)
+    assert [link for link in links if not (executed.parent / link).is_file()] == []

@@ -155,8 +155,8 @@ def test_limits_without_a_bound_are_one_labelled_line_and_the_caption_explains_i
 
 @pytest.mark.parametrize(("case", "credited"), [("slab", False), ("Greenland", True)])
 def test_only_a_figure_of_greenland_names_its_data(tmp_path, case, credited):
-    book = Notebook("test", "quick", str(tmp_path))
-    book.greenland_source("synthetic")
+    notebook = Notebook("test", "quick", str(tmp_path))
+    notebook.greenland_source("synthetic")
     figure = captions.attach(style.panels("", 1, 1)[0])
-    book.save("figure", figure, pd.DataFrame({"case": [case]}), None)
+    notebook.save("figure", figure, pd.DataFrame({"case": [case]}), None)
     assert any("GREENLAND" in text.get_text() for text in figure.texts) == credited

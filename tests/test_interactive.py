@@ -77,11 +77,11 @@ def test_a_relative_path_starts_from_the_checkout_in_lab_too(lab, tmp_path):
         (tmp_path / name).write_text(name)
     for _ in range(2):  # a second run of the cells must not climb again
         lab('preset, output, file, surface_file = "quick", "mine", "above.csv", "beside.csv"')
-        lab("from sia_core.notebook import start\nbook = start('n', preset, output)")
+        lab("from sia_core.notebook import start\nnotebook = start('n', preset, output)")
         (printed,) = lab("print(open(file).read(), open(surface_file).read(), end='')")
         assert printed["text"] == "above.csv notebooks/beside.csv"
-    lab("import pandas\nbook.save_table('t', pandas.DataFrame({'a': [1]}), None)")
-    (told,) = lab("book.finish()")
+    lab("import pandas\nnotebook.save_table('t', pandas.DataFrame({'a': [1]}), None)")
+    (told,) = lab("notebook.finish()")
     assert (tmp_path / "mine" / "t.csv").exists()
     assert "mine: t (csv)" in told["data"]["text/markdown"]
 

@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 
+import sia_core as sia
 from sia_core.flowline.cases import write_example
 
 ROOT = Path(__file__).parents[1]
@@ -13,9 +14,31 @@ def test_the_example_that_ships_is_the_notebooks(tmp_path):
     assert (ROOT / "data" / "example_valley.csv").read_text() == written.read_text()
 
 
+def snippets(page):
+    return re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+
+
+@pytest.mark.parametrize("page", ["docs/api.md", "docs/one-step.md"])
+def test_the_manuals_examples_run_in_turn(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    write_example(tmp_path / "data" / "example_valley.csv")
+    exec("\n".join(snippets(page)), names := {"sia": sia})
+    assert names["sim"].time > 0
+
+
+def test_the_walk_through_names_functions_that_exist():
+    sources = "".join(path.read_text() for path in (ROOT / "sia_core").rglob("*.py"))
+    names = re.findall(r"`(\w+)\.(?!py`)(\w+)`", (ROOT / "docs/one-step.md").read_text())
+    assert len(names) > 10
+    for owner, name in names:
+        body = re.search(rf"^class {owner}\b.*?(?=^\S)", sources, re.DOTALL | re.MULTILINE)
+        assert hasattr(sia.forms, name) if owner == "forms" else f"def {name}(" in body[0], name
+
+
 @pytest.mark.filterwarnings("error::sia_core.PhysicsWarning")
 def test_the_snippet_runs_as_printed(monkeypatch):
-    (snippet,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)
+    (snippet,) = snippets("README.md")
     monkeypatch.chdir(ROOT)
     exec(snippet, names := {})
     run = names["run"]

@@ -5,6 +5,7 @@ import fcntl
 import os
 import resource
 import runpy
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -12,7 +13,6 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-import yaml
 
 import sia_core as sia
 from sia_core.cli import reproduce
@@ -98,8 +98,36 @@ def test_the_control_group_bounds_workers_and_meshes(kind, monkeypatch, tmp_path
         sia.simulate(sia.slab(1000), "SIA", 1.0, 2e5, save_every=1)
 
 
-def test_conda_is_asked_for_real_petsc():
-    assert "petsc=*=real*" in yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+def python(code, **variables):
+    command = [sys.executable, "-c", f"import os, signal, sia_core as sia\n{code}"]
+    return subprocess.run(command, capture_output=True, text=True, env=os.environ | variables)
+
+
+def test_without_a_compiler_sia_runs_and_a_weak_form_names_the_cause(tmp_path):
+    code = """
+line = sia.Flowline([0, 1e3, 2e3, 3e3], [0, 0, 0, 0], [50, 90, 80, 50], 2)
+print(float(sia.simulate(line, "SIA", 0.1, 1).time[-1]))
+sia.velocity(line, "W-SIA")
+"""
+    done = python(code, CC=str(tmp_path / "no-compiler"), SIA_CACHE_DIR=str(tmp_path))
+    assert done.stdout == "1.0\n"
+    assert "SiaError: A weak form could not be compiled" in done.stderr
+
+
+def test_petsc_leaves_signals_to_python_and_raises_its_errors_quietly():
+    code = """
+signal.signal(signal.SIGQUIT, lambda *_: print("handled", flush=True))
+from sia_core.momentum.backend import PETSc
+try:
+    PETSc.Mat().create().setType("no such type")
+except PETSc.Error as error:
+    print("Unknown Mat type" in str(error), flush=True)
+for number in (signal.SIGPIPE, signal.SIGQUIT, signal.SIGTERM):
+    os.kill(os.getpid(), number)
+"""
+    done = python(code)
+    assert (done.stdout, done.returncode) == ("True\nhandled\n", -signal.SIGTERM)
+    assert "PETSC ERROR" not in done.stderr
 
 
 @pytest.mark.parametrize(("platform", "reported"), [("linux", 2**10), ("darwin", 2**20)])

@@ -8,21 +8,26 @@ on:
 permissions:
   contents: read
 
+# One run at a time for each branch. A deployment from main is never cut short.
+concurrency:
+  group: ${{ github.workflow }}-${{ github.ref }}
+  cancel-in-progress: ${{ github.event_name == 'pull_request' }}
+
 jobs:
   test:
     runs-on: ubuntu-24.04
     env:
       SIA_DATA_DIR: ${{ github.workspace }}/data
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v6
         with:
-          fetch-depth: 0 # the tests run the first release's notebooks, from the history
-      - uses: actions/setup-python@v5
+          fetch-depth: 0 # the tests run the released notebooks, from the history
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.12"
       - run: make data
       - run: .ci/run
-      - uses: actions/upload-pages-artifact@v3
+      - uses: actions/upload-pages-artifact@v5
         with:
           path: site
 
@@ -35,4 +40,4 @@ jobs:
       id-token: write
     environment: github-pages
     steps:
-      - uses: actions/deploy-pages@v4
+      - uses: actions/deploy-pages@v5

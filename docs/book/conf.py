@@ -3,12 +3,14 @@
 Its source folder is the repository itself, so that one relative link serves in both.
 """
 
+import re
 from pathlib import Path
 from typing import Any
 
 project = html_title = "sia_core"
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx-mathjax-offline"]
 html_theme, html_show_copyright, html_copy_source = "furo", False, False
+html_static_path, html_css_files = ["book.css"], ["book.css"]
 
 root_doc = "README"
 source_suffix = {
@@ -19,6 +21,7 @@ source_suffix = {
 }
 include_patterns = [
     *("README.md", "docs", "docs/*.md", "docs/book", "docs/book/reference.rst"),
+    *("notebooks", "notebooks/README.md"),
     *("figures", "figures/paper", "figures/paper/**", "sia_core", "sia_core/**"),
 ]
 
@@ -26,16 +29,20 @@ nb_execution_mode, nb_render_markdown_format = "off", "myst"
 myst_enable_extensions, myst_heading_anchors = ["dollarmath"], 3
 autodoc_member_order, autodoc_typehints = "bysource", "none"
 
+_UNLISTED = "---\norphan: true\nnosearch: true\n---"
 _CONTENTS = Path(__file__).with_name("contents.md").read_text(encoding="utf-8")
 
 
 def _adapt(app: Any, name: str, source: list[str]) -> None:
-    """The README gains the reading order, and a module becomes a page that links can lead to."""
+    """Fit the README, the notebooks' index, the scorecard and the modules into the book."""
     if name == root_doc:
         source[0] += f"\n{_CONTENTS}"
+    elif name == "notebooks/README":
+        source[0] = re.sub(r"\]\((?=\d\d_)", "](../figures/paper/executed/", source[0])
+    elif name == "figures/paper/scorecard":  # its notebook, which has the same verdicts, is listed
+        source[0] = f"{_UNLISTED}\n{source[0]}"
     elif name.startswith("sia_core/"):
-        head = "---\norphan: true\nnosearch: true\n---"
-        source[0] = f"{head}\n# `{name}.py`\n\n````python\n{source[0]}````\n"
+        source[0] = f"{_UNLISTED}\n# `{name}.py`\n\n````python\n{source[0]}````\n"
 
 
 def _escape(app: Any, what: str, name: str, obj: Any, options: Any, lines: list[str]) -> None:

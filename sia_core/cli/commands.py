@@ -8,6 +8,7 @@ from pathlib import Path
 from ..errors import SiaError
 from ..flowline import public_data
 from ..version import __version__
+from . import shipped
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -25,6 +26,10 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("--mpi", action="store_true", help="hand the tasks to mpi4py.futures")
     run.add_argument("--list", action="store_true", help="show the notebooks and their parameters")
     run.set_defaults(action=_reproduce)
+
+    copy = commands.add_parser("notebooks", help="copy the notebooks and an example, to edit")
+    copy.add_argument("folder", type=Path, nargs="?", default=Path(), metavar="DIR")
+    copy.set_defaults(action=_notebooks)
 
     compare = commands.add_parser("compare", help="check a rerun against the committed tables")
     compare.add_argument("folder", type=Path, metavar="DIR")
@@ -80,6 +85,15 @@ def _reproduce(arguments: argparse.Namespace) -> int:
     reproduce.reproduce(
         arguments.notebooks, arguments.preset, arguments.output, given, arguments.mpi
     )
+    return 0
+
+
+def _notebooks(arguments: argparse.Namespace) -> int:
+    folder = arguments.folder.expanduser()
+    written, kept = shipped.copy_notebooks(folder)
+    print(f"Wrote {len(written)} files into {folder.resolve()}. Work in that folder.")
+    if kept:
+        print(f"Left {len(kept)} that were there as they are. Remove one to get a fresh copy.")
     return 0
 
 

@@ -5,7 +5,6 @@ import sys
 from pathlib import Path
 from typing import Any
 
-import nbformat
 import papermill
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
@@ -26,7 +25,7 @@ def failure(path: Path, cell: int, source: str, error: str) -> SiaError:
 
 
 class Kernel:
-    """It serves one notebook after another until it is closed, with the same workers."""
+    """Holds one kernel and its workers, in which `reproduce` executes notebook after notebook."""
 
     def __init__(self) -> None:
         self._manager: AsyncKernelManager | None = None
@@ -38,6 +37,7 @@ class Kernel:
         # Papermill takes paths for format strings.
         paths = (str(one).replace("{", "{{").replace("}", "}}") for one in (path, executed))
         manager, self._is_idle = self._blank(), False
+        started: list[tuple[int, str]] = []  # if the kernel dies, papermill does not say where
         try:
             papermill.execute_notebook(
                 *paths,
@@ -48,14 +48,14 @@ class Kernel:
                 extra_arguments=["--log-level=ERROR", f"--IPKernelApp.exec_lines={_SHARE_WORKERS}"],
                 start_timeout=_START_SECONDS,
                 request_save_on_cell_execute=False,
+                on_cell_execute=lambda cell, cell_index: started.append((cell_index, cell.source)),
             )
         except papermill.PapermillExecutionError as error:
             cause = f"{error.ename}: {error.evalue}\nThe traceback is in {executed}."
             raise failure(path, error.cell_index, error.source, cause) from error
         except DeadKernelError as error:
-            cells = enumerate(nbformat.read(executed, as_version=4).cells)
-            index, cell = [(i, c) for i, c in cells if c.metadata.papermill.start_time][-1]
-            raise failure(path, index, cell.source, "The kernel died. Check the memory.") from error
+            cause = "The kernel died, perhaps for lack of memory. Try a coarser mesh."
+            raise failure(path, *started[-1], cause) from error
         self._is_idle = True
 
     def _blank(self) -> AsyncKernelManager:

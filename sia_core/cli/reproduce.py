@@ -19,18 +19,14 @@ from ..momentum.ranks import work_alone
 from ..notebook import parameters
 from ..studies.readings import DEFAULT, READINGS
 from ..support import validate
+from . import shipped
 from .kernel import Kernel, failure
 from .tidy import tidy
 
 
 def notebooks() -> dict[str, Path]:
-    """By name without the number, in reading order. A wheel carries them inside the package."""
-    package = Path(__file__).parents[1]
-    folder = (
-        package / "_notebooks"
-        if (package / "_notebooks").is_dir()
-        else package.parent / "notebooks"
-    )
+    """The project's notebooks, by name without the number."""
+    folder = shipped.ROOT / "notebooks"
     return {path.stem.partition("_")[2]: path for path in sorted(folder.glob("[0-9]*.ipynb"))}
 
 
@@ -118,7 +114,7 @@ def reproduce(
                 continue
             (executed := output / folder / "executed").mkdir(parents=True, exist_ok=True)
             kernel.execute(path, values, executed / path.name)
-            tidy(executed / path.name, path, output / "executed")
+            tidy(executed / path.name, path, output / "executed", [one.name for one in declared])
             if path not in notebooks().values():
                 kernel.close()  # a user's notebook may have left anything behind
     report(f"Wrote {output} in {(time.perf_counter() - started) / 60:.1f} minutes.")

@@ -2,25 +2,28 @@
 
 import os
 import re
+from collections.abc import Collection
 from pathlib import Path
 
 import nbformat
 
 from ..files import write_text
+from . import shipped
 
 _PROGRESS = re.compile(r".*\d%\|.*")
-_RELATIVE_LINK = re.compile(r"(?<=\]\()(?![a-z]+:|#|/)[^)#\s]+")
 
 
-def tidy(executed: Path, source: Path, neighbours: Path) -> None:
+def tidy(executed: Path, source: Path, copies: Path, coming: Collection[str] = ()) -> None:
     """Drop progress, timings and paths, and mend the links.
 
-    A link to a notebook beside `source` then leads to its executed copy in `neighbours`.
+    A link to another notebook then leads to its executed copy in the folder `copies`, if that
+    exists or its name is among those `coming`.
     """
 
     def relink(match: re.Match[str]) -> str:
-        is_neighbour = match[0].endswith(".ipynb") and "/" not in match[0]
-        target = (neighbours if is_neighbour else source.parent) / match[0]
+        link = match[0]
+        has_copy = "/" not in link and (link in coming or (copies / link).is_file())
+        target = copies / link if has_copy else shipped.follow(source, link)
         return Path(os.path.relpath(target.resolve(), executed.parent.resolve())).as_posix()
 
     notebook = nbformat.read(executed, as_version=4)
@@ -30,14 +33,14 @@ def tidy(executed: Path, source: Path, neighbours: Path) -> None:
         cell.id = f"cell-{number}"  # papermill's is random, and would change with every run
         cell.metadata = {"tags": tags} if (tags := cell.metadata.get("tags")) else {}
         if cell.cell_type == "markdown":
-            cell.source = _RELATIVE_LINK.sub(relink, cell.source)
+            cell.source = shipped.RELATIVE_LINK.sub(relink, cell.source)
         elif cell.cell_type == "code":
             cell.outputs = [output for output in cell.outputs if _without_progress(output)]
     write_text(executed, nbformat.writes(notebook) + "\n")
 
 
 def _without_progress(output: nbformat.NotebookNode) -> bool:
-    """Takes the bars out of stderr, and says whether anything is left."""
+    """Take the progress bars out of stderr, and say whether anything is left."""
     if output.get("name") != "stderr":
         return True
     lines = (line for line in output.text.splitlines() if not _PROGRESS.fullmatch(line))

@@ -9,46 +9,16 @@ import xarray as xr
 
 from ..errors import InputError
 from ..support.arrays import Floats
-from ..support.netcdf import require_whole_netcdf
+from .netcdf_grid import open_grid
 
 _REGRIDDED_NAMES = {"z_bed": "bed", "z_srf": "surface", "H_ice": "thickness"}
 _FIELDS = ["bed", "surface", "thickness"]
 _FLOATING, _NOT_GREENLAND = 3, 4  # values of the official mask
-_AXIS_NAMES = {
-    "x": ("x", "xc", "x1", "easting", "lon", "longitude"),
-    "y": ("y", "yc", "y1", "northing", "lat", "latitude"),
-}
 
 
 @contextmanager
-def open_grid(path: Path) -> Iterator[xr.Dataset]:
-    """A NetCDF grid on x and y, in metres or degrees, with no field loaded yet."""
-    try:
-        require_whole_netcdf(path)
-        raw = xr.open_dataset(path, engine="netcdf4", decode_times=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path} cannot be read as NetCDF ({error}). Fetch it again.") from error
-    with raw:
-        grid = raw
-        for axis, names in _AXIS_NAMES.items():
-            name = next((n for n in map(str, raw.indexes) if n.lower() in names), None)
-            if name is None or raw.sizes[name] < 2:
-                raise InputError(
-                    f"{path} is not a grid: it has no {axis} axis. For a single profile use "
-                    "read_flowline."
-                )
-            assumed = "km" if "z_bed" in raw else "degrees" if name.lower() in names[-2:] else "m"
-            unit = str(raw[name].attrs.get("units", assumed)).lower()
-            values = raw[name].to_numpy() * (1000.0 if unit.startswith(("km", "kilo")) else 1.0)
-            units = {"units": "degrees" if unit.startswith("deg") else "m"}
-            grid = grid.rename({name: axis} if name != axis else {})
-            grid = grid.assign_coords({axis: (axis, values, units)})
-        yield grid
-
-
-@contextmanager
-def _opened(path: Path) -> Iterator[xr.Dataset]:
-    """The file under the official names."""
+def _open_bedmachine(path: Path) -> Iterator[xr.Dataset]:
+    """The grid, with its fields under the names of the official release."""
     with open_grid(path) as grid:
         if all(name in grid for name in _REGRIDDED_NAMES):
             grid = grid.drop_vars("mask", errors="ignore").rename(_REGRIDDED_NAMES)
@@ -62,7 +32,7 @@ def read_row(path: Path, y: float) -> tuple[Floats, Floats, Floats, float]:
 
     The section runs from the last ice-free point in the west to the first in the east.
     """
-    with _opened(path) as grid:
+    with _open_bedmachine(path) as grid:
         rows = grid["y"].to_numpy()
         if not rows.min() <= y <= rows.max():
             raise InputError(
@@ -75,7 +45,7 @@ def read_row(path: Path, y: float) -> tuple[Floats, Floats, Floats, float]:
 def section_lengths(path: Path, spacing: float) -> dict[float, float]:
     """By y, for those rows about `spacing` apart that have a section."""
     lengths = {}
-    with _opened(path) as grid:
+    with _open_bedmachine(path) as grid:
         stride = max(round(spacing / abs(float(grid["y"][1] - grid["y"][0]))), 1)
         for index in range(0, grid.sizes["y"], stride):
             with suppress(InputError):
@@ -107,6 +77,6 @@ def _section(path: Path, row: xr.Dataset) -> tuple[Floats, Floats, Floats, float
 
 def read_map(path: Path, most_columns: int = 300) -> xr.Dataset:
     """Bed, surface and thickness, thinned to a size that suits a figure."""
-    with _opened(path) as grid:
+    with _open_bedmachine(path) as grid:
         stride = slice(None, None, -(-grid.sizes["x"] // most_columns))
         return grid[_FIELDS].isel(x=stride, y=stride).reset_coords(drop=True).load()

@@ -15,6 +15,8 @@ GITHUB = "https://raw.githubusercontent.com"
 
 
 class PublicFile(NamedTuple):
+    """Where `download` finds a file, and how it checks it."""
+
     remote: str  # repository, pinned commit and path
     sha256: str
 
@@ -76,7 +78,7 @@ FILES = {
 }
 
 
-def cache_folder() -> Path:
+def download_folder() -> Path:
     return user_cache_path("sia_core") / "data"
 
 
@@ -88,7 +90,7 @@ def folders() -> list[Path]:
         *([Path(chosen).expanduser()] if chosen else []),
         Path("data"),
         *([checkout / "data"] if (checkout / "pyproject.toml").exists() else []),
-        cache_folder(),
+        download_folder(),
     ]
 
 
@@ -125,7 +127,7 @@ def download(
     """Fetch the files that are missing or damaged, and verify their checksums."""
     import pooch  # slow to import, and only needed here
 
-    folder, paths = folder or cache_folder(), []
+    folder, paths = folder or download_folder(), []
     for name, (remote, sha256) in files.items():
         target, url = folder / name, f"{server}/{remote}"
         try:

@@ -8,6 +8,9 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from cffi import VerificationError
+
+from ..errors import SiaError
 from ..support.caches import cache_folder, unwritable_cache
 from .backend import dolfinx
 
@@ -19,11 +22,18 @@ def jit_options(folder: Path | None = None) -> dict[str, Any]:
 def compile_form(form: Any) -> Any:
     """Compile a UFL form, or load it from the cache."""
     with _sole_use(cache_folder("forms")) as folder:
-        return dolfinx.fem.form(form, jit_options=jit_options(folder))
+        try:
+            return dolfinx.fem.form(form, jit_options=jit_options(folder))
+        except VerificationError as error:
+            raise SiaError(
+                f"A weak form could not be compiled ({error}). DOLFINx needs a C compiler and "
+                "Python's headers: install them, or use the model 'SIA', which needs neither."
+            ) from error
 
 
 @contextmanager
 def _sole_use(shared: Path) -> Iterator[Path]:
+    """A folder of compiled forms that no other process writes to meanwhile."""
     try:
         lock = (shared / "lock").open("w")
     except OSError as error:

@@ -1,6 +1,6 @@
-"""What every notebook needs around its story."""
+"""What every notebook needs: parameters, an output folder, and ways to show results."""
 
-from .book import Notebook, say, show, verbatim
+from .context import Notebook, say, show, verbatim
 from .start import start
 
 __all__ = ["Notebook", "say", "show", "start", "verbatim"]

@@ -1,4 +1,4 @@
-"""What answers the reader's hand in JupyterLab: a view that turns, and the explorer."""
+"""Interactive widgets for JupyterLab: a 3-D view, and the tour's explorer."""
 
 from importlib.util import find_spec
 from io import BytesIO
@@ -14,7 +14,7 @@ from ..plots import fields, ripples
 from ..plots.vtk import to_pyvista
 from ..studies.ripples import trial
 from ..support.progress import is_interactive
-from .book import say
+from .context import say
 
 
 def turning_view(flow: xr.Dataset, exaggeration: float = 1.0, field: str = "speed") -> None:
@@ -39,7 +39,7 @@ def turning_view(flow: xr.Dataset, exaggeration: float = 1.0, field: str = "spee
 
 
 class Explorer(ipywidgets.VBox):
-    """Choose a model, θ and Δt, and see a slab's surface and each mode's gain answer."""
+    """Controls for the model, θ and Δt, above a picture of a slab's surface and its gains."""
 
     def __init__(self, model: str = "W-SIAStokes", theta: float = 1.0, dt: float = 1.0) -> None:
         labels = [label for label in LABELS if label == model or not label.endswith("-UV")]
@@ -71,6 +71,6 @@ class Explorer(ipywidgets.VBox):
         self.picture.value, self.verdict.value = png.getvalue(), outcome.verdict
 
     def _ipython_display_(self) -> None:
-        """Where no one can move a slider, as under papermill, its first picture stands in."""
+        """Under papermill, where nobody can move a slider, show only the first picture."""
         still = {"image/png": bytes(self.picture.value), "text/plain": self.verdict.value}
         display(self._repr_mimebundle_() if is_interactive() else still, raw=True)

@@ -42,9 +42,10 @@ def changed(values: dict[str, Any]) -> list[str]:
 
 
 def checked(name: str, given: Any, like: Any) -> Any:
-    """`given`, in the form of the preset's value `like`. Numbers are positive, unless that is not.
+    """Check `given`, and convert it to the type of the preset's value `like`.
 
-    A dictionary by model changes only the models that it names; one value stands for them all.
+    A number must be positive if `like` is. A dictionary by model changes only the models that it
+    names, and a single value in its place changes them all.
     """
     if isinstance(like, dict):
         given = given if isinstance(given, Mapping) else dict.fromkeys(like, given)

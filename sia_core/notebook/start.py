@@ -6,16 +6,16 @@ from pathlib import Path
 
 from ..support.progress import is_interactive
 from . import parameters
-from .book import Notebook
+from .context import Notebook
 
 _FILE_PARAMETERS = ("file", "surface_file", "source")
 
 
 def start(name: str, preset: str, output: str | None, reading: str | None = None) -> Notebook:
-    """The `Notebook` of this run. A kernel that JupyterLab starts in the checkout's notebooks/
-    moves up to the checkout.
+    """The `Notebook` of this run.
 
-    A file parameter that names a file beside the notebook, and none above, still finds it.
+    JupyterLab starts a kernel in the checkout's notebooks/, so this moves up to the checkout. A
+    file parameter is sought there first, and then beside the notebook.
     """
     namespace = inspect.stack(0)[1].frame.f_globals
     if is_interactive() and Path.cwd().name == "notebooks" and Path("../sia_core").is_dir():

@@ -5,13 +5,14 @@ from matplotlib.figure import Figure
 
 from ..flowline.cases import GREENLAND_Y
 from ..results.statuses import BLEW_UP
-from ..stability.step_limit import NO_STABLE_STEP, UNBOUNDED
 from ..studies import published
 from ..studies.choices import READINGS
 from . import style
+from .scaling import draw_limit_dots
 from .surfaces import X_LABEL
 
 _LOOKS = [("0.5", "o"), ("#E69F00", "s"), ("#009E73", "^"), ("#CC79A7", "v"), ("#56B4E9", "D")]
+_NAMES = {"default": "none (default)", "closest": "first three (closest)"}
 
 
 def limits(table: pd.DataFrame) -> Figure:
@@ -22,16 +23,8 @@ def limits(table: pd.DataFrame) -> Figure:
     for rank, (reading, look) in enumerate(zip(READINGS, [*_LOOKS, ("k", "o")], strict=True)):
         own, (colour, marker) = table[table.reading == reading], look
         y = names[own.index].map(rows.index) + 0.12 * (rank - 2.5)
-        label = {"default": "none (default)", "closest": "first three (closest)"}.get(
-            reading, reading
-        )
-        axes.plot(own.limit_yr, y, marker, color=colour, label=label)
-        axes.plot(own.limit_yr.where(own.shortened), y, marker, color=colour, mfc="white")
-        free = own.horizon_yr.where(own.status == UNBOUNDED)
-        axes.plot(free, y, ls="", marker=r"$\rightarrow$", ms=10, color=colour)
-        if len(none := y[own.status == NO_STABLE_STEP]):
-            axes.plot([0.01] * len(none), none, "x", c=colour, transform=axes.get_yaxis_transform())
-            style.mark(axes, NO_STABLE_STEP, "x")
+        label = _NAMES.get(reading, reading)
+        draw_limit_dots(axes, own, y, label, {"color": colour, "marker": marker})
     if table.quoted_yr.notna().any():
         place = names.map(rows.index)
         axes.plot(table.quoted_yr, place, "|", c="#D55E00", ms=20, mew=2, label="the paper's")
@@ -40,8 +33,6 @@ def limits(table: pd.DataFrame) -> Figure:
     axes.set(xscale="log", xlabel="largest step that passes (yr)", ylim=(len(rows) - 0.5, -0.5))
     axes.set_yticks(range(len(rows)), rows)
     axes.grid(visible=False, axis="y")
-    style.mark(axes, "not bounded up to here", r"$\rightarrow$", ms=10)
-    style.mark(axes, "horizon cut short", "o", mfc="white")
     style.legend(figure, 4)
     return figure
 

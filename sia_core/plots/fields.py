@@ -24,7 +24,7 @@ NO_GRAPHICS = (
 
 @cache
 def can_render() -> bool:
-    """Tried in another process, because VTK without OpenGL kills the one it runs in."""
+    """Whether PyVista has OpenGL. Another process tries, since VTK crashes without it."""
     try:
         probe = subprocess.run([sys.executable, "-c", _PROBE], capture_output=True, timeout=120)
     except subprocess.TimeoutExpired:

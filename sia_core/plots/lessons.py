@@ -8,11 +8,10 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from ..results.statuses import ABOVE_LIMIT, BLEW_UP
-from ..stability.step_limit import UNBOUNDED
 from ..studies import published
 from ..studies.scorecard import VERDICTS
 from . import style
-from .scaling import draw_limit_curve
+from .scaling import draw_limit_curve, draw_limit_dots
 
 _CURVES = {
     "SIA, projected": style.look("SIA"),
@@ -99,17 +98,12 @@ def variant_study(limits: pd.DataFrame) -> Figure:
         nx = own.nx.max()
         for rank, (model, rows) in enumerate(own[own.nx == nx].groupby("model", sort=False)):
             look, y = style.look(str(model)), rows.variant.map(variants.index) + 0.13 * (rank - 2)
-            panel.plot(rows.limit_yr, y, ls="", label=model, **look)
-            panel.plot(rows.limit_yr.where(rows.shortened), y, ls="", mfc="white", **look)
-            free = rows.horizon_yr.where(rows.status == UNBOUNDED)
-            panel.plot(free, y, ls="", marker=r"$\rightarrow$", ms=10, color=look["color"])
+            draw_limit_dots(panel, rows, y, str(model), look)
             if quoted := published.stated_limit(str(case), str(model), nx):
                 panel.axvline(quoted, color=look["color"], ls=(3 * rank, (4, 3)), lw=1)
         panel.set(title=f"{case}, nx = {nx}", xscale="log", xlabel="largest stable step Δt* (yr)")
     axes[0].set(yticks=range(len(variants)), yticklabels=variants, ylim=(len(variants) - 0.5, -0.5))
     axes[0].plot([], [], "--", color=style.GUIDE, label="quoted by the paper")
-    style.mark(axes[0], "not bounded up to here", r"$\rightarrow$", ms=10)
-    style.mark(axes[0], "horizon shortened", "o", mfc="white")
     style.legend(figure, 4)
     return figure
 

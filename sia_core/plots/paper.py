@@ -59,7 +59,7 @@ def slab_models(title: str, runs: pd.DataFrame) -> Figure:
     low, rise = reference.surfaces[-1].min(), np.ptp(reference.surfaces[-1])
     for rank, run in enumerate(_longest(runs).values()):
         h, label = run.surfaces[-1], _describe(run)
-        look = style.look(run.model) | {"markevery": (rank * run.nx // 60, max(run.nx // 10, 1))}
+        look = style.look(run.model) | style.staggered(rank, run.nx)
         if run.status == BLEW_UP:
             h = h * np.nan
         elif abs(h - low).max() > 3 * rise:
@@ -106,7 +106,7 @@ def limits_with_and_without_upwind(title: str, limits: pd.DataFrame) -> Figure:
         (left, energy[~upwind], "No upwind viscosity"),
         (right, energy[upwind], "With upwind viscosity (UV)"),
     ]
-    scaling.draw_panels(panels, name=lambda model: model.replace("-UV", ""))
+    scaling.draw_panels(panels, name=scaling.without_upwind)
     right.set_ylabel("")
     style.legend(figure, 3)
     return captions.attach(figure)

@@ -31,8 +31,7 @@ def overview(title: str, run: xr.Dataset, flow: xr.Dataset) -> Figure:
     figure, ((shape, speed), (budget, steps)) = style.panels(title, 2, 2, (5.3, 3.2))
     x, bed, time = (run[name].to_numpy() for name in ("x", "bed", "time"))
     draw_bed(shape, x, bed, float(run["surface"].max()))
-    frames = sorted({int(abs(time - t).argmin()) for t in np.linspace(0, time[-1], 5)})
-    for frame, shade in zip(frames, style.shades(len(frames)), strict=True):
+    for frame, shade in style.frames_in_time(time, np.linspace(0, time[-1], 5)):
         shape.plot(
             x / 1e3, _outline(run.isel(time=frame)), color=shade, label=f"{time[frame]:,.4g} yr"
         )

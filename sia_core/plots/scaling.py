@@ -18,6 +18,7 @@ from . import captions, labels, style
 Panel = tuple[Axes, pd.DataFrame, str]  # where, which limits, and under what title
 
 _OVERHANG = 1.1  # of a line at the horizon, beyond its first and last mesh
+_ARROW = r"$\rightarrow$"
 _PAPERS_STEP = "the paper's step"
 CRITERIA = {"energy": "Energy criterion (the paper's)", "spectral": "Spectral criterion"}
 
@@ -60,6 +61,26 @@ def _draw_horizon(axes: Axes, curve: pd.DataFrame, x: str, colour: str) -> None:
         "ha": "right",
     }
     axes.annotate(text, (ends[:, 1].max(), horizon), size=8, color=style.GUIDE, **place)
+
+
+def draw_limit_dots(
+    axes: Axes, rows: pd.DataFrame, y: pd.Series, label: str, look: dict[str, Any]
+) -> None:
+    """Limits along the horizontal axis, at the heights `y`. One with no bound is an arrow."""
+    axes.plot(rows.limit_yr, y, ls="", label=label, **look)
+    axes.plot(rows.limit_yr.where(rows.shortened), y, ls="", mfc="white", **look)
+    unbounded = rows.horizon_yr.where(rows.status == UNBOUNDED)
+    axes.plot(unbounded, y, ls="", marker=_ARROW, ms=10, color=look["color"])
+    if len(none := y[rows.status == NO_STABLE_STEP]):
+        edge = axes.get_yaxis_transform()
+        axes.plot([0.01] * len(none), none, "x", color=look["color"], transform=edge)
+        style.mark(axes, NO_STABLE_STEP, "x")
+    style.mark(axes, "not bounded up to here", _ARROW, ms=10)
+    style.mark(axes, "horizon cut short", "o", mfc="white")
+
+
+def without_upwind(model: str) -> str:
+    return model.replace("-UV", "")
 
 
 def _finish_limits(axes: Axes, title: str) -> None:
@@ -158,7 +179,7 @@ def limits_with_and_without_upwind(title: str, limits: pd.DataFrame) -> Figure:
             for row, c in enumerate(CRITERIA)
             for uv, note in enumerate((", no UV", ", with UV"))
         ],
-        name=lambda model: model.replace("-UV", ""),
+        name=without_upwind,
     )
     style.legend(figure, 4)
     return captions.attach(figure)

@@ -11,6 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
+from ..support.arrays import Floats
+
 # Okabe and Ito's colour-blind-safe palette, extended with Paul Tol's for the UV variants.
 MODELS = {
     "SIA": ("#7F7F7F", "v"),
@@ -29,7 +31,6 @@ MODELS = {
     "W-Stokes-FSSA-UV": ("#882255", "8"),
 }
 ROCK, ICE, GUIDE = "#B8A88F", "#DCEBF5", "#555555"
-UP_ARROW = r"$\uparrow$"
 
 
 def apply() -> None:
@@ -62,6 +63,17 @@ def colour(model: str) -> str:
 def shades(count: int) -> list[Any]:
     """Colours for a quantity that has an order, such as time or theta."""
     return list(sns.color_palette("viridis", count + 1)[:count])
+
+
+def staggered(rank: int, nx: int) -> dict[str, Any]:
+    """A few markers along a curve, shifted by its `rank` so that equal curves all show."""
+    return {"markevery": (rank * nx // 60, max(nx // 10, 1))}
+
+
+def frames_in_time(stored: Floats, wanted: Iterable[float]) -> list[tuple[int, Any]]:
+    """The index of the stored time nearest to each wanted one, with its colour."""
+    frames = sorted({int(abs(stored - time).argmin()) for time in wanted})
+    return list(zip(frames, shades(len(frames)), strict=True))
 
 
 def mark(axes: Axes, label: str, marker: str, **options: Any) -> None:

@@ -34,8 +34,7 @@ def ice_outline(bed: Floats, surface: Floats, min_thickness: float = MIN_THICKNE
 
 def evolution(title: str, run: pd.Series, times: list[float]) -> Figure:
     figure, ((axes,),) = style.panels(title, 1, 1, (7.5, 3.6))
-    frames = sorted({int(abs(run.times - time).argmin()) for time in times})
-    for frame, shade in zip(frames, style.shades(len(frames)), strict=True):
+    for frame, shade in style.frames_in_time(run.times, times):
         axes.plot(run.x / 1e3, run.surfaces[frame], color=shade, label=f"{run.times[frame]:.4g} yr")
     axes.set(xlabel=X_LABEL, ylabel="surface height (m)", xlim=run.x[[0, -1]] / 1e3)
     axes.set_title(f"{run.model}, Δx = {run.dx_m:g} m, {labels.step(run)}")
@@ -44,9 +43,7 @@ def evolution(title: str, run: pd.Series, times: list[float]) -> Figure:
 
 
 def models_side_by_side(title: str, runs: pd.DataFrame) -> Figure:
-    """The reference is the first row. Left the paper's steps; right ours, where those are
-    above the spectral limit.
-    """
+    """The paper's steps on the left, and stable ones on the right. The reference is row 0."""
     figure, ((left, right),) = style.panels(title, 1, 2, (5.6, 4.9), sharey=True)
     reference, rivals = runs.iloc[0], runs.iloc[1:]
     panels = {
@@ -59,7 +56,7 @@ def models_side_by_side(title: str, runs: pd.DataFrame) -> Figure:
             height = run.surfaces[-1] * (np.nan if run.status == BLEW_UP else 1)
             outside = " (off scale)" * bool(np.ptp(height) > high - low)
             label = f"{labels.model(run)}: {labels.diagnosis(run)}{outside}"
-            spacing = {"markevery": (i * run.nx // 60, max(run.nx // 10, 1))}
+            spacing = style.staggered(i, run.nx)
             faint = {"alpha": 0.3, "lw": 0.5} if outside else {}
             axes.plot(run.x / 1e3, height, label=label, **style.look(run.model), **spacing, **faint)
         axes.set(

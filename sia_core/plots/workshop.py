@@ -8,8 +8,10 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
+from ..stability.step_limit import BOUNDED, UNBOUNDED
 from ..support.arrays import Floats, Indices
 from . import style
+from .scaling import draw_limit_curve
 from .surfaces import X_LABEL
 
 _OWN_COLOURS = ("#CC79A7", "#009E73", "#661100")
@@ -64,13 +66,13 @@ def limits(table: pd.DataFrame, searched_to: float) -> Figure:
     for law, rows in table.groupby("law", sort=False):
         own = law not in style.MODELS
         look = {"color": next(colours), "marker": "o", "ls": "--"} if own else style.look(str(law))
-        free = rows.dx_m[np.isinf(rows.limit_yr)]
-        axes.loglog(rows.dx_m, rows.limit_yr.replace(np.inf, np.nan), label=law, **look)
-        if len(free):
-            arrow = look | {"marker": style.UP_ARROW, "ms": 9, "ls": ""}
-            axes.plot(free, [searched_to] * len(free), **arrow)
-            style.mark(axes, "not bounded up to here", style.UP_ARROW, ms=9)
+        unbounded = np.isinf(rows.limit_yr)
+        curve = rows.assign(limit_yr=rows.limit_yr.mask(unbounded), horizon_yr=searched_to)
+        curve = curve.assign(status=np.where(unbounded, UNBOUNDED, BOUNDED), shortened=False)
+        draw_limit_curve(axes, curve, "dx_m", str(law), look)
+    axes.set(xscale="log", yscale="log")
     axes.set(xlabel="mesh size Δx (m)", ylabel="largest stable step Δt* (yr)")
+    axes.set_ylim(top=2 * axes.get_ylim()[1])  # room for the label of a curve with no limit
     style.plain_log_ticks(axes.xaxis)
     style.legend(figure, 3)
     return figure

@@ -13,7 +13,7 @@ PROJECTED, GEOGRAPHIC = ("easting", "northing"), ("longitude", "latitude")
 
 
 def choose_columns(table: Table, wanted: tuple[str, ...], columns: Columns) -> dict[str, int]:
-    """The index of each role: a position, the `wanted` heights, and a width if there is one."""
+    """The column's index for the position, each `wanted` height, and the width if there is one."""
     roles, count = ("x", *wanted), len(table.columns)
     one_height = "bed" not in wanted or len(wanted) == 1
     allowed = (*roles, *PROJECTED, *GEOGRAPHIC, *["width"] * ("bed" in wanted))

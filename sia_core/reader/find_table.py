@@ -13,6 +13,8 @@ from .text import Row
 
 @dataclass
 class Table:
+    """A file's data rows as text, with their column names, for `read_columns` to parse."""
+
     file: str
     names: list[str] | None  # None without a header
     columns: list[list[Cell]]

@@ -72,7 +72,7 @@ def core_words(name: str) -> list[str]:
 
 
 def role_of(name: str) -> str | None:
-    """Every word must fit, so that 'bed_error' and 'surface speed' have no role."""
+    """What the name means. Every word must fit, so 'bed_error' and 'surface speed' mean nothing."""
     words = core_words(name)
     if words == ["h"] and "ice" in _words(name):
         return "thickness"
@@ -92,7 +92,7 @@ def role_of_variable(name: str, attributes: Mapping[Any, Any]) -> str | None:
 
 
 def is_bare_x(name: str) -> bool:
-    """Such a name may be a distance or an easting."""
+    """Whether the name is just x, which may be a distance or an easting."""
     along = {"along", "flowline", "centerline", "centreline", "track"}
     return core_words(name) in (["x"], ["xc"]) and not along & set(_words(name))
 

@@ -30,7 +30,7 @@ def bed_and_thickness(series: dict[str, Series], sea_level: float | None) -> tup
     if stated is None:
         given = top - b
     elif redundant:
-        given = np.where(np.isin(points.x, stated.x), given, top - b)  # a hole says nothing
+        given = np.where(np.isin(points.x, stated.x), given, top - b)  # skip the gaps
 
     def floats(thickness: Floats) -> np.ndarray:
         return DENSITY * (thickness + _ROUNDING) < SEA_WATER_DENSITY * ((sea_level or 0) - b)

@@ -81,7 +81,7 @@ def resampled(
     source: str,
     assumed: Set[str] = frozenset(),
 ) -> Flowline:
-    """`assumed` are the roles whose unit nobody stated."""
+    """The series as a Flowline. `assumed` names the columns that had no stated unit."""
     needed = [role for role in headers.HEIGHTS if role in series][:2]
     start, stop = _overlap([series[role] for role in needed])
     series = series | {role: _around(series[role], start, stop) for role in needed}
@@ -122,7 +122,7 @@ def _overlap(series: list[Series]) -> tuple[float, float]:
 
 
 def _around(series: Series, start: float, stop: float) -> Series:
-    """The points that bear on the range from `start` to `stop`."""
+    """The points that are needed to interpolate from `start` to `stop`."""
     kept = slice(np.searchsorted(series.x, start, "right") - 1, np.searchsorted(series.x, stop) + 1)
     return series.part(kept)
 

@@ -13,7 +13,7 @@ from scipy.interpolate import interp1d
 
 from ..errors import InputError
 from ..files import not_found
-from ..flowline.bedmachine import open_grid
+from ..flowline.netcdf_grid import open_grid
 from ..support.arrays import Floats
 from ..support.netcdf import SIGNATURES
 from . import headers
@@ -25,6 +25,8 @@ _POINTS_A_WINDOW = 128  # so that a diagonal line does not read its whole boundi
 
 @dataclass(frozen=True)
 class Raster:
+    """One gridded height in an open file, which `read_section` samples along its line."""
+
     name: str
     crs: Any  # a pyproj.CRS, or None if the file states none
     shape: tuple[int, int]
@@ -37,7 +39,7 @@ class Raster:
         return np.all([abs(index - (size - 1) / 2) <= size / 2 + 1e-9 for index, size in pairs], 0)
 
     def sample(self, x: Floats, y: Floats) -> Floats:
-        """Bilinear values along a line, and NaN where a cell that counts has no data."""
+        """Bilinear values along a line, and NaN where a cell with any weight has no data."""
         places = np.array(self.indices(x, y)).clip(0, np.array(self.shape)[:, None] - 1).round(9)
         parts = np.array_split(places, -(-x.size // _POINTS_A_WINDOW), axis=1)
         return np.concatenate([self._bilinear(part) for part in parts])
@@ -46,7 +48,7 @@ class Raster:
         low, high = np.floor(places).astype(int), np.ceil(places).astype(int)
         corner = low.min(axis=1, keepdims=True)
         cells = self.window(*map(slice, corner.ravel(), high.max(axis=1) + 1))
-        cells = np.where(is_fill(cells, HIGHEST), np.nan, cells)  # not every file declares its own
+        cells = np.where(is_fill(cells, HIGHEST), np.nan, cells)  # some files declare no fill value
         (top, left), (bottom, right), (down, across) = low - corner, high - corner, places - low
         upper, lower = (
             (1 - across) * cells[r, left] + across * cells[r, right] for r in (top, bottom)

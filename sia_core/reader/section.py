@@ -21,7 +21,7 @@ from .track import step_lengths
 File = str | PathLike[str]
 
 _MOST_DISTORTION = 0.05  # of a map's distances, before those on the ellipsoid are used
-_COARSE_SAMPLES = 64  # a leg, to see whether the line stays on the grids
+_COARSE_SAMPLES = 64  # on each leg, to see whether the line stays on the grids
 
 
 def read_section(
@@ -136,7 +136,7 @@ def _cells_crossed(line: Floats, first: Raster, raster: Raster) -> Floats:
 
 
 def _distance(line: Floats, crs: Any) -> Floats:
-    """On the map, unless that is in degrees or badly out of scale."""
+    """The distance on the map, or on the ellipsoid if the map is in degrees or distorted."""
     steps = step_lengths(line[:, 0], line[:, 1], degrees=False)
     if crs is not None and crs.geodetic_crs is not None:
         degrees = _transformed(line, crs, crs.geodetic_crs)

@@ -28,7 +28,7 @@ class Series:
     rows: Indices | None  # None for a section through a grid
 
     def at(self, x: Floats) -> Floats:
-        """By monotone cubics, which never leave the range of the two points around them."""
+        """Interpolate by monotone cubics, which stay between the two points around them."""
         with np.errstate(over="ignore"):
             return PchipInterpolator(self.x, self.values)(x.clip(self.x[0], self.x[-1]))
 
@@ -44,7 +44,9 @@ class Series:
 
 
 @dataclass
-class Reading:
+class ParsedColumns:
+    """The series that one table supplies, for `read_flowline` to combine and resample."""
+
     series: dict[str, Series]
     assumed: set[str]  # the roles whose unit nobody stated
     summary: str
@@ -57,7 +59,7 @@ def read_columns(
     columns: Columns,
     units: Mapping[str, str],
     decimal: str | None,
-) -> Reading:
+) -> ParsedColumns:
     """`wanted` lists the heights that this file is to supply."""
     chosen = choose_columns(table, wanted, columns)
     cells = {role: table.columns[index] for role, index in chosen.items()}
@@ -105,7 +107,7 @@ def read_columns(
             )
     parts = (f"{r} = {labels[r]} in {stated[r] or 'm (assumed)'}" for r in chosen)
     assumed = {"x" if role in PROJECTED else role for role in assumed}
-    return Reading(series, assumed, f"{table.file}: {', '.join(parts)}", origin)
+    return ParsedColumns(series, assumed, f"{table.file}: {', '.join(parts)}", origin)
 
 
 def _unit(table: Table, role: str, index: int, units: Mapping[str, str]) -> str | None:
@@ -174,7 +176,7 @@ def _in_order(x: Floats) -> Mask:
 
 
 def _is_gap(values: Floats, scale: float) -> Mask:
-    """Fill values. One that could be a real height counts only if it sticks out of the profile."""
+    """Where there are fill values. One that could be a height counts only if it is a spike."""
     gap = is_fill(values, HIGHEST / scale) | np.isnan(values)
     suspect, index = np.isin(values, _PLAUSIBLE_FILL_VALUES), np.arange(values.size)
     sound = ~gap & ~suspect

@@ -24,6 +24,8 @@ _SPACE = " "
 
 
 class Row(NamedTuple):
+    """The cells of one line of a file, with its number for error messages."""
+
     number: int  # as an editor or spreadsheet counts
     cells: list[Cell]
     is_comment: bool = False
@@ -58,7 +60,7 @@ def _split(line: str, separator: str) -> list[Cell]:
 
 
 def _separator(lines: list[str]) -> str:
-    """The first that gives rows of numbers. Commas come last, as they also occur within numbers."""
+    """The first separator that gives rows of numbers. Commas, being decimal marks too, are last."""
     sample = lines[:: len(lines) // 400 + 1]
     numeric = {}
     for separator in ("\t", ";", "|", _SPACE, ","):

@@ -96,7 +96,7 @@ def _differences(old: pd.DataFrame, new: pd.DataFrame, keys: list[str]) -> tuple
     old, new = (_indexed(table, keys) for table in (old, new))
     shared = old.index.intersection(new.index)
     old, new = old.loc[shared], new.loc[shared]
-    # What an unstable run ends at depends on round-off. Only its instability is reproducible.
+    # The last surface of an unstable run depends on round-off, so it is not compared.
     unstable = np.zeros(len(shared), dtype=bool)
     if "status" in old:
         kinds = [ABOVE_LIMIT, BLEW_UP]

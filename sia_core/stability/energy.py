@@ -16,7 +16,7 @@ from .step_limit import StepLimit
 STRIDE = 2
 BISECTIONS = 4  # so the limit is known to 2^(1/16), 4.4 %
 RESOLUTION = STRIDE ** (0.5**BISECTIONS)
-_DESCENTS = 3  # halvings of a seed that fails; energy that grows even then is no instability
+_DESCENTS = 3  # halvings of a failing seed; growth at a still shorter step is no instability
 
 
 class EnergyTest:
@@ -36,7 +36,7 @@ class EnergyTest:
 
 
 class _Trials:
-    """Runs from the same start, each stopped at its first gain of energy."""
+    """The runs of one search. All have the same start, and stop at their first gain of energy."""
 
     def __init__(
         self, sim: Simulation, horizon: Callable[[float], float], about_mean: bool
@@ -72,7 +72,7 @@ class _Trials:
 
 
 def _search(trials: _Trials, start: float, seed: float, horizon: float) -> float:
-    """Passing is not monotone in dt, so scan up to the first failure and only then bisect."""
+    """A long step may pass where a shorter one fails, so find the first failure, then bisect."""
     passed, failed = start, inf
     while not trials.passes(passed):
         if passed <= seed / STRIDE**_DESCENTS:
@@ -100,9 +100,10 @@ def energy_limit(
     far: bool = False,
     guess: float | None = None,
 ) -> StepLimit:
-    """Search from `seed`, but from low enough that the first run takes at least 16 steps.
+    """The longest step at which the energy never grows within `horizon` years.
 
-    A `far` horizon is affordable only at long steps, so that search starts at the shortest of them.
+    The search starts from the step `seed`, or from a shorter one that gives a run of 16 steps. With
+    `far`, it starts from the shortest step that reaches the horizon within `max_steps`.
     A `guess` is the limit that a similar mesh had, as a multiple of that search's first step. If
     it passes here and the next longer step fails, it is the limit, and no other step is tried.
     """
@@ -110,7 +111,7 @@ def energy_limit(
     seed = min(float(f"{seed:.2g}") if seed > 0 else inf, horizon / 16)
 
     def affordable(dt: float) -> float:
-        # Below the seed the horizon stays put, or a step could pass just by stopping sooner.
+        # Steps below the seed keep its horizon, or they could pass just by stopping sooner.
         return min(horizon, max_steps * max(dt, seed))
 
     trials = _Trials(Simulation(line, model, mass_balance, check=False), affordable, about_mean)

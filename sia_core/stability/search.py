@@ -32,10 +32,10 @@ def largest_step(
         horizon: years for which the energy must not grow (100), or the largest step that the
             spectral search tries (1,000).
         about_mean: measure the energy about the mean height. By default, on periodic lines only.
-        max_steps: the budget of one energy run at or above the spectral limit. A horizon that
-            this cuts short is reported.
-        mass_balance: as for `simulate`; none by default. The spectral criterion feels how it
-            changes with height at t = 0. Accumulation adds energy, whatever the step.
+        max_steps: the most steps in one energy run at or above the spectral limit. If this cuts
+            the horizon short, the result says so.
+        mass_balance: as for `simulate`; none by default. The spectral criterion includes
+            its change with height at t = 0. Accumulation adds energy, whatever the step.
     """
     model = check_problem(line, model)
     validate.choice("criterion", criterion, ("spectral", "energy"))

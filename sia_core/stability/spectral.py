@@ -1,8 +1,9 @@
 """The spectral criterion: the linearised step amplifies no mode by overshoot.
 
-A mode of gain g is pushed back if Re g < 1. Its overshoot |g - 1|^2 / (2 (1 - Re g)) exceeds one
-exactly when |g| > 1, and grows in proportion to an explicit step. A mode with Re g > 1 grows at
-any step, however small: that is the model's physics, and does not count.
+One step multiplies each small mode of the surface by its gain g. If Re g < 1, the flow acts to
+flatten that mode, which then grows only if the step overshoots, so that |g| > 1. We measure this by
+|g - 1|^2 / (2 (1 - Re g)), which exceeds one exactly then, and is proportional to an explicit step.
+A mode with Re g > 1 grows at any step, however small. That is physics, and does not count.
 """
 
 from collections.abc import Callable
@@ -35,7 +36,10 @@ def overshoot(gain: Complexes) -> Floats:
 
 
 class _Linearisation:
-    """The step's response to small changes of one surface. Without FSSA, solves serve every dt."""
+    """Finds a step's response to small changes of the initial surface, by finite differences.
+
+    It keeps the flows that it solved for, since without FSSA they are the same for every dt.
+    """
 
     def __init__(self, line: Flowline, model: Model, mass_balance: MassBalance = None) -> None:
         self.model, self.scheme = model, build_scheme(line, model)
@@ -84,7 +88,7 @@ class FourierGains(_Linearisation):
         thickness = line.thickness[:-1].mean()
         enough = max(_PATCH_CELLS, 2 * ceil(_PATCH_THICKNESSES * thickness / line.dx / 2))
         if model.pressure == "by-parts":
-            enough = line.nx  # how near a mode comes to a spurious one depends on the very count
+            enough = line.nx  # the spurious modes depend on the exact number of cells
         x = line.dx * np.arange((cells or min(line.nx, enough)) + 1)
         patch = Flowline(x, 0 * x, 0 * x + thickness, line.ny, True, line.tilt_degrees)
         friction = model.friction_at(line.x)
@@ -92,7 +96,7 @@ class FourierGains(_Linearisation):
             model = replace(model, friction=friction[0])
         super().__init__(patch, model)
         if model.family == "W-Stokes":
-            # It hardly damps the shortest waves, so their gains must stand clear of Newton's error.
+            # Its shortest waves respond so weakly that a smaller nudge drowns in solver error.
             self.size = 5e-5 * thickness
         self.phases = 2 * np.pi * np.fft.rfftfreq(patch.nx)[1:]
 

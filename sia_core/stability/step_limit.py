@@ -18,7 +18,7 @@ class StepLimit:
         solves: momentum solves that the search took.
         searched_to: the largest step that the search was allowed to try.
         horizon: years that the last passing run covered (energy criterion).
-        shortened: the budget of steps cut that horizon short.
+        shortened: whether the cap on the number of steps cut that horizon short.
         trials: each run of the energy search, as (dt, passed, the years that it got through).
     """
 

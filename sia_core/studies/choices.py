@@ -52,7 +52,7 @@ def limits(study: Experiments, lines: Lines) -> pd.DataFrame:
 
 
 def velocity_errors(study: Experiments, lines: Lines) -> pd.DataFrame:
-    """W-SIA's against W-Stokes, with either pressure."""
+    """The error of W-SIA's velocity against W-Stokes, with either pressure term."""
     return pd.concat(
         study.under(reading).velocity_errors(case, line, ["W-SIA"]).assign(reading=reading.name)
         for case, line in lines.items()

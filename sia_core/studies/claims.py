@@ -20,6 +20,8 @@ UPWINDED = (f"{WEAK_FSSA}-UV", f"{STOKES_FSSA}-UV")
 
 
 class Check(NamedTuple):
+    """One measurement that bears on a claim, and how the scorecard may explain its failure."""
+
     holds: bool
     measured: str
     explain: Callable[[], str]

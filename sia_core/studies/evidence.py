@@ -56,11 +56,13 @@ def describe_limit(row: pd.Series) -> str:
 
 
 def at_least(limits: pd.DataFrame) -> pd.Series:
-    """Each limit, or the end of its search if it is not bounded."""
+    """Each limit or, where none was found, the longest step that its search tried."""
     return limits.limit_yr.where(limits.status != UNBOUNDED, limits.horizon_yr)
 
 
 class Evidence:
+    """Holds one reading's result tables, and answers the questions that the claims ask of them."""
+
     def __init__(self, tables: Mapping[str, pd.DataFrame]) -> None:
         self.tables = tables
         self.limits = pd.concat([tables[name] for name in _LIMITS], ignore_index=True)
@@ -107,7 +109,7 @@ class Evidence:
         trials = where(self.tables["sensitivity_limits"], case=case, model=plain)
         note, factor = ", without UV" * (plain != model), 1.0
         if nx not in set(trials.nx):
-            # Only one mesh has the variants, so carry their factors over to this one.
+            # The variants were run on one mesh, so apply their ratios to this mesh's limit.
             spectral = self.steps(case, model, "spectral")
             factor = spectral[nx] / spectral.get(trials.nx.max(), np.nan)
             trials, note = (
@@ -121,7 +123,7 @@ class Evidence:
         if np.isnan(factor) or trials.empty:
             return "Unexplained; the sensitivity study did not cover this mesh."
         gaps = abs(np.log(factor * trials.limit_yr / quoted))
-        # If the criterion alone accounts for the quote, no other choice needs to.
+        # Prefer the criterion as the explanation, if it alone gives the paper's value.
         best = trials.loc[
             gaps.mask((trials.variant == DEFAULT) & (gaps <= np.log(1.5)), 0).idxmin()
         ]
@@ -168,7 +170,7 @@ class Evidence:
         return UNEXPLAINED
 
     def effect_of_the_physics(self, case: str, model: str, rival: str) -> str:
-        """A model's velocity explains its surface only if it is the worse of the two."""
+        """Blame a model's larger surface error on its physics only if its velocity is worse too."""
         if not self._has_studies:
             return UNEXPLAINED
         rows = where(self.tables["sensitivity_velocity"], case=case, epsilon=SIA_REGULARISATION)
@@ -195,7 +197,7 @@ class Evidence:
         return f"Cost of a step and error: {'; '.join(parts)} (error study)."
 
     def effect_of_the_step(self, case: str, model: str, holds: Callable[[float], bool]) -> str:
-        """The step explains a sawtooth only if the claim holds at our own."""
+        """Blame a sawtooth on the paper's step only if the claim holds at our shorter step."""
         runs = self.tables["fig06_ice_cap_runs"] if case == "ice cap" else self.errors
         for run in where(runs, case=case, model=model, step_from=OURS).itertuples():
             if run.status != BLEW_UP and holds(run.roughness_m):

@@ -69,15 +69,16 @@ SAFETY = 0.9  # our largest stable step, as a share of the spectral limit
 HORIZONS = {"ice cap": 100.0, "Greenland": 400.0}
 
 # The most steps in one run of the energy search. A longer horizon is shortened, and marked.
-STEP_BUDGETS = {"SIA": 1500, "W-SIA": 250, "W-SIAStokes": 110, "W-Stokes": 110}
-_FAR_DESCENT = 2**9  # a far search that goes down by more than this stops cutting its horizon
+STEP_CAPS = {"SIA": 1500, "W-SIA": 250, "W-SIAStokes": 110, "W-Stokes": 110}
+# As a search to FSSA's long horizon tries shorter steps, it cuts the horizon by up to this factor.
+_FAR_DESCENT = 2**9
 _LARGE_MESH = 5500  # cells; on the slab, a search on more starts from a smaller mesh's answer
 
 Horizon = float | Mapping[Any, float]  # years, or years by label or by Model
 
 
 def _typical_step(model: Model) -> float:
-    """Of an automatic run, in years. At first order it stays near the stability limit."""
+    """A rough automatic step in years, which serves only to order the tasks by their cost."""
     return 100.0 if model.order == 2 else 5.0 if model.fssa_weight else 0.1
 
 
@@ -108,6 +109,11 @@ def _guess(setup: Setup, known: Sequence[tuple[Setup, StepLimit]]) -> float | No
 
 
 class Experiments:
+    """Runs a notebook's searches and simulations in parallel, and returns them as tables.
+
+    It holds the sweeper, which has the workers and the cache, and the reading of the paper.
+    """
+
     def __init__(self, sweeper: Sweeper, reading: Reading = DEFAULT) -> None:
         self._sweeper, self.reading = sweeper, reading
 
@@ -145,15 +151,15 @@ class Experiments:
         seeds = iter(self.spectral([s for s, is_far in zip(cases, far, strict=True) if not is_far]))
         searches = []
         for setup, is_far in zip(cases, far, strict=True):
-            budget = STEP_BUDGETS[setup.model.family]
+            cap = STEP_CAPS[setup.model.family]
             if is_far:
                 years = validate.positive("fssa_horizon", fssa_horizon)
-                seed = years / budget / _FAR_DESCENT
+                seed = years / cap / _FAR_DESCENT
             else:
                 years, spectral = _years(horizon, setup.model), next(seeds).dt
                 seed = min(spectral, years) if spectral > 0 else years
             form = self.reading.about_mean(setup.line) if about_mean is None else about_mean
-            search = {"horizon": years, "seed": seed, "about_mean": form, "max_steps": budget}
+            search = {"horizon": years, "seed": seed, "about_mean": form, "max_steps": cap}
             searches.append(search | {"far": is_far})
         limits = self._search_energy(cases, searches)
         return pd.DataFrame(
@@ -233,7 +239,7 @@ class Experiments:
             function = passing_run if run.until_passing else timed_run
             steps = end / (dt or _typical_step(run.setup.model))
             tasks.append(run.setup.task(function, steps, end=end, frames=frames, **arguments))
-        # The limit of a nonlinear model costs as much as its run, and ours only serve as reference.
+        # W-Stokes serves only as the reference, and its limit would cost as much as its run.
         judged = [r.setup for r in runs if r.dt and r.setup.model.family != "W-Stokes"]
         limits = dict(zip(map(id, judged), self.spectral(judged), strict=True))
         return pd.DataFrame(

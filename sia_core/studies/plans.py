@@ -77,7 +77,7 @@ class Run:
 
 
 def affordable(runs: Sequence[Run], end: float, budget: int) -> list[Run]:
-    """Where one of our runs would take over `budget` steps, take that many with theta = 3."""
+    """Cap our runs at `budget` steps. One that needs more takes longer steps, with theta = 3."""
     kept = []
     for run in runs:
         if run.step_from == OURS and run.dt and end / run.dt > budget:

@@ -1,8 +1,7 @@
 """How we read what the paper leaves open or prints in a form that we do not follow.
 
-The default reading makes the soundest choice each time, and is the gallery. The closest makes
-three other choices, which were found after seeing the paper's numbers. It shows that the paper can
-be had this way, not that its authors did this.
+The default reading makes the soundest choice each time, and is the gallery. docs/method.md says how
+the closest reading and the Greenland row were chosen.
 """
 
 from dataclasses import dataclass, replace
@@ -11,11 +10,13 @@ from ..flowline.geometry import Flowline
 from ..momentum.model import Model
 
 LONG_HORIZON = 10_000.0  # yr, for FSSA off the slab: the length of the paper's long runs
-GREENLAND_ROW = -1130e3  # m in EPSG:3413; chosen after seeing that the paper's steps run there
+GREENLAND_ROW = -1130e3  # m in EPSG:3413
 
 
 @dataclass(frozen=True)
 class Reading:
+    """A set of choices on the points that the paper leaves open. `Experiments` applies them."""
+
     name: str
     by_parts: bool = False  # W-SIA's pressure
     mean_slope: bool = False  # in the slab's viscosity

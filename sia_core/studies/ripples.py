@@ -16,6 +16,8 @@ STEPS, NOISE = 12, 0.01  # m
 
 @dataclass(frozen=True)
 class Trial:
+    """The surfaces and the gains that the tour's explorer draws."""
+
     model: Model
     dt: float
     x: Floats

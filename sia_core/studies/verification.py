@@ -81,7 +81,7 @@ def steady_bedrock_step(nx: int) -> tuple[Flowline, Model]:
     scheme = build_scheme(line, model)
     fallen = np.cumsum(balance * scheme.grid.areas)
     icy = (fallen > 1e-9 * fallen.max()) | (line.x == 0)
-    icy[np.flatnonzero(line.bed)[-1]] = False  # the lip passes on all that reaches it
+    icy[np.flatnonzero(line.bed)[-1]] = False  # the cliff's edge keeps no ice
 
     def surface(thickness: Floats) -> Floats:
         heights = scheme.floor.copy()

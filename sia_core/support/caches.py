@@ -9,7 +9,7 @@ from ..errors import InputError
 
 
 def cache_folder(kind: str) -> Path:
-    """The folder of the "tasks" or the "forms". Tasks lie directly in a $SIA_CACHE_DIR."""
+    """The folder for a kind, such as "forms". The "tasks" lie directly in $SIA_CACHE_DIR."""
     folder = user_cache_path("sia_core") / kind
     if chosen := os.environ.get("SIA_CACHE_DIR"):
         folder = Path(chosen, "" if kind == "tasks" else kind).expanduser().absolute()

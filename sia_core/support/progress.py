@@ -18,6 +18,8 @@ def is_interactive() -> bool:
 
 
 class _LogLines(tqdm):
+    """Prints each update as a line of its own, since a log cannot redraw a bar."""
+
     def display(self, msg: str | None = None, pos: int | None = None) -> None:
         if msg is None:  # otherwise tqdm is erasing its bar
             print(self, file=sys.stderr, flush=True)

@@ -47,7 +47,7 @@ def choice(name: str, value: Any, options: Iterable[str]) -> str:
 def profile(name: str, values: Any, size: int | None = None) -> Floats:
     """A finite one-dimensional copy of `values`. With `size`, a single number is repeated."""
     try:
-        if type(values) is np.ndarray:  # a mass balance comes this way a million times
+        if type(values) is np.ndarray:  # the fast path, for a mass balance in every step
             array = values.astype(float)
         else:
             array = np.ma.filled(np.ma.array(values, dtype=float, copy=True), np.nan)

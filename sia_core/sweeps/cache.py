@@ -23,7 +23,7 @@ _libraries = cache(library_versions)
 
 @dataclass(frozen=True)
 class Task:
-    """A call of a function. `cost` only orders the work, dearest first."""
+    """A call of a function. `cost` only orders the work, the most expensive first."""
 
     function: Callable[..., Any]
     arguments: dict[str, Any]

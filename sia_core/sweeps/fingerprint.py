@@ -64,7 +64,7 @@ class ForeignCodeError(Exception):
 
 
 def name_and_digest(definition: Any) -> list[str]:
-    """Of one of the package's own top-level functions or classes."""
+    """The module, name and code digest of a top-level function or class of this package."""
     module, name = (getattr(definition, a, None) or "" for a in ("__module__", "__qualname__"))
     is_ours = module.partition(".")[0] == PACKAGE.name
     if not is_ours or getattr(sys.modules.get(module), name, None) is not definition:

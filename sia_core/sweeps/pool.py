@@ -11,7 +11,7 @@ from ..momentum.ranks import forget_launcher, work_alone
 
 
 def _start_local_worker(lifeline: Connection) -> None:
-    """Leave interrupts to the parent, and stop once it cuts the lifeline or dies."""
+    """Ignore Ctrl-C, and exit as soon as the parent closes its end of the pipe or dies."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     forget_launcher()
 
@@ -23,7 +23,7 @@ def _start_local_worker(lifeline: Connection) -> None:
 
 
 class Pool:
-    """It starts its workers when they are first needed, and again after a `close`."""
+    """The workers of a `Sweeper`. They start when first needed, and again after a `close`."""
 
     def __init__(self) -> None:
         self._executor: Executor | None = None

@@ -45,6 +45,8 @@ def _work(packed: bytes, folder: Path) -> Result:
 
 
 class Sweeper:
+    """Holds the pool of workers and the cache's folder, and runs the tasks of `Experiments`."""
+
     def __init__(self, folder: Path | None = None, workers: int | None = None) -> None:
         self.folder = folder or cache_folder("tasks")
         self.workers = workers or default_workers()

@@ -55,6 +55,11 @@ def verbatim(text: object) -> str:
 
 
 class Notebook:
+    """Holds the preset, the output folder and the workers of one run, and all that it has saved.
+
+    Each notebook gets one from `start`.
+    """
+
     def __init__(
         self,
         name: str,
@@ -64,12 +69,12 @@ class Notebook:
         *,
         namespace: dict[str, Any] | None = None,
     ) -> None:
-        """`namespace` holds the parameters."""
+        """`namespace` is the notebook's variables, from which its parameters are read."""
         self.name, self.preset = name, validate.choice("preset", preset, PRESETS)
         self.reading = READINGS[validate.choice("reading", reading or DEFAULT.name, READINGS)]
         self._prefix = "" if self.reading == DEFAULT else f"{self.reading.name}/"
         forget_launcher()
-        # Read from the caller, so that copies of earlier notebooks are protected too.
+        # The first release's notebooks pass no namespace, so take the caller's.
         given = parameters.settle(namespace or inspect.stack(0)[1].frame.f_globals)
         self._chosen_output = output
         self._set_output(parameters.changed(given))
@@ -88,7 +93,7 @@ class Notebook:
         chosen = self._chosen_output
         self._root = default if chosen is None else Path(str(chosen)).expanduser()
         self.output = self._root / self._prefix
-        manifest.read_manifest(self._root)  # a foreign one should stop us now, not at the end
+        manifest.read_manifest(self._root)  # refuse an unreadable manifest before any work
         if chosen is None and default.name != self.preset:
             self._chosen_output = str(default)
             message = parameters.diversion(changes, default)
@@ -124,7 +129,7 @@ class Notebook:
     def line(self, case: str, nx: int, ny: int | None = None) -> Flowline:
         """One of the paper's cases, with the paper's number of layers by default.
 
-        The quick preset affords the closest reading only on fewer.
+        At the quick preset the closest reading, which is slower, has fewer by default.
         """
         if ny is None and self.reading != DEFAULT:
             ny = self.layers
