@@ -4,10 +4,11 @@ ACTIVE := $(if $(CONDA_PREFIX)$(VIRTUAL_ENV),$(shell python -c \
 FOREIGN := $(filter-out $(abspath .venv),$(ACTIVE))
 PYTHON := $(if $(FOREIGN),$(FOREIGN),.venv)/bin/python
 SIA := $(PYTHON) -m sia_core
+PYTEST := $(PYTHON) -m pytest -n 2 --dist loadgroup
 
 PRESET := quick
 
-.PHONY: gallery figures test test-lab paper book setup lab data lint bench lock
+.PHONY: gallery figures test test-fast test-all test-lab paper book setup lab data lint bench lock
 
 figures: setup
 	$(SIA) reproduce --preset quick --output figures/quick
@@ -18,8 +19,14 @@ gallery: setup
 paper: setup
 	$(SIA) reproduce --preset paper --output figures/paper
 
+test-fast: setup
+	$(PYTEST) $(addprefix tests/test_,simulation.py stepping.py momentum.py inputs.py layout.py)
+
 test: setup
-	$(PYTHON) -m pytest -n 2 --dist loadgroup
+	$(PYTEST) -m "not slow"
+
+test-all: setup
+	$(PYTEST)
 
 lab: setup
 	$(PYTHON) -m jupyterlab --allow-root --ServerApp.root_dir=. notebooks/01_tour.ipynb $(LAB_OPTIONS)
@@ -42,6 +49,7 @@ lint: setup
 bench: setup
 	$(PYTHON) benchmarks/steps.py
 	$(PYTHON) benchmarks/sia_step.py
+	$(PYTHON) benchmarks/own_loop.py
 	$(PYTHON) benchmarks/orders.py
 	$(PYTHON) benchmarks/growth.py
 	$(PYTHON) benchmarks/limits.py

@@ -12,8 +12,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
+from tiny import on_tiny_meshes
 
 import sia_core as sia
+from sia_core.cli import reproduce
 from sia_core.flowline import public_data
 from sia_core.support.caches import cache_folder
 
@@ -55,13 +57,15 @@ def mpiexec():
 
 @pytest.fixture(scope="session")
 def quick(tmp_path_factory, empty_cache):
-    """Every notebook, executed once with the quick preset from an empty cache."""
+    """Every notebook at the quick preset, from an empty cache. The closest reading is tiny."""
     folder = tmp_path_factory.mktemp("quick")
     (folder / "cache").symlink_to(empty_cache())
     setting = {"cwd": folder, "env": os.environ | {"SIA_CACHE_DIR": str(folder / "cache")}}
-    words = [sys.executable, "-m", "sia_core", "reproduce"]
-    done = subprocess.run(words, capture_output=True, text=True, **setting)
-    assert done.returncode == 0, done.stderr[-3000:]
+    figures = reproduce.choose(["2", "3", "4", "5", "6"])
+    for words in (on_tiny_meshes(figures, reading="closest"), ["-p", "reading", "default"]):
+        command = [sys.executable, "-m", "sia_core", "reproduce", *words]
+        done = subprocess.run(command, capture_output=True, text=True, **setting)
+        assert done.returncode == 0, done.stderr[-3000:]
     return folder / "figures" / "quick"
 
 

@@ -150,6 +150,7 @@ def test_a_dead_kernel_is_reported_with_its_cell(tmp_path, capsys):
     assert "('import os; os._exit(1)'):\nThe kernel died" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_plain_papermill_and_the_stand_in(tmp_path):
     words = ["-p", "source", "synthetic", "-p", "meshes", "[12,16]", "-p", "horizon", "5"]
     notebook = reproduce.notebooks()["greenland_limits"]
@@ -168,6 +169,7 @@ def test_plain_papermill_refuses_a_misspelt_parameter(tmp_path):
     assert not (tmp_path / "figures").exists()
 
 
+@pytest.mark.slow
 def test_a_number_needs_no_zero_and_braces_stay_text(tmp_path):
     assert reproduce.choose(["4"]) == reproduce.choose(["ice_cap"])
     assert main(["reproduce", "10", "--output", str(tmp_path / "run{a}")]) == 0
@@ -175,6 +177,7 @@ def test_a_number_needs_no_zero_and_braces_stay_text(tmp_path):
     assert (tmp_path / "run{a}" / "scorecard.md").exists()
 
 
+@pytest.mark.slow
 def test_the_kernel_is_ours_whatever_the_user_has_installed(tmp_path, monkeypatch):
     foreign = tmp_path / "kernels" / "python3"
     foreign.mkdir(parents=True)
@@ -183,6 +186,7 @@ def test_the_kernel_is_ours_whatever_the_user_has_installed(tmp_path, monkeypatc
     assert main(["reproduce", "10", "--output", str(tmp_path / "out")]) == 0
 
 
+@pytest.mark.slow
 def test_notebooks_share_their_workers_which_end_with_the_kernel(tmp_path, capfd):
     sweep = """
 import multiprocessing, sia_core as sia
@@ -208,6 +212,7 @@ print(*(child.pid for child in multiprocessing.active_children()))
     assert "leaked" not in capfd.readouterr().err
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_and_an_mpi_sweep_give_the_same_tables(tmp_path, empty_cache, mpiexec):
     for name in "ab":
         (tmp_path / name).symlink_to(empty_cache())

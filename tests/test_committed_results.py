@@ -15,6 +15,8 @@ from sia_core.flowline.cases import write_example
 from sia_core.results import tables
 from sia_core.results.manifest import read_manifest
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[1]
 PROFILE = "x,bed,surface\n0,300,330\n900,200,260\n1800,100,120\n2700,0,0\n"
 

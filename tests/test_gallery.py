@@ -5,6 +5,7 @@ import re
 import nbformat
 import pandas as pd
 import pytest
+from tiny import TINY
 
 import sia_core as sia
 from sia_core.cli import gallery, main, reproduce
@@ -17,9 +18,6 @@ from sia_core.studies import published
 from sia_core.studies.readings import GREENLAND_ROW, LONG_HORIZON
 
 NAMES = [name for figures in gallery.FIGURES.values() for name in figures]
-TINY = {"nx": 12, "ny": 2, "meshes": [12, 16], "long_nx": 12, "long_end": 200, "end": 4}
-TINY |= {"reference_dt": 2, "spectral_meshes": [20], "fssa_horizon": 200, "source": "synthetic"}
-TINY |= {"thetas": [1], "theta_energy_meshes": [12], "theta_layers": [2]}
 
 
 def committed(name):
@@ -59,6 +57,7 @@ def test_a_users_value_stays_text_on_the_page():
     assert "<script>" not in gallery._page("quick", {"source": "<script>.nc"})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", gallery.FIGURES)
 def test_a_notebook_takes_other_models_and_its_exercises_run(name, tmp_path):
     models = "['SIA', 'W-SIAStokes-FSSA']"
@@ -106,6 +105,7 @@ def test_a_bad_parameter_stops_the_gallery_at_once(tmp_path, capsys, words, mess
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("notebook", "given", "table"),
     [

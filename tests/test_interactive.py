@@ -102,6 +102,7 @@ def test_a_missing_file_names_the_folder_searched(read, tmp_path, monkeypatch):
     assert f"sought in {Path.cwd() / 'data'}." in str(caught.value)
 
 
+@pytest.mark.slow
 def test_a_rerun_keeps_the_earlier_figure_with_its_data(tmp_path):
     def run(end):
         words = ["-p", "model", "SIA", "-p", "nx", "20", "-p", "end", str(end)]

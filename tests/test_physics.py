@@ -41,7 +41,8 @@ def test_halfars_radial_dome_is_approached(label, rate):
         errors.append(abs(run.thickness.values[-1] - exact.radial_halfar(line.x, end)).mean())
         assert float(run.volume[-1]) == pytest.approx(float(run.volume[0]), rel=1e-10)
     assert run.volume.units == "m3"
-    print(label, rate(1 / meshes, errors), errors)
+    # The infinite slope at the margin holds every model below second order.
+    assert rate(1 / meshes, errors) > 1, errors
     # A band of even width would sink to 2,818 m.
     assert float(run.thickness[-1, 0]) == pytest.approx(3000 * 2 ** (-1 / 9), abs=15)
 
@@ -77,7 +78,7 @@ def test_a_newtonian_slab_with_linear_drag(label, flat_slab):
     np.testing.assert_allclose(flow.surface_u - flow.u[0], BED_STRESS * 1000, rtol=1e-6)
 
 
-def test_our_laws_fit_the_same_door():
+def test_the_built_in_laws_can_be_passed_as_ones_own():
     line, forms = sia.ice_cap(12, 3), sia.forms
     sliding = {"friction": 0.05, "friction_exponent": 3}
     for ours, own in [

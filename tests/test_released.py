@@ -18,6 +18,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from tiny import on_tiny_meshes
 
 import sia_core as sia
 from sia_core.cli import main
@@ -82,17 +83,17 @@ def test_make_targets_and_flags_stay(capsys):
         assert set(flags) <= set(capsys.readouterr().out.split())
 
 
-@pytest.mark.xdist_group("quick")
-def test_copies_of_the_released_notebooks_run(release, quick, tmp_path, monkeypatch):
-    """Those that are still today's have just run, in `quick`."""
-    monkeypatch.setenv("SIA_CACHE_DIR", str(quick.parents[1] / "cache"))
-    copies = [
-        str(path)
-        for path in sorted((release / "notebooks").glob("*.ipynb"))
-        if path.read_bytes() != (ROOT / "notebooks" / path.name).read_bytes()
-    ]
-    one_reading = ["-p", "reading", "default"] * (release / "figures/paper/closest").exists()
-    assert main(["reproduce", *copies, *one_reading, "--output", str(tmp_path)]) == 0
+@pytest.fixture(scope="module")
+def shared_cache(empty_cache):
+    return empty_cache()
+
+
+@pytest.mark.xdist_group("released")
+def test_copies_of_the_released_notebooks_run(release, shared_cache, tmp_path, monkeypatch):
+    monkeypatch.setenv("SIA_CACHE_DIR", str(shared_cache))
+    copies = sorted((release / "notebooks").glob("*.ipynb"))
+    words = on_tiny_meshes(copies, reading="default")
+    assert main(["reproduce", *words, "--output", str(tmp_path)]) == 0
     assert len(list(tmp_path.glob("fig??_*.png"))) == 11
 
 

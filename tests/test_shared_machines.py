@@ -23,6 +23,7 @@ ROOT = Path(__file__).parents[1]
 GB = 10**9
 
 
+@pytest.mark.slow
 def test_workers_and_kernels_survive_a_launcher(mpiexec, tmp_path):
     sweep = ["sia_core", "reproduce", "slab_surfaces", "-p", "nx", "12", "-p", "end", "2"]
     solve_in_kernel = ["papermill", reproduce.notebooks()["tour"], "out.ipynb", "-p", "nx", "12"]

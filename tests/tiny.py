@@ -1,0 +1,32 @@
+"""Parameters with which a notebook runs in seconds. Its numbers then mean nothing."""
+
+from sia_core.cli import reproduce
+
+TINY = {
+    **dict.fromkeys(["nx", "slab_nx", "long_nx"], 12),
+    **{f"{kind}meshes": [12, 16] for kind in ("", "slab_", "cap_", "greenland_")},
+    "spectral_meshes": [20],
+    "theta_energy_meshes": [12],
+    "ny": 2,
+    "theta_layers": [2],
+    "thetas": [1],
+    "end": 4,
+    "long_end": 200,
+    "long_budget": 20,
+    "fssa_horizon": 200,
+    "reference_dt": 2,
+    "reference_steps": 5,
+    "noise_steps": 5,
+    "refinements": 1,
+    "tolerances": [8],
+    "epsilons": [1e-3],
+    "aspects": [0.01],
+    "source": "synthetic",
+}
+
+
+def on_tiny_meshes(notebooks, **others):
+    """The arguments of `sia reproduce` for these notebooks."""
+    declared = set().union(*map(reproduce.defaults, notebooks))
+    values = {name: value for name, value in (TINY | others).items() if name in declared}
+    return [*map(str, notebooks), *(w for name in values for w in ("-p", name, str(values[name])))]
