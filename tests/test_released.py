@@ -144,7 +144,8 @@ def test_tables_open_whole_and_serve_as_a_reference(release, tmp_path):
         pd.testing.assert_frame_equal(table, plain)
     card = scorecard.scorecard({name: tables[name] for name in evidence.TABLES})
     corrected = card.paper.str.startswith("at least")  # the releases took these for limits
-    assert corrected.sum() == 2
+    corrected |= card.claim.str.endswith("only W-SIA-FSSA oscillates")  # and missed longer ripples
+    assert corrected.sum() == 3
     assert card.verdict[~corrected].tolist() == tables["scorecard"].verdict[~corrected].tolist()
     rerun = shutil.copytree(folder, tmp_path / "rerun")
     assert main(["compare", str(rerun), "--reference", str(folder)]) == 0

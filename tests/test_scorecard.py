@@ -1,5 +1,6 @@
 from math import inf, nan
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -87,6 +88,15 @@ def test_the_ice_caps_fifty_years_are_a_lower_bound(committed):
     assert verdicts(160.0) == ["reproduced", "reproduced"]
     assert verdicts(5000.0) == ["reproduced", "not"]
     assert verdicts(10.0) == ["not", "not"]
+
+
+@pytest.mark.parametrize(("height", "verdict"), [(0, "reproduced"), (10, "partly")])
+def test_ripples_that_are_no_sawtooth_still_count_as_oscillation(committed, height, verdict):
+    points = committed["fig06_ice_cap_surfaces"]
+    dome = 3000 * (1 - (points.x_m / 750e3) ** 2).clip(lower=0) ** 0.4
+    points["surface_m"] = dome + height * np.sin(2 * np.pi * points.x_m / 9e3)
+    card = scorecard.scorecard(committed)
+    assert card.verdict[card.claim.str.endswith("oscillates")].tolist() == [verdict]
 
 
 def test_a_model_that_was_left_out_is_not_judged(committed):

@@ -12,19 +12,17 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from scipy.ndimage import uniform_filter1d
 
 from ..flowline.geometry import Flowline
 from ..momentum.model import Model, as_model
 from ..results.statuses import BLEW_UP
 from ..studies.plans import PAPERS, RULE
-from ..support.arrays import Floats
+from ..studies.rows import SMOOTHED_POINTS, running_mean
 from . import captions, labels, scaling, style
 from .surfaces import X_LABEL, draw_bed
 
 _PANEL = (3.9, 3.5)  # inches: two of them are legible across a README
 _REFERENCE: dict[str, Any] = {"color": "k", "ls": "--", "lw": 1.0, "zorder": 4}
-_SMOOTHED_POINTS = 5
 _ERRORS = "The error is measured against W-Stokes, and each further point halves the step."
 
 
@@ -136,7 +134,7 @@ def surfaces(
     longest = _longest(runs)
     shown = [longest[as_model(model).label] for model in models]
     top = np.max([line.surface, *(run.surfaces[-1] for run in shown if run.status != BLEW_UP)])
-    gaps = [run.surfaces[-1] - (references or [_smoothed(run.surfaces[-1])])[0] for run in shown]
+    gaps = [run.surfaces[-1] - (references or [running_mean(run.surfaces[-1])])[0] for run in shown]
     for section, strip, run, gap in zip(sections, strips, shown, gaps, strict=False):
         _draw_section(section, line, run, top)
         for truth in references:
@@ -148,17 +146,9 @@ def surfaces(
     for unused in (*sections[len(shown) :], *strips[len(shown) :]):
         unused.set_visible(False)
     style.legend(figure)
-    base = "the reference" if references else f"its running mean over {_SMOOTHED_POINTS} points"
+    base = "the reference" if references else f"its running mean over {SMOOTHED_POINTS} points"
     strip_text = f"Each strip is the surface less {base}, on a scale logarithmic beyond 1 m."
     return captions.attach(figure, strip_text, *_rule(runs))
-
-
-def _smoothed(surface: Floats) -> Floats:
-    """The running mean. The points too near an end to have one keep their height."""
-    inner = slice(_SMOOTHED_POINTS // 2, -(_SMOOTHED_POINTS // 2))
-    smoothed = surface.copy()
-    smoothed[inner] = uniform_filter1d(surface, _SMOOTHED_POINTS)[inner]
-    return smoothed
 
 
 def _draw_section(axes: Axes, line: Flowline, run: pd.Series, top: float) -> None:

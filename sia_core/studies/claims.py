@@ -142,6 +142,16 @@ def _sawtooth(case: str, expected: dict[str, bool]) -> Checks:
     return checks
 
 
+def _only_w_sia_oscillates(e: Evidence) -> Iterator[Check]:
+    """Ripples of several cells are no sawtooth, so a smooth surface must lack those too."""
+    yield from _sawtooth("ice cap", {WEAK_FSSA: True})(e)
+    (no_sawtooth,) = _sawtooth("ice cap", {STOKES_FSSA: False})(e)
+    ripple = e.ripple(STOKES_FSSA, PAPERS)
+    text = f"{no_sawtooth.measured}, with longer ripples of {ripple:.2g} m"
+    holds = no_sawtooth.holds and ripple <= VISIBLE_SAWTOOTH
+    yield Check(holds, text, partial(e.effect_of_the_step_on_ripples, STOKES_FSSA))
+
+
 def _comparable_asymptotic_cost(e: Evidence) -> Iterator[Check]:
     worst = where(e.exponents, criterion="spectral").groupby("model").exponent.max().fillna(0)
     power = {model: cost_exponent(model, gamma) for model, gamma in worst.items()}
@@ -210,9 +220,7 @@ CONCLUSIONS: dict[str, Checks] = {
         [WEAK, WEAK_FSSA, STOKES, STOKES_FSSA], [SIA], CASES
     ),
     "From θ = 0.2 to 1 the limit hardly changes (within a factor of 1.5)": _theta_hardly_matters,
-    "After 10,000 years of the ice cap only W-SIA-FSSA oscillates": _sawtooth(
-        "ice cap", {WEAK_FSSA: True, STOKES_FSSA: False}
-    ),
+    "After 10,000 years of the ice cap only W-SIA-FSSA oscillates": _only_w_sia_oscillates,
     "UV removes the oscillations on Greenland": _sawtooth(
         "Greenland", dict.fromkeys(UPWINDED, False)
     ),

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from ..momentum.model import Model
-from ..results.statuses import BLEW_UP
+from ..results.statuses import BLEW_UP, VISIBLE_SAWTOOTH
 from ..stability.step_limit import UNBOUNDED
 from ..support.constants import SIA_REGULARISATION
 from .analysis import DEFAULT
 from .experiments import exponents
 from .plans import OURS, PAPERS, RULE
+from .rows import running_mean
 
 _LIMITS = (
     "fig03_slab_limits_and_errors",
@@ -20,7 +21,7 @@ _LIMITS = (
 )
 _ERRORS = ("fig03_slab_errors", "fig05_ice_cap_errors", "fig10_greenland_errors")
 _LONG = ("fig06_ice_cap_runs", "fig11_greenland_runs")
-FIGURE_TABLES = (*_LIMITS, *_ERRORS, *_LONG, "fig04_slab_theta")
+FIGURE_TABLES = (*_LIMITS, *_ERRORS, *_LONG, "fig06_ice_cap_surfaces", "fig04_slab_theta")
 # These studies vary the default reading, so they explain nothing under another.
 _STUDIES = ("theta_limits", "sensitivity_limits", "sensitivity_velocity")
 TABLES = (*FIGURE_TABLES, *_STUDIES)
@@ -204,3 +205,16 @@ class Evidence:
                     f"{run.dt_yr:g} yr, θ = {run.theta:g}."
                 )
         return UNEXPLAINED
+
+    def ripple(self, model: str, step_from: str) -> float:
+        """The median height of a long run's strip in figure 6, which the margins do not affect."""
+        points = rows_of(self.tables["fig06_ice_cap_surfaces"], model=model, step_from=step_from)
+        surface = points.surface_m[points.dt_yr == points.dt_yr.max()].to_numpy()
+        return float(np.median(abs(surface - running_mean(surface))))
+
+    def effect_of_the_step_on_ripples(self, model: str) -> str:
+        ours = where(self.tables["fig06_ice_cap_runs"], model=model, step_from=OURS)
+        if ours.empty or (ripple := self.ripple(model, OURS)) > VISIBLE_SAWTOOTH:
+            return UNEXPLAINED
+        step = f"{ours.dt_yr.iloc[0]:.3g} yr and θ = {ours.theta.iloc[0]:g}"
+        return f"The step: at Δt = {step}, the ripples of {model} are {ripple:.1g} m."

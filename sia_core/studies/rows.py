@@ -7,12 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import uniform_filter1d
 
 from ..results.statuses import ABOVE_LIMIT, FINISHED, SAWTOOTH, STABLE, VISIBLE_SAWTOOTH
 from ..stability.search import scaling_exponent
 from ..stability.step_limit import StepLimit
 from ..sweeps.cache import Result
 from .plans import SETUP_KEYS, Run, Setup
+
+SMOOTHED_POINTS = 5
 
 LIMIT_KEYS = [*SETUP_KEYS, "criterion", "energy_form", "horizon_yr", "step_budget"]
 RUN_KEYS = [*SETUP_KEYS, "end_yr", "dt_yr", "tolerance_m", "step_from"]
@@ -60,6 +63,14 @@ def _roughness(surface: np.ndarray) -> dict[str, float]:
     squares, quarter = (abs(bends).min(axis=1) * alternating) ** 2, len(bends) // 4
     middle = squares[quarter : squares.size - quarter]
     return {"roughness_m": squares.mean() ** 0.5, "interior_roughness_m": middle.mean() ** 0.5}
+
+
+def running_mean(surface: np.ndarray) -> np.ndarray:
+    """The points too near an end to have one keep their height."""
+    inner = slice(SMOOTHED_POINTS // 2, -(SMOOTHED_POINTS // 2))
+    smoothed = surface.copy()
+    smoothed[inner] = uniform_filter1d(surface, SMOOTHED_POINTS)[inner]
+    return smoothed
 
 
 def scalars(runs: pd.DataFrame) -> pd.DataFrame:

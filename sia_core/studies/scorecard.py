@@ -32,7 +32,8 @@ A claim is checked on each case that it covers, and a claim on steps under both 
 unbounded limit counted as the end of its search. Accuracy is compared on the runs that the figures
 show, at each model's shortest step. One model gives more accuracy per second than another if, for
 at least half of the other's runs, it has a run that is both faster and closer. A sawtooth is
-visible above 1 m RMS.
+visible above 1 m RMS. On the ice cap, longer ripples count too, if the median height in figure 6's
+strip is above 1 m.
 """
 
 _LEFT_OUT = "The tables lack a model that this is about."
