@@ -147,7 +147,8 @@ def test_no_committed_curve_is_a_failed_run():
 def test_limits_without_a_bound_are_one_labelled_line_and_the_caption_explains_it():
     figure = paper.limits_with_and_without_upwind("", committed(NAMES[7]))
     for axes in figure.axes:
-        assert [text.get_text() for text in axes.texts].count("no limit up to 10,000 yr") == 1
+        (label,) = (text for text in axes.texts if text.get_text() == "no limit up to 10,000 yr")
+        assert 10e3 < label.xy[0] < axes.get_xlim()[1]  # above the coarsest mesh
     for term in ("W-SIAStokes", "FSSA", "UV", "no limit", "horizon"):
         assert term in figure.get_label()
     assert "RMS" not in figure.get_label()

@@ -54,7 +54,8 @@ def _draw_horizon(axes: Axes, curve: pd.DataFrame, x: str, colour: str) -> None:
     axes.plot(curve[x], joined, color=colour, lw=0.5, alpha=0.6, zorder=1)
     for older in [one for one in axes.texts if one.get_text() == text]:
         older.remove()
-    right = max(np.nanmax(line.get_xdata()) for line in axes.lines if line.get_gid() == text)
+    stack = [line.get_xdata() for line in axes.lines if line.get_gid() == text]
+    right = np.nanmax(np.concatenate(stack))
     place: dict[str, Any] = {"xytext": (0, 4 + 3 * rank), "textcoords": "offset points"}
     axes.annotate(text, (right, horizon), ha="right", size=8, color=style.GUIDE, **place)
 

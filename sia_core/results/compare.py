@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..flowline.cases import GREENLAND_Y
 from . import committed, tables
 from .manifest import read_manifest
-from .statuses import ABOVE_LIMIT, BLEW_UP
+from .statuses import ABOVE_LIMIT, BLEW_UP, SAWTOOTH
 
 # Relative and absolute tolerance, by column. An energy limit may move by one bisection, 4.4 %.
 DEFAULT_TOLERANCE = (0.05, 1e-9)
@@ -99,7 +99,7 @@ def _differences(old: pd.DataFrame, new: pd.DataFrame, keys: list[str]) -> tuple
     # What an unstable run ends at depends on round-off. Only its instability is reproducible.
     unstable = np.zeros(len(shared), dtype=bool)
     if "status" in old:
-        kinds = [ABOVE_LIMIT, BLEW_UP]
+        kinds = [ABOVE_LIMIT, BLEW_UP, SAWTOOTH]
         unstable = (old.status.isin(kinds) & new.status.isin(kinds)).to_numpy()
     problems = []
     for column in old.columns.intersection(new.columns).difference([*keys, *IGNORED]):
