@@ -1,12 +1,13 @@
 import numpy as np
 import pytest
 import ufl
-from sia_core.momentum.stokes import Stokes
 
 import sia_core as sia
 from sia_core.momentum import forms
 from sia_core.momentum.backend import dolfinx
 from sia_core.momentum.compiler import compile_form
+from sia_core.momentum.equations import Stokes
+from sia_core.momentum.mixed import MixedSystem
 from sia_core.momentum.model import FAMILIES
 from sia_core.studies import exact
 
@@ -45,7 +46,7 @@ def test_ice_slides_along_a_steep_bed(label):
     assert float(base.w) == pytest.approx(-along * np.sin(angle), rel=5e-3)
 
 
-class Manufactured(Stokes):
+class Manufactured(MixedSystem):
     """The product's forms, mesh and constraints, loaded so that a chosen flow solves them."""
 
     def exact(self):
@@ -53,14 +54,14 @@ class Manufactured(Stokes):
         stream = y**2 * (1 + 0.3 * ufl.sin(2 * np.pi * x) * ufl.cos(y))
         return ufl.as_vector([stream.dx(1), -stream.dx(0)]), ufl.cos(2 * np.pi * x) * ufl.exp(y)
 
-    def forcing(self, ice, v, q):
+    def weak_form(self, ice, v, q):
         mesh, (u_exact, p_exact) = self.mesh, self.exact()
         stress = 2 * forms.sia_viscosity(ice) * ufl.sym(ufl.grad(u_exact))
         stress -= p_exact * ufl.Identity(2)
         force = -ufl.div(stress) + ufl.as_vector([0, RHO_G])
         traction = stress * ufl.FacetNormal(mesh.domain)
         load = ufl.dot(force, v) * mesh.dx + ufl.dot(traction, v) * mesh.on_surface
-        return super().forcing(ice, v, q) - load
+        return super().weak_form(ice, v, q) - load
 
 
 def test_taylor_hood_converges_at_its_rate(rate):
@@ -68,9 +69,9 @@ def test_taylor_hood_converges_at_its_rate(rate):
     for n in sizes:
         x = np.linspace(0, 1, n + 1)
         line = sia.Flowline(x, 0 * x, 1 + 0.1 * np.sin(2 * np.pi * x), int(n), periodic=True)
-        solver = Manufactured(line, sia.Model("W-SIAStokes", epsilon=0.5, rate_factor=1e-6))
-        solver.solve(line.surface, 0.0, 0 * x)
-        (u, p), (u_exact, p_exact) = ufl.split(solver.state), solver.exact()
+        solver = Manufactured(Stokes(line, sia.Model("W-SIAStokes", epsilon=0.5, rate_factor=1e-6)))
+        solver.solve_unloaded(line.surface)
+        (u, p), (u_exact, p_exact) = ufl.split(solver.unknowns.function), solver.exact()
         gaps = u - u_exact, forms.strain_rate(u - u_exact), p - p_exact
         squares = (compile_form(ufl.inner(e, e) * ufl.dx(degree=8)) for e in gaps)
         errors.append([np.sqrt(dolfinx.fem.assemble_scalar(square)) for square in squares])
@@ -127,7 +128,7 @@ def test_fssa_feels_the_weight_of_the_mass_balance(label, flat_slab):
 def test_old_factors_give_the_answer_of_new_ones(label):
     line = sia.ice_cap(40, 5)
     run = sia.simulate(line, label, dt=2.0, end=24.0)
-    before = sia.Flowline(line.x, line.bed, run.surface[-2], line.ny)
+    before = sia.Flowline.from_run(run, 22.0)
     afresh = sia.simulate(before, label, dt=2.0, end=2.0)
     change = abs(run.surface[-1] - run.surface[-2]).max()
     assert abs(afresh.surface[-1] - run.surface[-1]).max() < 1e-4 * change

@@ -160,6 +160,7 @@ def test_results_do_not_depend_on_the_output_interval(dt):
     xr.testing.assert_equal(often.sel(time=seldom.time), seldom)
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_steps(tmp_path):
     line, peaks = sia.ice_cap(200), []
     for steps in (50, 100, 1000):

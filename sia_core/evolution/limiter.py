@@ -55,7 +55,7 @@ class Limiter:
             factor[entering] = 0
             available = supply + (factor * to_right)[:-1] + (factor * to_left)[1:]
             before = scale
-            scale = np.where(available < asked, available.clip(0) / (asked + 1e-300), 1.0)
+            scale = np.where(available < asked, available.clip(0, asked) / (asked + 1e-300), 1.0)
             if np.array_equal(before, scale):
                 break
         free = available > asked
