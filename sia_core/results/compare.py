@@ -28,7 +28,7 @@ TOLERANCES = {
     "oscillation": (1.0, 0.1),
 }
 IGNORED = {"runtime_s", "solves", "steps", "trials"}
-OPTIONAL = {"quoted_dt_yr", "greenland_y_km"}  # tables of the first two releases lack them
+OPTIONAL = {"order", "trials", "quoted_dt_yr", "greenland_y_km"}  # earlier releases lack them
 
 
 def compare(folder: Path, reference: Path | None = None, subset: bool = False) -> tuple[bool, str]:
