@@ -139,8 +139,8 @@ class Grid:
 
     def solve(self, stencil: Floats, load: Floats) -> Floats:
         """Solve sum_k stencil[reach + k, i] v[i + k] = load[i], wrapping round if periodic."""
-        if len(stencil) == 3 and not self.periodic:
-            return _solve_tridiagonal(stencil, load)
+        if len(stencil) == 3:
+            return (_solve_cyclic if self.periodic else _solve_tridiagonal)(stencil, load)
         n = self.distinct
         position, slots, reach = _band_layout(n, len(stencil) // 2, self.periodic)
         bands = np.bincount(slots, stencil[:, :n].ravel(), (2 * reach + 1) * n).reshape(-1, n)
@@ -163,6 +163,22 @@ def _solve_tridiagonal(stencil: Floats, load: Floats) -> Floats:
     *_, solution, failed = lapack.dgtsv(below[1:], diagonal, above[:-1], load)
     if failed:
         raise np.linalg.LinAlgError("singular matrix")
+    return solution
+
+
+def _solve_cyclic(stencil: Floats, load: Floats) -> Floats:
+    """Point 0 is also the last. Solve for the others in terms of it, and then for it."""
+    below, diagonal, above = stencil
+    loads = np.zeros((load.size - 2, 2), order="F")
+    loads[:, 0], loads[0, 1], loads[-1, 1] = load[1:-1], below[1], above[-2]
+    *_, solutions, failed = lapack.dgtsv(below[2:-1], diagonal[1:-1], above[1:-2], loads)
+    others, response = solutions[:, 0], solutions[:, 1]
+    pivot = diagonal[0] - above[0] * response[0] - below[0] * response[-1]
+    if failed or not pivot:
+        raise np.linalg.LinAlgError("singular matrix")
+    solution = np.empty(load.size)
+    solution[0] = solution[-1] = (load[0] - above[0] * others[0] - below[0] * others[-1]) / pivot
+    solution[1:-1] = others - solution[0] * response
     return solution
 
 

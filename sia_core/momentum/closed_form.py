@@ -18,6 +18,7 @@ class ClosedForm(Momentum):
     """Evaluates SIA's formulas, in which k = A (rho g)^3 / 2 and W is the flowband's width."""
 
     _surface: Floats
+    _thickness: Floats
 
     def __init__(self, line: Flowline, model: Model) -> None:
         super().__init__(line, model)
@@ -31,13 +32,13 @@ class ClosedForm(Momentum):
         self._flux_factor = -0.8 * grid.face_mean(self._k) * grid.face_width
 
     def solve(self, surface: Floats, load: SurfaceLoad) -> Flow:
-        self._surface = surface
+        self._surface, self._thickness = surface, surface - self.line.bed
         u, w = self._velocity(1.0)
         return Flow(u, w, self._flux())
 
     def fields(self) -> Fields:
         level = np.linspace(0, 1, self.line.ny + 1)[:, None]
-        depth = (1 - level) * (self._surface - self.line.bed)
+        depth = (1 - level) * self._thickness
         pressure = -self.line.down[1] * self.model.specific_weight * depth
         return Fields(*self._velocity(level), pressure)
 
@@ -46,7 +47,7 @@ class ClosedForm(Momentum):
 
         `level` is the height above the bed as a share of the thickness H, so d = (1 - level) H.
         """
-        H, h_x = self._surface - self.line.bed, self.nodal_slope(self._surface)
+        H, h_x = self._thickness, self.nodal_slope(self._surface)
         H_x, S = h_x - self._bed_x, self.true_slope(h_x)
         shape = 1 - (1 - level) ** 4  # of u in a column
         shape_integral = level - (1 - (1 - level) ** 5) / 5
@@ -71,7 +72,7 @@ class ClosedForm(Momentum):
 
         An open end has its own thickness, and the slope of the cell beside it.
         """
-        grid, thickness = self.grid, self._surface - self.line.bed
+        grid, thickness = self.grid, self._thickness
         H, S = grid.cell_mean(thickness), self.true_slope(grid.cell_slope(self._surface))
         ends = {end: self._flux_through(end, thickness[end], S[end]) for end in self.open_ends}
         return grid.faces(self._flux_through(slice(1, -1), H, S), ends)
