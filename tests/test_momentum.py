@@ -1,12 +1,14 @@
 import numpy as np
 import pytest
 import ufl
+from scipy import sparse
 
 import sia_core as sia
 from sia_core.momentum import forms
 from sia_core.momentum.backend import dolfinx
 from sia_core.momentum.compiler import compile_form
 from sia_core.momentum.equations import Stokes
+from sia_core.momentum.linear.direct import ConstrainedLU
 from sia_core.momentum.mixed import MixedSystem
 from sia_core.momentum.model import FAMILIES
 from sia_core.studies import exact
@@ -132,3 +134,13 @@ def test_old_factors_give_the_answer_of_new_ones(label):
     afresh = sia.simulate(before, label, dt=2.0, end=2.0)
     change = abs(run.surface[-1] - run.surface[-2]).max()
     assert abs(afresh.surface[-1] - run.surface[-1]).max() < 1e-4 * change
+
+
+@pytest.mark.parametrize("symmetric", [False, True])
+def test_a_singular_matrix_does_not_spoil_the_next_factorisation(symmetric):
+    index = np.arange(3)
+    lu = ConstrainedLU(index, index, sparse.eye_array(3, format="csr"), symmetric)
+    with pytest.raises(sia.SolveError, match="could not factorise"):
+        lu.factorise(np.array([1.0, 0.0, 4.0]))
+    lu.factorise(np.array([1.0, 2.0, 4.0]))
+    np.testing.assert_allclose(lu.solve(np.ones(3)), [1, 0.5, 0.25])

@@ -44,6 +44,13 @@ class ConstrainedLU:
             (size, size), (indptr, indices, self._values), comm=MPI.COMM_SELF
         )
         self._solution, self._load = self._matrix.createVecs()
+        for handle in (self._matrix, self._solution, self._load):
+            weakref.finalize(self, handle.destroy).atexit = False
+        self._symmetric = symmetric
+        self._start_mumps()
+
+    def _start_mumps(self) -> None:
+        symmetric = self._symmetric
         self._lu = PETSc.PC().create(MPI.COMM_SELF)
         self._lu.setOperators(self._matrix)
         self._lu.setType("cholesky" if symmetric else "lu")  # MUMPS' "cholesky" is LDL^T
@@ -54,7 +61,7 @@ class ConstrainedLU:
         if not symmetric:
             factors.setMumpsIcntl(_SCALING, _ROWS_AND_COLUMNS)
         factors.setMumpsIcntl(_EXTRA_MEMORY_PERCENT, 200)
-        for handle in (factors, self._lu, self._matrix, self._solution, self._load):
+        for handle in (factors, self._lu):
             weakref.finalize(self, handle.destroy).atexit = False
 
     def factorise(self, values: Floats) -> None:
@@ -63,10 +70,10 @@ class ConstrainedLU:
             raise SolveError("the matrix is not finite")
         self._values[:] = self._fold @ values  # PETSc shares this array
         self._matrix.stateIncrease()
-        self._lu.setFailedReason(0)
         self._lu.setUp()
         if self._lu.getFailedReason():
             code = self._lu.getFactorMatrix().getMumpsInfog(1)
+            self._start_mumps()  # after one failure, PETSc would skip every later factorisation
             raise SolveError(f"MUMPS could not factorise the matrix (INFOG(1) = {code})")
 
     def solve(self, load: Floats) -> Floats:
