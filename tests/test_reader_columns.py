@@ -110,3 +110,61 @@ def test_a_dataframe_or_a_dataset():
     np.testing.assert_allclose(apart.thickness, 100)
     with pytest.raises(sia.InputError, match="a DataFrame or a Dataset"):
         sia.read_flowline(frame.to_numpy())
+
+
+def test_one_letter_is_too_little_to_guess_from(read):
+    count = 20 + 130 * (STEP % 2)
+    with pytest.raises(sia.InputError, match="'n' could be the northing"):
+        read({"x": 1000 * STEP, "n": count} | HEIGHTS)
+    for position, options in [
+        ({"x": 1000 * STEP, "n": count}, {"columns": {"x": "x"}}),
+        ({"distance": 1000 * STEP, "n": count}, {}),
+        ({"x": EAST, "y": NORTH, "n": count, "e": count / 9}, {}),
+        ({"x": EAST, "y": NORTH, "e": count / 9}, {}),
+        ({"x": EAST, "n": NORTH}, {}),
+        ({"E": EAST, "N": NORTH}, {}),
+    ]:
+        assert read(position | HEIGHTS, **options).x[-1] == 5000, position
+
+
+def test_a_letter_is_a_height_only_for_want_of_a_name(read):
+    ice = {"x": 1000 * STEP, "surface": BED + 100, "thickness": 100}
+    for table in (ice | {"b": STEP / 5 - 1}, {"x": 1000 * STEP, "b": BED, "s": BED + 100}):
+        np.testing.assert_allclose(read(table).bed, BED)
+
+
+def test_naming_one_height_does_not_hide_the_other(read):
+    table = {"POINT_ID": STEP, "POINT_LAT": 0 * STEP, "POINT_LON": 7 + STEP / 100}
+    table |= {"ELEVATION": BED + 100, "THICKNESS": 100, "THICKNESS_UNCERTAINTY": 7}
+    with pytest.raises(sia.InputError, match="We found thickness, longitude, latitude"):
+        read(table)
+    line = read(table, columns={"surface": "ELEVATION"})
+    np.testing.assert_allclose(line.bed, BED)
+    assert line.source.endswith("(ignored: 'POINT_ID', 'THICKNESS_UNCERTAINTY')")
+    three = {"x": 1000 * STEP, **HEIGHTS, "thickness": 80}
+    np.testing.assert_allclose(read(three, columns={"thickness": "thickness"}).thickness, 80)
+
+
+def test_oggms_names(read):
+    line = read({"dis_along_flowline": 1000 * STEP, "bed_h": BED, "surface_h": BED + 100})
+    np.testing.assert_allclose([line.x, line.bed, line.surface], [1000 * STEP, BED, BED + 100])
+
+
+def test_a_bed_alone(read):
+    with pytest.raises(sia.InputError, match="ice_free=True"):
+        read({"x": 1000 * STEP, "bed": BED})
+    for heights in ({"bed": BED}, {"elevation": BED}, HEIGHTS):
+        line = read({"x": 1000 * STEP} | heights, ice_free=True)
+        np.testing.assert_allclose([line.bed, line.surface], [BED, BED])
+
+
+@pytest.mark.parametrize(
+    "columns", [{}, {"thickness": "THICK"}, {"bed": None}, {"surface": "ELEVATION"}]
+)
+def test_ranges_from_an_aircraft_are_no_heights(read, columns):
+    table = {"LAT": 0 * STEP, "LON": 7 + STEP / 100, "THICK": 100, "ELEVATION": 2600}
+    table |= {"SURFACE": 2500 - BED, "BOTTOM": 2600 - BED}
+    with pytest.raises(sia.InputError, match="ranges down from an aircraft"):
+        read(table, columns=columns)
+    heights = table | {"SURFACE": BED + 100, "BOTTOM": BED}
+    np.testing.assert_allclose(read(heights).bed, BED)

@@ -13,6 +13,7 @@ import sia_core as sia
 
 X, Y = 1e3 * np.arange(41), -2.2e6 + 1e3 * np.arange(30, -1, -1)
 CORNERS = np.array([(2500, -2_195_300), (14_500, -2_186_300), (14_500, -2_176_300)])  # 15 + 10 km
+EASTWARD = [(0, -2.19e6), (30e3, -2.19e6)]
 ALONG = np.array([np.interp(1e3 * np.arange(26), [0, 15e3, 25e3], c) for c in CORNERS.T])
 
 
@@ -22,6 +23,10 @@ def bed(x, y):
 
 def thickness(x, y):
     return 300 + 0.005 * x
+
+
+def surface(x, y):
+    return bed(x, y) + thickness(x, y)
 
 
 def netcdf(path, x=X, y=Y, attrs=None):
@@ -83,13 +88,79 @@ def test_a_grid_in_degrees_gives_metres(tmp_path):
 
 
 @pytest.mark.parametrize(("hole", "nodata"), [(np.nan, None), (-9999, None), (0, 0), (-3e38, None)])
-def test_no_data_on_the_line_is_refused_and_beside_it_is_not(tmp_path, hole, nodata):
-    rock, values = netcdf(tmp_path / "g.nc"), thickness(*np.meshgrid(X, Y))
+def test_no_surface_on_the_line_is_refused_and_beside_it_is_not(tmp_path, hole, nodata):
+    rock, values = netcdf(tmp_path / "g.nc"), surface(*np.meshgrid(X, Y))
     values[:, 20] = hole
-    ice = geotiff(tmp_path / "ice.tif", values, nodata=nodata)
-    assert_is_the_section(sia.read_section(rock, CORNERS, 25, thickness=ice))
-    with pytest.raises(sia.InputError, match=r"ice.tif has no data at \(20000, .* 20 km along"):
-        sia.read_section(rock, [(0, -2.19e6), (30e3, -2.19e6)], thickness=ice)
+    dem = geotiff(tmp_path / "dem.tif", values, nodata=nodata)
+    assert_is_the_section(sia.read_section(rock, CORNERS, 25, surface=dem))
+    with pytest.raises(sia.InputError, match=r"dem.tif has no data at \(20000, .* 20 km along"):
+        sia.read_section(rock, EASTWARD, surface=dem)
+
+
+@pytest.mark.parametrize(("hole", "nodata"), [(np.nan, None), (-9999, None), (-1, -1)])
+def test_no_thickness_is_no_ice(tmp_path, hole, nodata):
+    dem = geotiff(tmp_path / "dem.tif", surface(*np.meshgrid(X, Y)))
+    covered = (X >= 5e3) & (X <= 24e3)
+    values = np.where(covered, thickness(*np.meshgrid(X, Y)), hole)
+
+    def read(columns):
+        ice = geotiff(tmp_path / "ice.tif", values[:, columns], x=X[columns], nodata=nodata)
+        return sia.read_section(None, EASTWARD, 30, surface=dem, thickness=ice)
+
+    for line in (read(np.s_[:]), read(np.s_[3:27])):
+        np.testing.assert_allclose(line.thickness, (thickness(X, 0) * covered)[:31], atol=1e-6)
+        np.testing.assert_allclose(line.surface, surface(X[:31], -2.19e6))
+    with pytest.raises(sia.InputError, match=r"leaves ice\.tif"):
+        read(np.s_[3:20])
+    with pytest.raises(sia.InputError, match="no data anywhere"):
+        read(np.s_[26:])
+    values[:, 12] = hole
+    with pytest.warns(sia.FlowlineWarning, match="12 km along.*ice on both sides"):
+        assert read(np.s_[:]).thickness[12] == 0
+
+
+def one_variable(path, name, values, **attributes):
+    xr.Dataset({name: (("y", "x"), values, attributes)}, {"x": X, "y": Y}).to_netcdf(path)
+    return path
+
+
+@pytest.mark.parametrize(
+    ("name", "attributes"),
+    [
+        ("usurf", {}),
+        ("z", {"standard_name": "surface_altitude"}),
+        ("Band1", {"long_name": "Surface elevation from a survey"}),
+    ],
+)
+def test_a_surface_is_never_taken_for_the_bed(tmp_path, capsys, name, attributes):
+    plane = np.meshgrid(X, Y)
+    top = one_variable(tmp_path / "a.nc", name, surface(*plane), **attributes)
+    ice = one_variable(tmp_path / "b.nc", "thk", thickness(*plane))
+    assert_is_the_section(sia.read_section(top, CORNERS, 25, thickness=ice))
+    assert f"surface = a.nc ({name}), thickness = b.nc (thk)" in capsys.readouterr().out
+    assert_is_the_section(sia.read_section(None, CORNERS, 25, surface=top, thickness=ice))
+    with pytest.raises(sia.InputError, match="calls itself the surface"):
+        sia.read_section(top, CORNERS, surface=top)
+    with pytest.raises(sia.InputError, match="calls itself the thickness"):
+        sia.read_section(None, CORNERS, surface=ice, thickness=top)
+
+
+def test_a_dem_as_the_source_is_doubted(tmp_path):
+    values = bed(*np.meshgrid(X, Y))
+    ice = one_variable(tmp_path / "ice.nc", "thk", thickness(*np.meshgrid(X, Y)))
+    with pytest.raises(sia.InputError, match="could be the surface or the bed"):
+        sia.read_section(one_variable(tmp_path / "a.nc", "dem", values), CORNERS, thickness=ice)
+    named = one_variable(tmp_path / "a.nc", "z", values, long_name="bedrock surface elevation")
+    assert_is_the_section(sia.read_section(named, CORNERS, 25, thickness=ice))
+    image = geotiff(tmp_path / "ArcticDEM.tif", values, crs=None)
+    with pytest.warns(sia.FlowlineWarning, match="taken as the bed, in spite of its name"):
+        sia.read_section(image, CORNERS, thickness=ice)
+
+
+def test_a_bed_alone(tmp_path):
+    for path in (netcdf(tmp_path / "g.nc"), geotiff(tmp_path / "g.tif", bed(*np.meshgrid(X, Y)))):
+        line = sia.read_section(path, EASTWARD, 30, ice_free=True)
+        np.testing.assert_allclose([line.bed, line.surface], [bed(X[:31], -2.19e6)] * 2)
 
 
 def test_what_is_refused(tmp_path, monkeypatch):
@@ -104,6 +175,8 @@ def test_what_is_refused(tmp_path, monkeypatch):
         (bare, CORNERS, {"crs": 4326}, "states no projection"),
         (image, CORNERS, {"surface": bare}, "states no projection"),
         (image, CORNERS, {}, "Add surface= or thickness="),
+        (None, CORNERS, {"surface": image}, "both surface= and thickness="),
+        (image, CORNERS, {"surface": image, "ice_free": True}, "the bed alone"),
         (tmp_path / "t.csv", CORNERS, {}, "use read_flowline"),
         (tmp_path / "absent.nc", CORNERS, {}, "No such file"),
     ]:

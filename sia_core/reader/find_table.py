@@ -23,6 +23,10 @@ class Table:
     semicolons: bool = False
 
 
+class NoTableError(InputError):
+    """A file holds no rows of numbers."""
+
+
 def warn(message: str) -> None:
     warnings.warn(message, FlowlineWarning, stacklevel=2)
 
@@ -55,7 +59,7 @@ def find_table(file: str, rows: list[Row], semicolons: bool = False) -> Table:
     rows = [row for row in rows if _width(row.cells)]
     sample = numeric_rows(rows)
     if len(sample) < 2:
-        raise InputError(
+        raise NoTableError(
             f"{file} has no table of numbers. Give one point in each row, with columns for the "
             "distance, the bed, and the surface or thickness."
         )

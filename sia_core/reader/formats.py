@@ -1,6 +1,7 @@
 """Open text, xlsx, NetCDF, a DataFrame or a Dataset as a table. A file's suffix does not count."""
 
 import io
+import re
 import zipfile
 from collections import Counter
 from numbers import Real
@@ -25,6 +26,7 @@ from .text import Row, split_rows
 MOST_BYTES = 50_000_000  # a Greenland transect at 40 m spacing takes 1 MB
 MOST_POINTS = 2_000_000
 
+TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel file. Save it as xlsx or CSV",
     b"\x1f\x8b": "compressed. Unpack it first",
@@ -45,12 +47,21 @@ def open_table(source: Source, sheet: str | None) -> Table:
             "Give a path, a DataFrame or a Dataset, or two as read_flowline(bed, surface=other)."
         )
     path = Path(source).expanduser()
+    raw = read_bytes(path)
+    if raw.startswith(SIGNATURES):
+        return _netcdf(path)
+    if raw.startswith(TIFF_SIGNATURES) or is_esri_ascii(raw):
+        raise InputError(f"{path.name} is a grid. Cut a line out of it with read_section.")
+    return table_in(path.name, raw, sheet)
+
+
+def read_bytes(path: Path) -> bytes:
+    """The whole file, or only its first bytes if it is NetCDF or TIFF, which may be huge."""
     try:
         with path.open("rb") as file:
             raw = file.read(8)
-            if raw.startswith(SIGNATURES):
-                require_whole_netcdf(path)
-                return _netcdf(path)
+            if raw.startswith((*SIGNATURES, *TIFF_SIGNATURES)):
+                return raw
             _check_size(path.name, path.stat().st_size)
             raw += file.read(MOST_BYTES)
     except FileNotFoundError:
@@ -61,17 +72,26 @@ def open_table(source: Source, sheet: str | None) -> Table:
     for signature, advice in _UNSUPPORTED.items():
         if raw.startswith(signature):
             raise InputError(f"{path.name} is {advice}.")
+    return raw
+
+
+def is_esri_ascii(raw: bytes) -> bool:
+    """Without its NUL bytes, text has the same letters in every encoding."""
+    return bool(re.match(rb"\W*n(cols|rows)\s+\d", raw[:200].replace(b"\0", b""), re.IGNORECASE))
+
+
+def table_in(file: str, raw: bytes, sheet: str | None = None) -> Table:
     if raw.startswith(b"PK\x03\x04"):
-        return _workbook(path.name, raw, sheet)
-    rows, separator = split_rows(path.name, raw)
-    return find_table(path.name, rows, semicolons=separator == ";")
+        return _workbook(file, raw, sheet)
+    rows, separator = split_rows(file, raw)
+    return find_table(file, rows, semicolons=separator == ";")
 
 
 def _check_size(file: str, size: int) -> None:
     if size > MOST_BYTES:
         raise InputError(
-            f"{file} holds more than {MOST_BYTES / 1e6:g} MB, the limit for a flowline. "
-            "Thin it, or cut it to one profile."
+            f"{file} holds more than {MOST_BYTES / 1e6:g} MB, the limit for text and xlsx. "
+            "Thin it, or cut out the part that you need."
         )
 
 
@@ -120,10 +140,13 @@ def _frame(frame: pd.DataFrame) -> Table:
 
 def _netcdf(path: Path) -> Table:
     try:
+        require_whole_netcdf(path)
         dataset = xr.open_dataset(
             path, engine="netcdf4", decode_times=False, create_default_indexes=False
         )
-    except ValueError as error:
+    except InputError:
+        raise
+    except (OSError, ValueError) as error:
         raise InputError(f"{path.name} is not readable NetCDF ({error}). Save it again.") from error
     with dataset:
         return _dataset(path.name, dataset)

@@ -21,7 +21,7 @@ _UNIT_WORDS = {unit: unit for unit in METRES} | {
 _ROLE_WORDS = {
     word: role
     for role, words in {
-        "x": "x distance dist profile chainage position xc",
+        "x": "x distance dist dis profile chainage position xc",
         "bed": "bed bedrock b zb zbed topg base basal bottom",
         "surface": "surface surf srf sfc s zs zsurf usurf usrf top",
         "thickness": "thickness thick thk thck",
@@ -76,6 +76,9 @@ def role_of(name: str) -> str | None:
     words = core_words(name)
     if words == ["h"] and "ice" in _words(name):
         return "thickness"
+    if len(words) == 2 and "h" in words:  # a height, as in OGGM's 'bed_h'
+        role = _ROLE_WORDS.get(words[words[0] == "h"])
+        return role if role in HEIGHTS else None
     plain = [word for word in words if not _MAP_WORDS.fullmatch(word) and word not in _DEGREES]
     roles = {_ROLE_WORDS.get(word) for word in plain}
     if plain == ["x"] != words:
@@ -89,6 +92,21 @@ def role_of(name: str) -> str | None:
 
 def role_of_variable(name: str, attributes: Mapping[Any, Any]) -> str | None:
     return role_of(name) or role_of(str(attributes.get("standard_name", "")))
+
+
+def mentioned_height(text: str) -> str | None:
+    """The height that a free text is about. 'Bedrock surface elevation' is about the bed."""
+    roles = {_ROLE_WORDS.get(word.rstrip("0123456789")) for word in _words(text) if len(word) > 1}
+    return next((role for role in ("bed", "thickness", "surface") if role in roles), None)
+
+
+def mentions_dem(text: str) -> bool:
+    return any(word.endswith(("dem", "dsm")) for word in _words(text))
+
+
+def is_one_letter(name: str) -> bool:
+    """Whether a single letter is all that tells the meaning, as in 'n' or 'b (m w.e.)'."""
+    return [len(word) for word in core_words(name)] == [1]
 
 
 def is_bare_x(name: str) -> bool:

@@ -29,6 +29,7 @@ def read_flowline(
     decimal: str | None = None,
     sheet: str | None = None,
     sea_level: float | None = 0.0,
+    ice_free: bool = False,
     quiet: bool = False,
 ) -> Flowline:
     """Read a profile and resample it to `nx` even cells.
@@ -44,16 +45,19 @@ def read_flowline(
         decimal: "." or ",", where the numbers could be read either way.
         sheet: the name of a workbook's sheet.
         sea_level: in metres, to tell ocean and floating ice from grounded ice. None for no sea.
-        quiet: do not print which columns and units were taken. `line.source` says so too.
+        ice_free: take only the bed, for a glacier that starts from nothing.
+        quiet: do not print which columns were taken and ignored. `line.source` says so too.
     """
     validate.count("nx", nx, 3)
     columns, units = _by_role("columns", columns), _check_units(units)
     decimal = None if decimal is None else validate.choice("decimal mark", decimal, ".,")
     sea_level = None if sea_level is None else validate.finite("sea_level", sea_level)
-    heights = headers.HEIGHTS
-    files = (
-        [(source, heights)] if surface is None else [(source, heights[:1]), (surface, heights[1:])]
-    )
+    if ice_free and surface is not None:
+        raise InputError("ice_free=True takes the bed alone. Drop it, or drop surface=.")
+    from_source: tuple[str, ...] = ("bed",) if ice_free or surface is not None else headers.HEIGHTS
+    files = [(source, from_source)]
+    if surface is not None:
+        files.append((surface, ("surface", "thickness")))
     readings = [
         read_columns(open_table(one, sheet), wanted, columns, units, decimal)
         for one, wanted in files
@@ -64,6 +68,8 @@ def read_flowline(
             "match. Give each a distance column, or join them in one table."
         )
     series = {role: one for reading in readings for role, one in reading.series.items()}
+    if ice_free:
+        series["thickness"] = replace(series["bed"], values=0 * series["bed"].x)
     summary = "; ".join(reading.summary for reading in readings)
     assumed = set().union(*(reading.assumed for reading in readings))
     line = resampled(series, nx, ny, sea_level, summary, assumed)

@@ -1,6 +1,7 @@
-"""A flowline along any polyline through gridded bed and surface."""
+"""A flowline along any polyline through gridded heights."""
 
 from contextlib import ExitStack
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,20 +13,21 @@ from ..errors import InputError
 from ..flowline.geometry import Flowline
 from ..support import validate
 from ..support.arrays import Floats, Mask
-from . import headers
+from .find_table import warn
+from .grid_roles import open_heights
 from .profile import resampled
-from .rasters import Raster, open_rasters
+from .projection import distance_along, transformed
+from .rasters import Raster
 from .series import Series
-from .track import step_lengths
 
 File = str | PathLike[str]
 
-_MOST_DISTORTION = 0.05  # of a map's distances, before those on the ellipsoid are used
-_COARSE_SAMPLES = 64  # on each leg, to see whether the line stays on the grids
+_COARSE_SAMPLES = 64  # on each leg, to count the cells that it crosses
+_MOST_SAMPLES = 1e6  # on each leg
 
 
 def read_section(
-    source: File,
+    source: File | None,
     points: ArrayLike,
     nx: int = 200,
     ny: int = 12,
@@ -34,41 +36,56 @@ def read_section(
     thickness: File | None = None,
     crs: Any = None,
     sea_level: float | None = 0.0,
+    ice_free: bool = False,
+    quiet: bool = False,
 ) -> Flowline:
-    """Cut a flowline out of NetCDF or GeoTIFF grids. Only the cells near the line are read.
+    """Cut a flowline out of grids in NetCDF, GeoTIFF, ESRI ASCII or rows of x y z.
 
     Args:
-        source: a NetCDF grid with two of bed, surface and thickness, such as BedMachine. With
-            `surface` or `thickness`, a grid of the bed alone.
+        source: a grid with two of bed, surface and thickness, such as BedMachine. With `surface`
+            or `thickness` it gives the bed, and with both of them it may be None.
         points: the corners of the line, as pairs (x, y) or (longitude, latitude).
         surface, thickness: a grid of its own for either, on any cells and in any projection.
-        crs: that of the points, such as "EPSG:4326". By default it is the source's.
+            Where the thickness has no data, there is no ice.
+        crs: that of the points, such as "EPSG:4326". By default it is the first grid's.
         sea_level: in metres, to tell ocean and floating ice from grounded ice. None for no sea.
+        ice_free: take only the bed, for a glacier that starts from nothing.
+        quiet: do not print which grid was taken as what. `line.source` says so too.
     """
     validate.count("nx", nx, 3)
     sea_level = None if sea_level is None else validate.finite("sea_level", sea_level)
     corners = _corners(points)
     others = {"surface": surface, "thickness": thickness}
-    others = {role: path for role, path in others.items() if path is not None}
+    paths = {role: _path(file) for role, file in others.items() if file is not None}
+    if ice_free and (paths or source is None):
+        raise InputError("ice_free=True takes the bed alone, as the source. Drop one or the other.")
+    if source is None and len(paths) < 2:
+        raise InputError("Without a source for the bed, give both surface= and thickness=.")
     with ExitStack() as stack:
-        roles = ("bed",) if others else headers.HEIGHTS
-        rasters = open_rasters(Path(source).expanduser(), roles, stack)
-        for role, path in others.items():
-            rasters |= open_rasters(Path(str(path)).expanduser(), (role,), stack)
-        first = next(iter(rasters.values()))
-        if len(rasters) < 2:
-            raise InputError(f"{first.name} is one grid of heights. Add surface= or thickness=.")
+        rasters = open_heights(None if source is None else _path(source), paths, ice_free, stack)
         _check_projections(list(rasters.values()), crs)
-        corners = _transformed(corners, first.crs if crs is None else crs, first.crs)
-
-        coarse = _subdivided(corners, np.full(len(corners) - 1, _COARSE_SAMPLES))
-        cells = np.max([_cells_crossed(coarse, first, one) for one in rasters.values()], axis=0)
-        per_leg = cells.reshape(-1, _COARSE_SAMPLES).sum(axis=1)
-        line = _subdivided(corners, np.ceil(per_leg - 1e-6).clip(1).astype(int))
-        distance = _distance(line, first.crs)
-        series = {role: _sample(one, line, first, distance) for role, one in rasters.items()}
+        _check_datums(rasters)
+        first = next(iter(rasters.values()))
+        line = _samples(transformed(corners, first.crs if crs is None else crs, first.crs), rasters)
+        distance = distance_along(line, first.crs)
+        series = {
+            role: (_thickness if role == "thickness" else _height)(one, line, first.crs, distance)
+            for role, one in rasters.items()
+        }
+    if ice_free:
+        series["thickness"] = replace(series["bed"], values=0 * distance)
     names = ", ".join(f"{role} = {raster.name}" for role, raster in rasters.items())
-    return resampled(series, nx, ny, sea_level, f"section through {names}")
+    section = resampled(series, nx, ny, sea_level, f"section through {names}")
+    _check_scale(section, first)
+    if not quiet:
+        print(f"Read a {section.source}. It is {distance[-1] / 1e3:.4g} km long.")
+    return section
+
+
+def _path(file: File) -> Path:
+    if not isinstance(file, str | PathLike):
+        raise InputError(f"Give each grid as the path of a file, not as {type(file).__name__}.")
+    return Path(file).expanduser()
 
 
 def _corners(points: ArrayLike) -> Floats:
@@ -89,25 +106,44 @@ def _check_projections(rasters: list[Raster], crs: Any) -> None:
     if unstated and (crs is not None or len(unstated) < len(rasters)):
         raise InputError(
             f"{unstated[0]} states no projection, so it cannot be matched with "
-            f"{'the other grid' if crs is None else 'crs='}. Add one to the file, or give "
-            "everything in its coordinates with none stated."
+            f"{'the other grid' if crs is None else 'crs='}. Add one to the file (for text, "
+            "in a .prj file beside it), or give everything in its coordinates with none stated."
         )
 
 
-def _transformed(points: Floats, source: Any, target: Any) -> Floats:
-    from pyproj import Transformer
-    from pyproj.exceptions import ProjError
+def _check_datums(rasters: dict[str, Raster]) -> None:
+    bed, surface = rasters.get("bed"), rasters.get("surface")
+    if bed and surface and bed.datum and surface.datum and bed.datum != surface.datum:
+        warn(
+            f"{bed.name} measures its heights from {bed.datum}, and {surface.name} from "
+            f"{surface.datum}. The two lie up to 100 m apart, and that gap now counts as ice. "
+            "Convert one grid, or give thickness= in place of one."
+        )
 
-    if source is target:
-        return points
-    try:
-        transformer = Transformer.from_crs(source, target, always_xy=True)
-        return np.array(transformer.transform(points[:, 0], points[:, 1], errcheck=True)).T
-    except ProjError as error:
+
+def _check_scale(section: Flowline, first: Raster) -> None:
+    """Catch kilometres or degrees that were taken for metres."""
+    length, thickest = np.ptp(section.x), section.thickness.max()
+    if not first.states_map_unit and length < thickest:
         raise InputError(
-            f"The points cannot be put in the grid's projection ({error}). Check crs=, and that "
-            "each pair is (x, y) or (longitude, latitude)."
-        ) from error
+            f"{first.name} gives no unit for x and y. In metres the line would be {length:.4g} m "
+            f"long under {thickest:.4g} m of ice. State the unit or the projection in the file: "
+            "for text, in a header such as 'x_km y_km z', or in a .prj file beside it."
+        )
+
+
+def _samples(corners: Floats, rasters: dict[str, Raster]) -> Floats:
+    """Points along the legs, about one for each cell of the finest grid."""
+    crs = next(iter(rasters.values())).crs
+    coarse = _subdivided(corners, np.full(len(corners) - 1, _COARSE_SAMPLES))
+    crossed = []
+    for role, raster in rasters.items():
+        x, y = transformed(coarse, crs, raster.crs).T
+        if role != "thickness":
+            _require_inside(raster, coarse, raster.covers(x, y))
+        crossed.append(np.hypot(*np.diff(raster.indices(x, y))))
+    per_leg = np.max(crossed, axis=0).reshape(-1, _COARSE_SAMPLES).sum(axis=1)
+    return _subdivided(corners, np.ceil(per_leg - 1e-6).clip(1, _MOST_SAMPLES).astype(int))
 
 
 def _subdivided(corners: Floats, pieces: np.ndarray) -> Floats:
@@ -115,44 +151,49 @@ def _subdivided(corners: Floats, pieces: np.ndarray) -> Floats:
     return np.vstack([*(np.linspace(a, b, n, endpoint=False) for a, b, n in legs), corners[-1]])
 
 
-def _on_grid(line: Floats, first: Raster, raster: Raster) -> Floats:
-    """The line's x and y in the raster's projection, provided that it stays on the raster."""
-    own = _transformed(line, first.crs, raster.crs).T
-    if not (inside := raster.covers(*own)).all():
+def _require_inside(raster: Raster, line: Floats, inside: Mask) -> None:
+    if not inside.all():
+        unit = "metres" if raster.crs is None else f"its unit, {raster.crs.axis_info[0].unit_name}"
         raise InputError(
             f"The line {'leaves' if inside.any() else 'lies outside'} {raster.name} at "
             f"{_place(line, ~inside)}. Shorten it, or check that the points are (x, y) in the "
-            "grid's projection, in metres; for (longitude, latitude) pass crs='EPSG:4326'."
+            f"grid's projection, in {unit}; for (longitude, latitude) pass crs='EPSG:4326'."
         )
-    return own
 
 
 def _place(line: Floats, where: Mask) -> str:
     return "({:.8g}, {:.8g})".format(*line[where.argmax()])
 
 
-def _cells_crossed(line: Floats, first: Raster, raster: Raster) -> Floats:
-    return np.hypot(*np.diff(raster.indices(*_on_grid(line, first, raster))))
-
-
-def _distance(line: Floats, crs: Any) -> Floats:
-    """The distance on the map, or on the ellipsoid if the map is in degrees or distorted."""
-    steps = step_lengths(line[:, 0], line[:, 1], degrees=False)
-    if crs is not None and crs.geodetic_crs is not None:
-        degrees = _transformed(line, crs, crs.geodetic_crs)
-        true = step_lengths(degrees[:, 0], degrees[:, 1], degrees=True)
-        steps = steps * crs.axis_info[0].unit_conversion_factor
-        if crs.is_geographic or abs(steps.sum() / true.sum() - 1) > _MOST_DISTORTION:
-            steps = true
-    return np.append(0, steps.cumsum())
-
-
-def _sample(raster: Raster, line: Floats, first: Raster, distance: Floats) -> Series:
-    values = raster.sample(*_on_grid(line, first, raster))
+def _height(raster: Raster, line: Floats, crs: Any, distance: Floats) -> Series:
+    """The bed or the surface, which must be known all along the line."""
+    x, y = transformed(line, crs, raster.crs).T
+    _require_inside(raster, line, raster.covers(x, y))
+    values = raster.sample(x, y)
     if (gaps := np.isnan(values)).any():
         raise InputError(
             f"{raster.name} has no data at {_place(line, gaps)}, {distance[gaps][0] / 1e3:.4g} km "
-            "along the line. Move or shorten the line, or fill the grid; where a thickness grid "
-            "means bare ground by it, fill it with 0."
+            "along the line. Move or shorten the line, or fill the grid."
         )
     return Series(raster.name, distance, values, None)
+
+
+def _thickness(raster: Raster, line: Floats, crs: Any, distance: Floats) -> Series:
+    """Such a grid often ends with its glacier. So no data is no ice, and so is all beyond it."""
+    x, y = transformed(line, crs, raster.crs).T
+    inside = raster.covers(x, y)
+    values = raster.sample(x, y, no_data=0.0) * inside
+    at_edge = inside & np.convolve(~inside, [True] * 3)[1:-1]
+    if not inside.any() or (values[at_edge] > 0).any():
+        _require_inside(raster, line, inside)
+    gaps = np.isnan(raster.sample(x, y)) | ~inside
+    if gaps.all() and not values.any():
+        raise InputError(f"{raster.name} has no data anywhere on the line. Check the points.")
+    series = Series(raster.name, distance, values, None)
+    ice_so_far = np.cumsum(~gaps & (values > 0))
+    if (holes := gaps & (ice_so_far > 0) & (ice_so_far < ice_so_far[-1])).any():
+        warn(
+            f"{series.locate(holes)}: there is no data, with ice on both sides. It was taken as "
+            "bare ground. If it is a gap in the survey, fill the grid."
+        )
+    return series

@@ -16,6 +16,7 @@ from .numerals import decimal_mark, to_numbers
 HIGHEST = 9000.0  # m; no height or thickness on Earth is beyond this
 _FILL_VALUES = (-9999, -9999.9, 9999, -99999, -999999, -32768, -32767)
 _PLAUSIBLE_FILL_VALUES = (-999, -999.9, -999.99, -99, -99.9, -99.99, 999, 999.9)
+_MOST_NAMES = 30  # of the ignored columns, to list
 
 
 @dataclass
@@ -69,6 +70,7 @@ def read_columns(
     }
     if table.names is None and not columns:
         _check_guess(table, raw, mark)
+    _refuse_radar_ranges(table, chosen, mark)
 
     labels = {r: repr(table.names[i]) if table.names else f"column {i}" for r, i in chosen.items()}
     stated = {r: _unit(table, r, i, units) for r, i in chosen.items()}
@@ -106,8 +108,38 @@ def read_columns(
                 table, role, x, np.where(gap, np.nan, values * scale[role]), spare
             )
     parts = (f"{r} = {labels[r]} in {stated[r] or 'm (assumed)'}" for r in chosen)
+    summary = f"{table.file}: {', '.join(parts)}{_ignored(table, chosen)}"
     assumed = {"x" if role in PROJECTED else role for role in assumed}
-    return ParsedColumns(series, assumed, f"{table.file}: {', '.join(parts)}", origin)
+    return ParsedColumns(series, assumed, summary, origin)
+
+
+def _ignored(table: Table, chosen: dict[str, int]) -> str:
+    names = [
+        repr(table.names[i]) if table.names and table.names[i] else f"column {i}"
+        for i, cells in enumerate(table.columns)
+        if i not in chosen.values() and any(cell != "" for cell in cells)
+    ]
+    more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
+    return f" (ignored: {', '.join(names[:_MOST_NAMES])}{more})" if names else ""
+
+
+def _refuse_radar_ranges(table: Table, chosen: dict[str, int], mark: str) -> None:
+    """A radar measures down from its aircraft, so that its bottom is a greater number."""
+    names = table.names or []
+    words = [headers.core_words(name) for name in names]
+    if ["surface"] not in words or ["bottom"] not in words:
+        return
+    top, bottom = words.index(["surface"]), words.index(["bottom"])
+    if chosen.get("surface") != top and chosen.get("bed") != bottom:
+        return
+    near, far = (to_numbers(table.file, table.columns[i], table.rows, mark) for i in (top, bottom))
+    depth = (far - near)[~is_fill(near, np.inf) & ~is_fill(far, np.inf)]
+    if (depth > 0).sum() > 9 * (depth < 0).sum():
+        raise InputError(
+            f"{table.file}: {names[bottom]!r} is greater than {names[top]!r}, so they are ranges "
+            "down from an aircraft, as in the radar files of CReSIS, and no heights. Subtract "
+            "each from the aircraft's elevation, and pass the result as a DataFrame."
+        )
 
 
 def _unit(table: Table, role: str, index: int, units: Mapping[str, str]) -> str | None:
@@ -138,6 +170,8 @@ def _along_track(
             f"{table.file}: the map coordinates are too small for metres. Pass "
             "units={'x': 'km'}, or for degrees columns={'longitude': ..., 'latitude': ...}."
         )
+    if track.is_grid(east, north):
+        raise InputError(f"{table.file} is a grid. Cut a line out of it with read_section.")
     if (back := track.reversals(east, north, degrees)).any():
         rows = name_rows(np.array(table.rows)[back].tolist())
         warn(f"{table.file}, {rows}: the track turns back. The distance follows the rows' order.")
@@ -158,7 +192,7 @@ def _check_guess(table: Table, raw: dict[str, Floats], mark: str) -> None:
     if not plausible:
         raise InputError(
             f"{table.file} has no header, and its columns do not look like x, bed, surface. "
-            f"Say which they are, as in {remedy}."
+            f"Say which they are, as in {remedy}. For a grid of x y z, use read_section."
         )
     warn(f"{table.file} has no header: took x, bed, surface. Confirm or correct with {remedy}.")
 

@@ -22,6 +22,12 @@ def distance_along(east: Floats, north: Floats, degrees: bool) -> Floats:
     return distance
 
 
+def is_grid(east: Floats, north: Floats) -> bool:
+    """Whether the points share far more eastings and northings than those of one track can."""
+    columns, rows = np.unique(east).size, np.unique(north).size
+    return min(columns, rows) > 2 and np.unique(east + 1j * north).size > 2 * (columns + rows)
+
+
 def reversals(east: Floats, north: Floats, degrees: bool) -> Mask:
     """Where the track turns by more than 120 degrees, as it does when rows are out of order."""
     if degrees:
