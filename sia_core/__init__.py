@@ -3,6 +3,7 @@
 from importlib import import_module
 from types import ModuleType
 
+from . import sources  # noqa: F401 - first, so that it records the code that is then imported
 from .errors import (
     BlowUpError,
     FlowlineWarning,

@@ -10,8 +10,8 @@ import sia_core
 
 PACKAGE = Path(sia_core.__file__).parent
 LAYERS = [
-    *("version", "errors", "files", "support", "flowline", "reader", "momentum", "evolution"),
-    *("stability", "sweeps", "results", "studies", "plots", "notebook", "cli"),
+    *("sources", "version", "errors", "files", "support", "flowline", "reader", "momentum"),
+    *("evolution", "stability", "sweeps", "results", "studies", "plots", "notebook", "cli"),
     *("__init__", "__main__"),
 ]
 MODULES = [path.relative_to(PACKAGE) for path in sorted(PACKAGE.rglob("*.py"))]

@@ -1,6 +1,8 @@
 import importlib
 import multiprocessing
 import shutil
+import subprocess
+import sys
 import threading
 from dataclasses import replace
 
@@ -101,6 +103,41 @@ def test_the_key_follows_the_numerical_code_alone(tmp_path, file, addition, matt
         source.write(f"{addition}\n")
     module = timed_run.__module__
     assert (code_digest(module, copy) != code_digest(module)) == matters
+
+
+EDIT_WHILE_OPEN = """
+import pathlib, sia_core as sia
+from sia_core.studies.runs import surface_speed
+from sia_core.sweeps.cache import Task
+from sia_core.sweeps.sweeper import Sweeper
+
+def stores(label, nx):
+    task = Task(surface_speed, {"line": sia.ice_cap(nx, 3), "model": sia.Model(label)})
+    try:
+        sweeper.run([task])
+    except sia.SiaError as error:
+        assert "Restart the kernel" in str(error)
+    return (sweeper.folder / f"{task.key}.json").exists()
+
+def add(file, line):
+    with pathlib.Path("sia_core", file).open("a") as source:
+        source.write(line)
+
+if __name__ == "__main__":
+    sweeper = Sweeper(pathlib.Path("tasks"), workers=1)
+    assert stores("SIA", 8)
+    add("momentum/forms.py", "gravity = pressure_by_parts")
+    assert stores("SIA", 9)  # this worker holds the old code
+    add("momentum/weak_sia.py", "NEIGHBOURS = NEIGHBOURS")
+    assert not stores("W-SIA", 8)  # until it imports an edited module
+    assert not stores("SIA", 10)  # and a new worker holds the new code
+"""
+
+
+def test_code_that_is_edited_while_a_program_runs_stores_nothing(tmp_path):
+    shutil.copytree(PACKAGE, tmp_path / "sia_core")
+    (tmp_path / "program.py").write_text(EDIT_WHILE_OPEN)
+    subprocess.run([sys.executable, "program.py"], cwd=tmp_path, check=True)
 
 
 def test_unstable_runs_are_marked_and_ours_is_added(sweeper):

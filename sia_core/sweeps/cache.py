@@ -5,12 +5,14 @@ import json
 import time
 import uuid
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, is_dataclass
+from dataclasses import asdict, dataclass, is_dataclass, replace
 from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
+from ..errors import SiaError
 from ..files import write_text
+from ..sources import runs_its_snapshot
 from ..version import library_versions
 from .fingerprint import ForeignCodeError, canonical
 
@@ -57,12 +59,23 @@ def load(task: Task, folder: Path) -> Result | None:
         return None
 
 
+def _require_same_code(task: Task) -> None:
+    """The task's key comes from the process that sent it, which may hold other code than this."""
+    if task.is_cached and not (replace(task).key == task.key and runs_its_snapshot()):
+        raise SiaError(
+            "sia_core was edited after this notebook or program imported it, so its workers would "
+            "run other code. Restart the kernel or the program. Finished tasks are kept."
+        )
+
+
 def compute(task: Task, folder: Path) -> Result:
     """Run the task and store its result, with the processor time it took under 'seconds'."""
+    _require_same_code(task)
     started = time.process_time()
     value = task.function(**task.arguments)
     result = asdict(value) if is_dataclass(value) and not isinstance(value, type) else value
     result = json.loads(json.dumps(result | {"seconds": time.process_time() - started}))
+    _require_same_code(task)
     if task.is_cached:
         entry = {"format_version": FORMAT_VERSION, "digest": _digest([task.key, result])}
         write_text(folder / f"{task.key}.json", json.dumps(entry | {"result": result}))

@@ -14,14 +14,15 @@ import numpy as np
 
 from ..flowline.geometry import Flowline
 from ..momentum.model import Model
+from ..sources import PACKAGE, snapshot
 
-PACKAGE = Path(__file__).parents[1]
 _DOCUMENTED = (ast.Module, ast.ClassDef, ast.FunctionDef)
 
 
 def _source(module: str, package: Path) -> Path | None:
     stem = package.joinpath(*module.split(".")[1:])
-    return next((p for p in (stem.with_suffix(".py"), stem / "__init__.py") if p.is_file()), None)
+    paths = (stem.with_suffix(".py"), stem / "__init__.py")
+    return next((path for path in paths if path in snapshot(package)), None)
 
 
 def _imports(tree: ast.Module, parent: str) -> set[str]:
@@ -36,9 +37,9 @@ def _imports(tree: ast.Module, parent: str) -> set[str]:
 
 
 @cache
-def _code_and_imports(module: str, path: Path) -> tuple[str, set[str]]:
+def _code_and_imports(module: str, path: Path, package: Path) -> tuple[str, set[str]]:
     """The code without its docstrings, and the modules that it may import."""
-    tree = ast.parse(path.read_text(encoding="utf-8"))
+    tree = ast.parse(snapshot(package)[path].content)
     for node in ast.walk(tree):
         if isinstance(node, _DOCUMENTED) and ast.get_docstring(node):
             node.body[0] = ast.Pass()
@@ -54,7 +55,7 @@ def code_digest(module: str, package: Path = PACKAGE) -> str:
         name = waiting.pop()
         if name in seen or (path := _source(name, package)) is None:
             continue
-        seen[name], imports = _code_and_imports(name, path)
+        seen[name], imports = _code_and_imports(name, path, package)
         waiting |= imports
     return hashlib.sha256(repr(sorted(seen.items())).encode()).hexdigest()
 
