@@ -52,7 +52,8 @@ def race(line: sia.Flowline, scheme: str, dt: float) -> tuple[float, float, floa
 
     The two alternate, so that they share the machine's noise.
     """
-    sim = sia.Simulation(line, sia.Model("SIA", scheme=scheme), check=False)
+    model = sia.Model("SIA", scheme=scheme, min_thickness=10.0)  # the floor of the release
+    sim = sia.Simulation(line, model, check=False)
     released, seconds = ReleasedRun(line, scheme, dt), np.zeros((ROUNDS, 2))
     sides = (FixedSteps(sim, dt, end=np.inf), released)
     for turn in range(ROUNDS):

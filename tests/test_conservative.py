@@ -76,6 +76,16 @@ def test_a_steady_state_does_not_depend_on_the_step(order):
 
 
 @pytest.mark.parametrize("order", [1, 2])
+def test_a_long_step_piles_no_tower_on_bare_ground(order):
+    line, model = valley(47), conservative("W-Stokes-FSSA", order=order)
+    short, long = (simulate(line, model, dt, 240, mass_balance=1 - line.x / 600) for dt in (8, 80))
+    assert long.time.values.tolist() == [0, 80, 160, 240]
+    assert long.thickness.max() < 1.2 * short.thickness.max()
+    assert abs(long.surface[-1] - short.surface[-1]).mean() < 1
+    assert abs(long.budget_residual).max() < 1e-10 * long.volume[0]
+
+
+@pytest.mark.parametrize("order", [1, 2])
 @pytest.mark.parametrize("label", ["SIA", "W-SIA", "W-SIAStokes", *STABILISED])
 def test_a_rock_step_makes_no_ice(label, order):
     end = 3 if label.startswith("W-SIA-") or label in ("SIA", "W-SIA") else 60
@@ -174,7 +184,7 @@ def test_bare_ground_counts_for_nothing():
     start, last = run.isel(time=0), run.isel(time=-1)
     assert (start.ice_volume, start.length) == pytest.approx((50 * 950, 950))
     assert start.surface_speed[5] > 0 == start.surface_speed[15] == start.thickness[15]
-    assert (last.ice_volume, last.length, last.volume) == pytest.approx((0, 0, 10 * 2000))
+    assert (last.ice_volume, last.length, last.volume) == pytest.approx((0, 0, 0.01 * 2000))
     assert (last.mass_balance == -3).all()
 
 

@@ -62,6 +62,15 @@ def test_ice_that_dams_against_a_closed_end(way):
     assert free.thickness[-1, snout] < dammed.thickness[-1, snout] / 2
 
 
+@pytest.mark.parametrize("label", ["SIA", "W-Stokes-FSSA"])
+def test_snow_on_rock_is_the_ice_that_fell_or_is_warned_of(label):
+    shelf = sia.Flowline(X, 0 * X, 0 * X, ny=3)
+    run = sia.simulate(shelf, conservative(label), 0.5, 1, mass_balance=0.5)
+    assert float(run.ice_volume[-1]) == pytest.approx(0.5 * 4000, rel=0.03)
+    with pytest.warns(sia.PhysicsWarning, match="83% of the ice .* floor of 10 m"):
+        sia.simulate(shelf, label, 1.0, 1, mass_balance=2.0)
+
+
 def test_snow_on_a_divide_is_no_dam():
     line = sia.Flowline(X, BED, BED + 60 * (X < 1500), ny=3)
     run = sia.simulate(line, conservative("W-Stokes-FSSA"), "auto", 200, mass_balance=2 - X / 600)
@@ -79,4 +88,4 @@ def test_a_step_that_is_too_long_is_not_hidden_by_the_limiter():
     limit = sia.largest_step(line, model).dt
     sia.simulate(line, model, limit / 2, 60 * limit)
     with pytest.warns(sia.PhysicsWarning, match="too long"):
-        sia.simulate(line, model, 2 * limit, 90 * limit)
+        sia.simulate(line, model, 2 * limit, 74 * limit)

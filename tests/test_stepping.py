@@ -119,7 +119,7 @@ def test_budget_closes_on_any_uneven_glacier(seed, label, ends, friction, melt, 
     explained = run.budget_mass_balance + run.budget_floor + run.budget_outflow
     assert abs(volume - volume[0] - explained).max() < 1e-10 * volume[0]
     assert abs(run.budget_residual).max() < 1e-10 * volume[0]
-    assert (run.surface - run.bed).min() >= 10 - 1e-9
+    assert (run.surface - run.bed).min() >= model.min_thickness - 1e-9
     assert (np.diff(run.budget_floor) >= 0).all()
     assert run.budget_floor[-1] < 1e-9 * volume[0]
 
@@ -195,10 +195,10 @@ def test_automatic_steps_converge_as_the_tolerance_falls():
 def test_a_failed_step_is_retried_smaller(monkeypatch):
     next_state = sia.Simulation.next_state
 
-    def fragile(self, dt, *others):
+    def fragile(self, state, dt, *others):
         if dt > 30:
             raise sia.SolveError("too long")
-        return next_state(self, dt, *others)
+        return next_state(self, state, dt, *others)
 
     monkeypatch.setattr(sia.Simulation, "next_state", fragile)
     run = sia.simulate(sia.ice_cap(12, 3), "SIA", "auto", 300.0)

@@ -14,6 +14,7 @@ from ..flowline.geometry import Flowline
 from ..momentum import Flow, FluxLoad, SurfaceLoad
 from ..momentum.model import Model
 from ..support.arrays import Floats
+from ..support.constants import MIN_THICKNESS
 from .limiter import ActiveSet, Limiter
 from .scheme import Scheme, Solve, StepResult
 from .state import State
@@ -25,6 +26,8 @@ _AGREEMENT = 1e-5  # m of misfit that ends the search
 _WORST_MISFIT = 0.2  # of the greatest thickness: the most to accept if the search does not converge
 # In units of the surface velocity. Half of SIA's kinematic wave speed is enough.
 _IMPLICIT_WAVE_SPEED = 2.0
+_MOST_HALVINGS = 3
+_FLOOD = 0.5  # of the thickness nearby: the most that may flow onto a thin point in one step
 
 
 class _Step(NamedTuple):
@@ -48,6 +51,7 @@ class ConservativeScheme(Scheme):
     def __init__(self, line: Flowline, model: Model) -> None:
         super().__init__(line, model)
         self._open = model.ends_that_are("open", line)
+        self.most_halvings = _MOST_HALVINGS if model.coupled else 0
         self._limiter = Limiter(self.grid)
         self._active = self._limiter.all_free
         self._around = self.grid.node(np.arange(line.nx + 2) + np.arange(-2, 2)[:, None])
@@ -75,6 +79,17 @@ class ConservativeScheme(Scheme):
         surface, gained = self.lift_to_floor(moved, dt * a, -dt * float(leaving))
         # An emptied point must lie exactly on the floor, or round-off would give it ice to pass on.
         return StepResult(np.where(self._active.free, surface, self.floor), flow, gained)
+
+    def floods_margin(self, before: State, after: State) -> bool:
+        """Ice that is thinner than the paper's floor passes FSSA's load straight to the bed.
+
+        So nothing pushes back, and a long step piles on such a point what should have flowed on.
+        """
+        thickness = before.surface - self.line.bed
+        nearby = thickness[self._around].max(axis=0)
+        most = np.maximum(_FLOOD * np.maximum(nearby[1:], nearby[:-1]), MIN_THICKNESS)
+        inflow = after.dt * (after.rate - after.mass_balance.clip(min=0))
+        return bool((inflow > most)[before.surface < self.line.bed + MIN_THICKNESS].any())
 
     def change(self, solve: Solve, state: State, a: Floats, dt: float) -> Floats:
         step = _Step(state.surface, state.surface, state.u, a, dt, 1.0, 0 * state.flux)

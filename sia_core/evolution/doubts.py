@@ -12,6 +12,7 @@ from ..flowline.geometry import Flowline
 from ..momentum import build_momentum
 from ..momentum.model import Model
 from ..support.arrays import Floats
+from .records import ice_thickness
 from .scheme import Scheme
 from .state import State
 
@@ -19,6 +20,9 @@ BADLY_OFF = 0.25  # relative L2 error of the surface velocity
 _LEAST_GAP = 0.1  # m/yr; ice that hardly moves has no meaningful relative error
 _MOST_CELLS, _MOST_LAYERS, _STOKES_LAYERS = 200, 8, 3  # keep the comparison under a second
 _PILE, _SWING = 0.05, 0.01  # of the greatest thickness
+_THICK_CUT = 0.2  # of the greatest thickness
+_ROUGH = 0.02  # of the thickness at the cut
+_FLOOR_SHARE = 0.05  # of the glacier's volume
 _SWINGS = 3  # in a row
 
 
@@ -69,7 +73,7 @@ def _speeds(line: Flowline, model: Model, surface: Floats) -> list[Floats]:
 
 
 class Watch:
-    """Follows a run of `simulate`, and warns once about the model, each closed end and the step."""
+    """Follows a run of `simulate`, and warns once about each thing that deserves doubt."""
 
     def __init__(self, scheme: Scheme, start: State, fixed_step: bool) -> None:
         self._scheme, self._line, self._model = scheme, scheme.line, scheme.model
@@ -88,11 +92,46 @@ class Watch:
             self._check_swing(state)
 
     def after_run(self, state: State) -> None:
-        """Check the model again if the ice has changed much."""
+        """Check the floor, the open ends, and the model again if the ice has changed much."""
+        self._check_floor(state)
+        for end in self._scheme.momentum.slabs:
+            self._check_open_end(state, end)
         change = abs(state.surface - self._start.surface).max()
         thickest = self._scheme.greatest_thickness(self._start.surface)
         if not self._model_is_off and change > _PILE * thickest:
             check_model(self._line, self._model, state.surface, state.time)
+
+    def _check_floor(self, state: State) -> None:
+        """Ice that forms on bare ground has the floor's thickness on top of what fell or came."""
+        floor, integral = self._model.min_thickness, self._scheme.grid.integral
+        ice = ice_thickness(state.surface - self._line.bed, floor)
+        added = integral((floor - self._line.thickness).clip(0) * (ice > 0))
+        if added > _FLOOR_SHARE * integral(ice):
+            remedy = "Lower min_thickness"
+            if self._model.scheme == "paper":
+                remedy = "Use scheme='conservative', whose floor is thin"
+            _warn(
+                f"{added / integral(ice):.0%} of the ice at t = {state.time:.4g} yr is the "
+                f"thickness floor of {floor:g} m, on which ice forms over bare ground. {remedy}."
+            )
+
+    def _check_open_end(self, state: State, end: int) -> None:
+        """Where much ice stands at the cut, the slab beyond it must be a fair guess."""
+        thickness, slab = state.surface - self._line.bed, self._scheme.momentum.slabs[end]
+        if thickness[end] - self._model.min_thickness <= _THICK_CUT * thickness.max():
+            return
+        place = f"the open end at x = {self._line.x[end]:g} m"
+        if not slab.slope(state.surface):
+            _warn(
+                f"The surface does not fall toward {place}, so hardly any ice leaves there, and "
+                "none enters. Make that end 'closed' if it is a divide, or 'pinned' to feed ice in."
+            )
+        elif (roughness := slab.roughness(state.surface)) > _ROUGH:
+            _warn(
+                f"The bed near {place} has bumps of {roughness:.0%} of the thickness, so what "
+                f"lies beyond is hard to guess. The ice in the last {10 * thickness[end]:.0f} m "
+                "may be over 10 % too thick or too thin. Extend the line, if that ice matters."
+            )
 
     def _check_closed_end(self, state: State, end: int) -> None:
         """Add up what flows into the end's point. An end near the top is a divide, not a dam."""

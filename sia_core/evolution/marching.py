@@ -8,7 +8,7 @@ from math import inf
 import numpy as np
 
 from ..errors import RunError, StepSizeError
-from .simulation import Simulation
+from .simulation import Simulation, rounded_time
 from .state import State
 
 SMALLEST_STEP = 1e-7  # yr
@@ -30,11 +30,11 @@ class FixedSteps:
 
     def take(self) -> None:
         sim, slack = self._sim, 1e-9 * self._dt
-        due = self._start + (self._whole_steps + 1) * self._dt
+        due = rounded_time(self._start + (self._whole_steps + 1) * self._dt)
         stop = _next_stop(self._stops, sim.time)
         arrival, is_cut = due if due < stop - slack else stop, due > stop + slack
         dt = arrival - sim.time if is_cut or self._was_cut else self._dt
-        sim.state = sim.next_state(dt, sim.forcing.at_middle(sim.state, dt), arrival)
+        sim.advance(dt, sim.forcing.at_middle(sim.state, dt), arrival)
         self._whole_steps, self._was_cut = self._whole_steps + (not is_cut), is_cut
 
 
@@ -71,7 +71,7 @@ class AutomaticSteps:
             dt = left if arrives else min(dt, left / sim.model.order)
             try:
                 a = sim.forcing.mean_over(state, dt, self._end)
-                trial = sim.next_state(dt, a, stop if arrives else state.time + dt)
+                trial = sim.next_state(state, dt, a, stop if arrives else state.time + dt)
                 error = self._error(state, trial)
             except RunError as caught:
                 failure, error = caught, inf

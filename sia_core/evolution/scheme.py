@@ -32,6 +32,8 @@ class Scheme(ABC):
     It holds the momentum solver, the grid, the thickness floor as heights, and the pinned ends.
     """
 
+    most_halvings = 0  # of a fixed step that fails or floods the margin
+
     def __init__(self, line: Flowline, model: Model) -> None:
         self.line, self.model, self.grid = line, model, Grid(line)
         self.floor = line.bed + model.min_thickness
@@ -46,6 +48,10 @@ class Scheme(ABC):
     @abstractmethod
     def change(self, solve: Solve, state: State, a: Floats, dt: float) -> Floats:
         """The change of h in a first-order step with no thickness floor, for stability analysis."""
+
+    def floods_margin(self, before: State, after: State) -> bool:
+        """Whether the step between these states was too long for an advancing margin."""
+        return False
 
     def ready_to_step(self, state: State) -> State:
         """The state with all that `step` and `change` need of it."""

@@ -1,6 +1,7 @@
 """A model that is set up once, and then moved on one step at a time."""
 
 from contextlib import suppress
+from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
 from operator import add
@@ -22,6 +23,11 @@ from .velocity import velocity_dataset
 
 BLOW_UP_FACTOR = 5  # thickness, in units of the initial relief, that counts as a blow-up
 THICKEST_ICE = 2e4  # m; the same bound for ice that accumulation builds
+
+
+def rounded_time(time: float) -> float:
+    """So that three steps of 0.3 reach 0.9, and every loop passes through the same times."""
+    return float(f"{time:.14g}")
 
 
 class Simulation:
@@ -82,8 +88,7 @@ class Simulation:
             forcing = Forcing(self.scheme.line, self.model, mass_balance)
         self.find_first_velocity()
         elapsed = self._elapsed + Fraction(dt)
-        arrival = float(f"{float(elapsed):.14g}")  # so that three steps of 0.3 reach 0.9
-        self.state = self.next_state(dt, forcing.at_middle(self.state, dt), arrival)
+        self.advance(dt, forcing.at_middle(self.state, dt), rounded_time(float(elapsed)))
         self._elapsed = elapsed
 
     def find_first_velocity(self) -> None:
@@ -92,21 +97,37 @@ class Simulation:
             with suppress(RunError, np.linalg.LinAlgError):
                 self.state = self.scheme.with_velocity(self.state)
 
-    def next_state(self, dt: float, a: Floats, arrival: float) -> State:
-        """The state at the time `arrival`, one step of `dt` on, under the mass balance `a`.
+    def advance(self, dt: float, a: Floats, arrival: float) -> None:
+        """Take a fixed step. Where the scheme allows, one that is too long is taken in halves."""
+
+        def reach(state: State, dt: float, arrival: float, halvings: int) -> State:
+            if not halvings:
+                return self.next_state(state, dt, a, arrival)
+            with suppress(SolveError):
+                whole = self.next_state(state, dt, a, arrival)
+                if not self.scheme.floods_margin(state, whole):
+                    return whole
+            state = replace(state, solves=state.solves + 1)
+            middle = reach(state, dt / 2, arrival - dt / 2, halvings - 1)
+            return reach(middle, dt / 2, arrival, halvings - 1)
+
+        self.state = reach(self.state, dt, arrival, self.scheme.most_halvings)
+
+    def next_state(self, state: State, dt: float, a: Floats, arrival: float) -> State:
+        """The state at the time `arrival`, `dt` after `state`, under the mass balance `a`.
 
         The simulation stays where it is, since an automatic step may yet be rejected.
         """
         with np.errstate(over="ignore", invalid="ignore"):
             try:
-                state = self.scheme.ready_to_step(self.state)
+                state = self.scheme.ready_to_step(state)
                 surface, flow, gained = self.scheme.step(state, a, dt)
             except (SolveError, np.linalg.LinAlgError) as error:
-                raise self._failure(SolveError, f"failed to solve ({error})", dt) from error
+                raise self._failure(SolveError, f"failed to solve ({error})", state, dt) from error
         accumulates = np.count_nonzero(a > 0) or state.budget.mass_balance > 0
         thickest = max(self._thickest, THICKEST_ICE) if accumulates else self._thickest
         if not self.scheme.greatest_thickness(surface) <= thickest:
-            raise self._failure(BlowUpError, "blew up", dt)
+            raise self._failure(BlowUpError, "blew up", state, dt)
         self._thickest = thickest
         return State(
             time=arrival,
@@ -122,9 +143,9 @@ class Simulation:
             solves=state.solves + 1,
         )
 
-    def _failure(self, kind: type[RunError], what: str, dt: float) -> RunError:
+    def _failure(self, kind: type[RunError], what: str, state: State, dt: float) -> RunError:
         error = kind(
-            f"{self.model.label} {what} in the step of {dt:g} yr from t = {self.time:g} yr. "
+            f"{self.model.label} {what} in the step of {dt:g} yr from t = {state.time:g} yr. "
             "Take a smaller dt (largest_step finds the limit) or dt='auto', or stabilise the "
             "model with -FSSA, a larger theta or -UV."
         )

@@ -9,6 +9,7 @@ from ..flowline.geometry import Flowline
 from ..flowline.grid import Grid
 from ..support.arrays import Floats
 from .model import Model
+from .open_end import SlabBeyond
 from .surface_load import SurfaceLoad
 
 
@@ -40,6 +41,7 @@ class Momentum(ABC):
         self.friction = model.friction_at(line.x)
         self.bed_slope = self.grid.centred_slope(line.bed)
         self.open_ends = model.ends_that_are("open", line)
+        self.slabs = {end: SlabBeyond(line, end) for end in self.open_ends}
         self._down = line.down
 
     @abstractmethod
@@ -57,6 +59,13 @@ class Momentum(ABC):
     def forget(self) -> None:  # noqa: B027
         """Drop the factors and solutions of earlier solves, so that the next starts afresh."""
 
+    def length_beyond(self, surface: Floats) -> Floats:
+        """The length of the slab at each open end, and zero at all other points."""
+        lengths = np.zeros_like(surface)
+        for end, slab in self.slabs.items():
+            lengths[end] = slab.length(surface)
+        return lengths
+
     def nodal_slope(self, values: Floats) -> Floats:
         if self.model.slope == "centred":
             return self.grid.centred_slope(values)
@@ -68,6 +77,9 @@ class Momentum(ABC):
         return -up * slope - along if along else slope
 
     def viscosity_slope(self, surface: Floats) -> Floats:
-        """The slope S in the SIA viscosity."""
+        """The slope S in the SIA viscosity. At an open end it is that of the slab beyond."""
         mean_only = self.model.slope == "mean"
-        return self.true_slope(np.zeros_like(surface) if mean_only else self.nodal_slope(surface))
+        slope = self.true_slope(np.zeros_like(surface) if mean_only else self.nodal_slope(surface))
+        for end, slab in self.slabs.items():
+            slope[end] = slab.slope(surface)
+        return slope

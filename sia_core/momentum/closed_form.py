@@ -70,14 +70,17 @@ class ClosedForm(Momentum):
     def _flux(self) -> Floats:
         """q = -4/5 k S^3 H^5 W, from each cell's own slope, which damps the grid-scale mode.
 
-        An open end has its own thickness, and the slope of the cell beside it.
+        An open end has its own thickness, and the slope of the slab beyond it.
         """
         grid, thickness = self.grid, self._thickness
         H, S = grid.cell_mean(thickness), self.true_slope(grid.cell_slope(self._surface))
-        ends = {end: self._flux_through(end, thickness[end], S[end]) for end in self.open_ends}
+        ends = {
+            end: self._flux_through(end, thickness[end], slab.slope(self._surface))
+            for end, slab in self.slabs.items()
+        }
         return grid.faces(self._flux_through(slice(1, -1), H, S), ends)
 
-    def _flux_through(self, faces: slice | int, H: Floats, S: Floats) -> Any:
+    def _flux_through(self, faces: slice | int, H: Any, S: Any) -> Any:
         flux = self._flux_factor[faces] * self._slope_squared(S) * S * np.square(H * H) * H
         if self.friction is not None:
             grid = self.grid

@@ -4,7 +4,6 @@ v and q are the test functions of the velocity and the pressure, and mu is the v
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
@@ -26,7 +25,7 @@ class Equations(ABC):
 
     def __init__(self, line: Flowline, model: Model) -> None:
         self.line, self.model = line, model
-        self.open_ends = model.ends_that_are("open", line)
+        self.cut_ends, self.open_ends = model.cut_ends(line), model.ends_that_are("open", line)
 
     @abstractmethod
     def viscous_terms(self, ice: Ice, mu: Expr, v: Expr) -> Form:
@@ -43,6 +42,10 @@ class Equations(ABC):
     @abstractmethod
     def layer_weight(self, ice: Ice, layer: Expr, v: Expr) -> Form:
         """The weight of a layer of the given thickness on the surface."""
+
+    def basal_drag(self, ice: Ice, beta: Expr, v: Expr) -> Form:
+        form = forms.basal_drag(ice, beta, v)
+        return form + forms.slab_drag(ice, beta, v) if self.open_ends else form
 
     def fssa(self, ice: Ice, v: Expr) -> Form:
         """The paper's FSSA, where it can be written as a term in the velocity."""
@@ -67,11 +70,18 @@ class Stokes(Equations):
 
     def viscous_terms(self, ice: Ice, mu: Expr, v: Expr) -> Form:
         form = forms.viscous_stress(ice, mu, v)
-        return form + forms.shear_beyond(ice, mu, v) if self.open_ends else form
+        if self.cut_ends:
+            form += forms.shear_beyond(ice, mu, v)
+        return form + forms.slab_shear(ice, mu, v) if self.open_ends else form
 
     def pressure_and_gravity(self, ice: Ice, v: Expr, q: Expr) -> Form:
         form = forms.pressure_by_parts(ice, v, q) + forms.gravity(ice, v)
-        return form + forms.overburden(ice, v) if self.open_ends else form
+        if self.cut_ends:
+            form += forms.overburden(ice, v)
+        if self.open_ends:
+            # In a steep slab, the shear along the vertical is less than that across the bed.
+            form += forms.slab_gravity(ice, ice.slope / (1 + ice.slope**2) ** 2, v)
+        return form
 
     def fssa(self, ice: Ice, v: Expr) -> Form:
         return ice.theta * forms.fssa(ice, v)
@@ -86,7 +96,7 @@ class Stokes(Equations):
 
     @property
     def is_symmetric(self) -> bool:
-        return not (self.model.looks_ahead or self.open_ends)
+        return not (self.model.looks_ahead or self.cut_ends)
 
 
 class WeakSIAByParts(Stokes):
@@ -116,10 +126,12 @@ class WeakSIA(Equations):
     degree = 1
 
     def viscous_terms(self, ice: Ice, mu: Expr, v: Expr) -> Form:
-        return forms.vertical_shear(ice, mu, v)
+        form = forms.vertical_shear(ice, mu, v)
+        return form + forms.slab_shear(ice, mu, v) if self.open_ends else form
 
     def pressure_and_gravity(self, ice: Ice, v: Expr, q: Expr) -> Form:
-        return forms.pressure_gradient(ice, v, q) + forms.gravity(ice, v)
+        form = forms.pressure_gradient(ice, v, q) + forms.gravity(ice, v)
+        return form + forms.slab_gravity(ice, ice.slope, v) if self.open_ends else form
 
     def layer_weight(self, ice: Ice, layer: Expr, v: Expr) -> Form:
         return forms.hydrostatic_load(ice, layer, v)
@@ -134,5 +146,4 @@ class WeakSIA(Equations):
 
     def with_own_quadrature(self, ice: Ice) -> Ice:
         """Take the drag at the vertices, since in W-SIA no stress ties one column to the next."""
-        vertices = {"quadrature_rule": "vertex", "quadrature_degree": 1}
-        return replace(ice, ds_bed=ice.ds_bed(metadata=vertices))
+        return forms.drag_at_vertices(ice)

@@ -4,6 +4,8 @@ Units: MPa, metres, years. The laws take an `Ice` and fit `Model(viscosity=, dra
 return forms of the residual, and those with the arguments (ice, v) fit `Model(extra_term=)`.
 """
 
+from dataclasses import replace
+
 import ufl
 from ufl import Form
 from ufl.core.expr import Expr
@@ -112,11 +114,33 @@ def hydrostatic_load(ice: Ice, change: Expr, v: Expr) -> Form:
 
 
 def overburden(ice: Ice, v: Expr) -> Form:
-    """rho g (h - y) n . v on an open end: the pressure of the ice beyond it."""
+    """rho g (h - y) n . v on a cut end: the pressure of the ice beyond it."""
     return -ice.weight[len(v) - 1] * ice.depth * ufl.dot(ice.normal, v) * ice.ds_ends
 
 
+def slab_shear(ice: Ice, mu: Expr, v: Expr) -> Form:
+    """The vertical shear in the slab beyond an open end, which moves as that end does."""
+    return vertical_shear(replace(ice, dx=ice.ds_ends), ice.length_beyond * mu, v)
+
+
+def slab_drag(ice: Ice, beta: Expr, v: Expr) -> Form:
+    """The drag under that slab. The trapezoidal rule puts all of it on the end's vertex."""
+    cell_length = ufl.FacetArea(ice.ds_bed.ufl_domain())
+    return basal_drag(drag_at_vertices(ice), 2 * ice.length_beyond / cell_length * beta, v)
+
+
+def slab_gravity(ice: Ice, slope: Expr, v: Expr) -> Form:
+    """rho g S v, the force that drives that slab down its surface slope S."""
+    return ice.length_beyond * ice.rho_g * slope * v[0] * ice.ds_ends
+
+
+def drag_at_vertices(ice: Ice) -> Ice:
+    """The same ice, with the trapezoidal rule on its bed."""
+    vertices = {"quadrature_rule": "GLL", "quadrature_degree": 1}  # Gauss-Lobatto, on two points
+    return replace(ice, ds_bed=ice.ds_bed(metadata=vertices))
+
+
 def shear_beyond(ice: Ice, mu: Expr, v: Expr) -> Form:
-    """The vertical shear stress of the ice beyond an open end. Without it, that end would sag."""
+    """The vertical shear stress of the ice beyond a cut end. Without it, that end would sag."""
     up = len(v) - 1
     return -mu * ufl.dot(ice.u.dx(up), ice.normal) * v[up] * ice.ds_ends

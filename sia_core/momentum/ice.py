@@ -37,3 +37,5 @@ class Ice:
     ds_surface: Measure
     ds_bed: Measure
     ds_ends: Measure
+
+    length_beyond: Expr = 0.0  # of the slab that is attached to an open end; zero elsewhere

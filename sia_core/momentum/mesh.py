@@ -41,7 +41,7 @@ class ExtrudedMesh:
         self.p1_dofs = self.lattice(self.p1, 1)
         self.column_of_p1 = np.empty(self.p1_dofs.size, dtype=int)
         self.column_of_p1[self.p1_dofs] = np.arange(line.nx + 1)
-        self.height, self.slope = self.field(), self.field()
+        self.height, self.slope, self.length_beyond = self.field(), self.field(), self.field()
         self.width = ufl.as_ufl(1) if line.width is None else self.field(line.width)
         self.thickness = line.thickness
 
@@ -111,6 +111,7 @@ class ExtrudedMesh:
             ds_surface=self.on_surface,
             ds_bed=self.on_bed,
             ds_ends=self.on_ends,
+            length_beyond=self.length_beyond,
         )
 
     def _widening(self) -> Any:

@@ -8,7 +8,6 @@ from ufl.core.expr import Expr
 
 from ..errors import SolveError
 from ..support.arrays import Floats
-from . import forms
 from .base import Fields, Flow, Momentum
 from .equations import Equations
 from .flux import FaceFlux
@@ -23,6 +22,8 @@ from .unknowns import Unknowns
 
 # With these in place of the tiny regularisations, a flow law gives a fair first guess from rest.
 _TYPICAL_STRAIN_RATE, _TYPICAL_SPEED = 1e-2, 10.0  # 1/yr, m/yr
+# Factors from much thinner ice are too stiff there: their small corrections would look converged.
+_MOST_THICKENING = 10.0
 
 
 class MixedSystem(Momentum):
@@ -50,6 +51,8 @@ class MixedSystem(Momentum):
 
     def solve(self, surface: Floats, load: SurfaceLoad) -> Flow:
         self.prepare(surface, load)
+        if (self.mesh.thickness > _MOST_THICKENING * self._factorised_thickness).any():
+            self._stale.discard()
         look_ahead = load.dt * self.model.looks_ahead
         guess = self._predictor.guess(surface, look_ahead)
         self._assign_and_check(guess)
@@ -65,6 +68,7 @@ class MixedSystem(Momentum):
     def prepare(self, surface: Floats, load: SurfaceLoad) -> None:
         """Stretch the mesh to the surface, and set the coefficients of the forms."""
         self.mesh.follow(surface, self.viscosity_slope(surface))
+        self.mesh.spread(self.length_beyond(surface), self.mesh.length_beyond)
         self.mesh.spread(load.mass_balance, self.ice.mass_balance)
         self.ice.dt.value = load.dt
 
@@ -76,13 +80,14 @@ class MixedSystem(Momentum):
 
     def forget(self) -> None:
         self._stale = StaleFactors(self.unknowns.velocities)
+        self._factorised_thickness = self.mesh.thickness
         self._predictor = Predictor(self.unknowns.expand.shape[1])
 
     def weak_form(self, ice: Ice, v: Expr, q: Expr) -> ufl.Form:
         """The residual. With the viscosity and the drag held fixed, it is linear in u and p."""
         return (
             self.equations.viscous_terms(ice, self.laws.viscosity, v)
-            + forms.basal_drag(ice, self.laws.drag, v)
+            + self.equations.basal_drag(ice, self.laws.drag, v)
             + self.equations.pressure_and_gravity(ice, v, q)
             + self._fssa(ice, v)
         )
@@ -100,8 +105,8 @@ class MixedSystem(Momentum):
 
         du, dp = ufl.split(trial)
         jacobian = ufl.lhs(self.weak_form(replace(ice, u=du, p=dp), v, q))
-        terms = ((laws.viscosity, self.equations.viscous_terms), (laws.drag, forms.basal_drag))
-        for law, term in terms:
+        terms = (self.equations.viscous_terms, self.equations.basal_drag)
+        for law, term in zip((laws.viscosity, laws.drag), terms, strict=True):
             if depends_on(law, solution):
                 jacobian += term(ice, self._newton_weight * ufl.derivative(law, solution, trial), v)
         if depends_on(extra, solution):
@@ -138,6 +143,7 @@ class MixedSystem(Momentum):
         self._newton_weight.value = newton_weight
         self._lu.factorise(self._jacobian_entries())
         self._stale.renew(self._lu.solve)
+        self._factorised_thickness = self.mesh.thickness
         correction = -self._lu.solve(residual)
         if not np.isfinite(correction).all():
             raise SolveError("the velocity is not finite")

@@ -31,6 +31,13 @@ OWN_PHYSICS = ("viscosity", "drag", "extra_term")
 AlongLine = ArrayLike | Callable[[Floats], ArrayLike]
 
 
+class _DefaultFloor(float):
+    """A thickness floor that the user did not choose."""
+
+
+_UNSET_FLOOR = _DefaultFloor(constants.MIN_THICKNESS)
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
     """An ice-flow model and the scheme that moves its surface.
@@ -55,7 +62,8 @@ class Model:
         pressure: W-SIA's pressure term: "gradient", or "by-parts", which has spurious modes and
             serves only to reproduce the paper.
         damping: multiplies the scheme's numerical damping; 0 switches it off.
-        min_thickness: the thickness floor in metres.
+        min_thickness: the thickness floor in metres: by default 10 in the paper's scheme, and
+            0.01 in the conservative one.
         viscosity: f(ice) for mu in MPa yr, as UFL, in place of the label's. See `sia.forms.Ice`.
         drag: f(ice) for the basal stress over the sliding velocity, in MPa yr/m.
         extra_term: f(ice, v) for a form that is added to the momentum residual.
@@ -75,7 +83,7 @@ class Model:
     slope: str = "projected"
     pressure: str = "gradient"
     damping: float = 1.0
-    min_thickness: float = constants.MIN_THICKNESS
+    min_thickness: float = _UNSET_FLOOR
     viscosity: Callable[[Ice], Any] | None = None
     drag: Callable[[Ice], Any] | None = None
     extra_term: Callable[[Ice, Any], Any] | None = None
@@ -91,7 +99,12 @@ class Model:
         if self.theta is None:
             glen = self.family == "W-Stokes" and self.viscosity is None
             vars(self)["theta"] = 1.0 if self.order == 1 or glen else 3.0
-        numbers = ["theta", "damping", "friction_exponent", "density", "epsilon", "min_thickness"]
+        numbers = ["theta", "damping", "friction_exponent", "density", "epsilon"]
+        if self.min_thickness is _UNSET_FLOOR:
+            floor = constants.MIN_THICKNESS if self.scheme == "paper" else constants.THIN_FLOOR
+            vars(self)["min_thickness"] = _DefaultFloor(floor)
+        if not self.has_default_floor:
+            numbers.append("min_thickness")
         for name in numbers + ["rate_factor"] * self.has_uniform_rate_factor:
             or_zero = name in ("theta", "damping")
             vars(self)[name] = validate.positive(name, getattr(self, name), or_zero=or_zero)
@@ -151,6 +164,10 @@ class Model:
         return self.scheme == "conservative" and self.fssa_weight > 0
 
     @property
+    def has_default_floor(self) -> bool:
+        return isinstance(self.min_thickness, _DefaultFloor)
+
+    @property
     def has_own_physics(self) -> bool:
         return any(getattr(self, name) is not None for name in OWN_PHYSICS)
 
@@ -190,7 +207,12 @@ class Model:
         without bound if it could not sink.
         """
         divides = self.ends_that_are("closed", line) if self.scheme == "conservative" else []
-        return self.ends_that_are("open", line) + divides
+        return self.cut_ends(line) + divides
+
+    def cut_ends(self, line: Flowline) -> list[int]:
+        """The ends that ice flows through: open ones, and pinned ones unless they are walls."""
+        pinned = self.ends_that_are("pinned", line) if self.scheme == "conservative" else []
+        return self.ends_that_are("open", line) + pinned
 
     @property
     def specific_weight(self) -> float:

@@ -41,8 +41,8 @@ class Unknowns:
 
     def _number(self, equations: Equations) -> None:
         line, grid = self._mesh.line, self._mesh.grid
-        slides, open_ends = equations.model.slides, equations.open_ends
-        u_free = velocity_mask(self.u_dofs.shape, line.periodic, slides, open_ends)
+        slides, cut_ends = equations.model.slides, equations.cut_ends
+        u_free = velocity_mask(self.u_dofs.shape, line.periodic, slides, cut_ends)
         w_free, p_free = equations.free_w_and_p(self.w_dofs.shape, self.p_dofs.shape)
         u, w, p = (number_unknowns(free, line.periodic) for free in (u_free, w_free, p_free))
         w[w >= 0] += u.max() + 1

@@ -16,6 +16,7 @@ from ..flowline.geometry import Flowline
 from ..support.arrays import Floats, Mask
 from . import forms
 from .base import Fields, Flow, Momentum
+from .equations import WeakSIA
 from .linear.banded import factorise
 from .linear.constraints import expansion, number_unknowns, velocity_mask
 from .mesh import Assembled, ExtrudedMesh
@@ -39,7 +40,10 @@ class SplitWeakSIA(Momentum):
         f, v = ufl.TrialFunction(mesh.p1), ufl.TestFunction(mesh.p1)
         ice = mesh.ice(model, ufl.as_vector([f, 0]), f)
         mu = forms.sia_viscosity(ice)
-        self._shear = Assembled(forms.vertical_shear(ice, mu, ufl.as_vector([v, 0])))
+        equations, along = WeakSIA(line, model), ufl.as_vector([v, 0])
+        self._shear = Assembled(equations.viscous_terms(ice, mu, along))
+        if self.open_ends:
+            self._slab_gravity = Assembled(forms.slab_gravity(ice, ice.slope, along))
         self._d_dx = self._spreading = Assembled(f.dx(0) * v * mesh.dx)
         if line.width is not None:
             self._spreading = Assembled(forms.divergence(ice, ice.u) * v * mesh.dx)
@@ -49,11 +53,11 @@ class SplitWeakSIA(Momentum):
 
         dofs = mesh.p1_dofs
         level = np.indices(dofs.shape)[0]
-        u_free = velocity_mask(dofs.shape, line.periodic, model.slides, self.open_ends)
+        u_free = velocity_mask(dofs.shape, line.periodic, model.slides, model.cut_ends(line))
         self._u, self._u_rows = self._unknowns(u_free)
         self._above_bed, self._above_bed_rows = self._unknowns(level > 0)
         self._below_top, self._below_top_rows = self._unknowns(level < line.ny)
-        self._bed_rise, self._drag = self._bed_terms()
+        self._bed_rise, self._drag = self._bed_terms(self.grid.weights)
 
         # Vertical mesh lines make this matrix the same for every surface.
         mesh.follow(line.bed + 1.0, np.zeros_like(line.x))
@@ -75,23 +79,27 @@ class SplitWeakSIA(Momentum):
         expand = expansion(self.mesh.p1_dofs, numbers, (free.size, int(numbers.max()) + 1))
         return expand, expand.T.tocsr()
 
-    def _bed_terms(self) -> tuple[Floats, Floats]:
-        """At each node on the bed, the ratio w/u and the coefficient of u in the lumped drag."""
+    def _bed_terms(self, lengths: Floats) -> tuple[Floats, Floats]:
+        """At each node on the bed, the ratio w/u, and the drag over u on these lengths of line."""
         bed, size = self.mesh.p1_dofs[0], self.mesh.p1_dofs.size
         rise, drag = np.zeros(size), np.zeros(size)
         if self.friction is not None:
             rise[bed] = self.bed_slope
-            lumped = self.friction * (1 + self.bed_slope**2) ** 1.5 * self.grid.weights
+            lumped = self.friction * (1 + self.bed_slope**2) ** 1.5 * lengths
             drag[bed[: self.grid.distinct]] = lumped[: self.grid.distinct]
         return rise, drag
 
     def solve(self, surface: Floats, load: SurfaceLoad) -> Flow:
         self.mesh.follow(surface, self.viscosity_slope(surface))
+        self.mesh.spread(self.length_beyond(surface), self.mesh.length_beyond)
         self._shear()
         d_dx, volume = self._d_dx(), self._volume()
         spreading = d_dx if self._spreading is self._d_dx else self._spreading()
         p = self._below_top @ self._solve_p(self._above_bed_rows @ (self._weight[1] * volume))
         driving = self._u_rows @ (self._weight[0] * volume - d_dx @ p)
+        if self.open_ends:
+            self._drag = self._bed_terms(self.grid.weights + self.length_beyond(surface))[1]
+            driving -= self._u_rows @ self._slab_gravity()
         theta_dt = self.model.fssa_weight * load.dt
         if theta_dt == 0:
             u = self._u @ self._solve_u(driving)

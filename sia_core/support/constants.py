@@ -7,4 +7,5 @@ MPA_PER_PA = 1e-6
 SIA_REGULARISATION = 1e-3  # (MPa yr)^-1, the epsilon of the SIA viscosity
 STRAIN_RATE_REGULARISATION = 1e-7  # yr^-1, the epsilon_0 of Glen's viscosity
 SPEED_REGULARISATION = 1e-5  # m/yr, of Weertman's drag
-MIN_THICKNESS = 10.0  # m
+MIN_THICKNESS = 10.0  # m; the thickness floor of the paper's scheme
+THIN_FLOOR = 0.01  # m; that of the conservative scheme

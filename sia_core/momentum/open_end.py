@@ -1,0 +1,64 @@
+"""What lies beyond an open end.
+
+The ice upstream cannot tell how thick the ice at a cut should be, since that is decided downstream.
+So we assume that the glacier goes on as a slab. The end then lets out the flux that this slab
+carries, which grows with the thickness, and no ice backs up.
+"""
+
+import numpy as np
+from numpy.polynomial import Polynomial
+
+from ..flowline.geometry import Flowline
+from ..flowline.grid import Grid
+from ..support.arrays import Floats
+
+_THICKNESSES, _CELLS = 3.0, 5.0  # these add up to the slab's length
+# In ice thicknesses upstream: where a point counts most for the slope, and for the roughness.
+_SLOPE_REACH, _ROUGHNESS_REACH = 4.0, 10.0
+# The share of the present slope that counts. All of it would let a thinning end drain itself.
+_STEEPENING = 0.8
+
+
+class SlabBeyond:
+    """Gives a momentum solver the slope and the length of the slab beyond one open end.
+
+    It holds the line as it began, and each point's distance from that end.
+    """
+
+    def __init__(self, line: Flowline, end: int) -> None:
+        self._line, self._end, self._outward = line, end, 1 if end else -1
+        self._distance, self._lengths = abs(line.x - line.x[end]), Grid(line).weights
+        self._last_cell = float(np.diff(line.x)[end])
+        self._least_reach = np.sort(self._distance)[3] / 3  # so that three points count
+        self._tilt = self._outward * line.down[0] / -line.down[1]
+
+    def length(self, surface: Floats) -> float:
+        """Long enough that the slab, and not the last cell, decides how fast the end moves."""
+        return _THICKNESSES * self._thickness(surface) + _CELLS * self._last_cell
+
+    def slope(self, surface: Floats) -> float:
+        """The slope that the surface had near the end at the start, unless it has since steepened.
+
+        It is that of a straight line fitted by least squares, and never falls toward the glacier.
+        """
+        weights = self._weights(_SLOPE_REACH * self._thickness(surface))
+        offset = self._distance - weights @ self._distance
+        fall_of = weights * offset / (weights @ offset**2)
+        fall = max(fall_of @ self._line.surface, _STEEPENING * fall_of @ surface) + self._tilt
+        return float(-self._outward * max(fall, 0))
+
+    def roughness(self, surface: Floats) -> float:
+        """The bed's RMS distance from a parabola near the end, as a share of the thickness."""
+        weights = self._weights(_ROUGHNESS_REACH * self._thickness(surface))
+        trend = Polynomial.fit(self._distance, self._line.bed, 2, w=np.sqrt(weights))
+        misfit = self._line.bed - trend(self._distance)
+        return float(np.sqrt(weights @ misfit**2)) / self._thickness(surface)
+
+    def _weights(self, reach: float) -> Floats:
+        """They fade out toward the end too, so that the slab does not follow the last cell."""
+        scaled = self._distance / max(reach, self._least_reach)
+        weights = self._lengths * scaled * np.exp(-(scaled**2) / 2)
+        return np.asarray(weights / weights.sum())
+
+    def _thickness(self, surface: Floats) -> float:
+        return float(surface[self._end] - self._line.bed[self._end])

@@ -1,0 +1,108 @@
+"""Ends that let the ice through: against the same glacier uncut, and against the endless slab."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+
+import sia_core as sia
+
+RHO_G = 910 * 9.81e-6
+CUT = 5000.0
+MODELS = ["SIA", "W-SIA-FSSA", "W-SIAStokes-FSSA", "W-Stokes-FSSA"]
+
+
+def thickness(label, kind, length, order=2, way=1, dx=250.0, check=False):
+    """Up to the cut, after 300 years. The glacier ends by itself before 10 km."""
+    x = np.arange(0, length + 1, dx)
+    bed = 3000 - 0.1 * x + 300 * (kind == "headwall") * np.exp(-x / 800)
+    surface = bed + 120 * np.sqrt((1 - x / 9000).clip(0)) * (kind != "bare")
+    if kind == "rough":
+        bed = np.minimum(bed + 20 * np.sin(2 * np.pi * x / 1100), surface)
+    width = (1500 - x / 12)[::way] if kind == "narrowing" else None
+    line = sia.Flowline(x, bed[::way], surface[::way], ny=3, width=width)
+    model = sia.Model(
+        label,
+        theta=None if label == "W-Stokes-FSSA" else 3,
+        scheme="conservative",
+        order=order,
+        ends=("closed", "open")[::way],
+        friction=3e-3 if kind == "sliding" else None,
+    )
+    balance = 2 * (1 - x / 4500)[::way]
+    # Under sliding, W-SIAStokes needs short steps, or its divide swings by more than we test for.
+    options = {"tolerance": 0.3 if label == "W-SIAStokes-FSSA" else 1, "check": check}
+    run = sia.simulate(line, model, "auto", 300, mass_balance=balance, **options)
+    assert abs(run.budget_residual).max() < 1e-11 * run.volume.max()
+    assert run.budget_floor[-1] < 1e-11 * run.volume.max()
+    return run.thickness.values[-1, ::way][x <= CUT]
+
+
+@cache
+def uncut(label, kind, dx):
+    return thickness(label, kind, 10e3, dx=dx)
+
+
+def errors(label, kind="plain", dx=250.0, **options):
+    """At the cut, and the largest from ten thicknesses upstream on."""
+    right = uncut(label, kind, dx)
+    error = abs(thickness(label, kind, CUT, dx=dx, **options) / right - 1)
+    return error[-1], error[: -round(10 * right[-1] / dx)].max()
+
+
+@pytest.mark.parametrize("label", MODELS)
+@pytest.mark.parametrize(
+    "kind",
+    ["sliding", "rough"]
+    + [pytest.param(kind, marks=pytest.mark.slow) for kind in ("narrowing", "headwall", "bare")],
+)
+def test_a_cut_glacier_is_the_uncut_one(label, kind):
+    at_cut, upstream = errors(label, kind)
+    assert at_cut < 0.1
+    assert upstream < 0.03
+
+
+@pytest.mark.parametrize("label", MODELS)
+@pytest.mark.parametrize(("order", "way"), [(1, 1), (2, -1)])
+def test_in_both_orders_and_directions(label, order, way):
+    at_cut, upstream = errors(label, order=order, way=way)
+    assert at_cut < 0.1
+    assert upstream < 0.03
+
+
+def test_a_finer_mesh_builds_no_dam():
+    assert max(errors("W-Stokes-FSSA", dx=62.5)) < 0.03
+
+
+def test_a_rough_bed_at_the_cut_is_warned_of(recwarn):
+    thickness("W-Stokes-FSSA", "plain", CUT, check=True)
+    assert not [one for one in recwarn if one.category is sia.PhysicsWarning]
+    with pytest.warns(sia.PhysicsWarning, match="open end at x = 5000 m has bumps"):
+        thickness("W-Stokes-FSSA", "rough", CUT, check=True)
+
+
+def slab(slope, way=1):
+    x = np.linspace(0, 5000, 26)
+    bed = (2000 - slope * x)[::way]
+    return sia.Flowline(x, bed, bed + 100, ny=6)
+
+
+def test_an_open_end_upstream_is_warned_of():
+    model = sia.Model("W-Stokes-FSSA", scheme="conservative", ends="open")
+    with pytest.warns(sia.PhysicsWarning, match="does not fall toward the open end at x = 0 m"):
+        sia.simulate(slab(0.1), model, 1.0, 1.0)
+
+
+@pytest.mark.parametrize("label", MODELS)
+@pytest.mark.parametrize(("way", "outlet"), [(1, "open"), (-1, "pinned")])
+def test_a_slab_that_is_fed_through_a_pinned_end_stays(label, way, outlet):
+    model = sia.Model(label, 3, scheme="conservative", ends=("pinned", outlet)[::way])
+    run = sia.simulate(slab(0.1, way), model, "auto", 500, check=False)
+    cosine = 1 / np.hypot(1, 0.1) if label == "W-Stokes-FSSA" else 1
+    flux = 0.4 * 100 * (RHO_G * 0.1 * cosine) ** 3 * (100 * cosine) ** 5
+    np.testing.assert_allclose(way * run.flux[-1, 1:-1], flux, rtol=0.1)
+    np.testing.assert_allclose(run.thickness[-1], 100, rtol=0.05)
+
+
+def test_the_papers_scheme_keeps_its_walls():
+    assert not sia.velocity(slab(0.1), "W-Stokes").u[:, [0, -1]].any()
