@@ -10,12 +10,17 @@ from .errors import InputError
 
 
 @contextmanager
-def atomically(path: Path) -> Iterator[Path]:
-    """A hidden path with the same suffix, which replaces `path` if the block succeeds."""
+def atomically(path: Path, replace: bool = True) -> Iterator[Path]:
+    """A hidden path with the same suffix, which becomes `path` if the block succeeds.
+
+    Without `replace`, a file that is there by then gives a FileExistsError.
+    """
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".draft-{uuid4().hex[:12]}{path.suffix}")
     try:
         yield draft
+        if not replace:
+            path.touch(exist_ok=False)
         os.replace(draft, path)
     finally:
         draft.unlink(missing_ok=True)

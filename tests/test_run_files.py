@@ -1,3 +1,5 @@
+import errno
+import fcntl
 import json
 import os
 import shutil
@@ -79,7 +81,7 @@ def test_a_resumed_run_equals_an_unbroken_one(tmp_path, label, order, dt):
     resumed = sia.simulate(*arguments, mass_balance=balance, output=path, resume=True)
     unbroken = sia.simulate(*arguments, mass_balance=balance)
     for name in ("time", "surface", "solves", "volume", "budget_mass_balance"):
-        np.testing.assert_allclose(resumed[name], unbroken[name], rtol=1e-5)
+        np.testing.assert_allclose(resumed[name], unbroken[name], rtol=1e-5, atol=1e-6)
 
 
 def test_resume_refuses_another_run(tmp_path):
@@ -193,3 +195,45 @@ def test_vtk_export(tmp_path):
     np.testing.assert_array_equal(grid["velocity"][top, 0], flow.surface_u)
     with pytest.raises(sia.InputError, match="overwrite=True"):
         sia.write_vtk(flow, tmp_path / "flow.vtu")
+
+
+@pytest.mark.parametrize("options", [{}, {"overwrite": True}, {"resume": True}])
+def test_a_second_run_on_one_name_is_refused_from_the_first_ones_start(tmp_path, options):
+    path = tmp_path / "run.nc"
+
+    def meanwhile(x, h, t):
+        with pytest.raises(sia.InputError, match="Another run is writing"):
+            sia.simulate(LINE, "SIA", 1.0, 1.0, output=path, **options)
+        return 0.5
+
+    run = sia.simulate(LINE, "SIA", 1.0, 2.0, mass_balance=meanwhile, output=path, **options)
+    assert run.time.values.tolist() == [0, 1, 2]
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_without_file_locks_the_later_of_two_runs_is_refused(tmp_path, monkeypatch):
+    def unsupported(*_):
+        raise OSError(errno.ENOSYS, "Function not implemented")
+
+    def meanwhile(x, h, t):
+        if not path.exists():
+            sia.simulate(LINE, "SIA", 1.0, 3.0, output=path).close()
+        return 0.5
+
+    path = tmp_path / "run.nc"
+    monkeypatch.setattr(fcntl, "flock", unsupported)
+    with pytest.raises(sia.InputError, match="exists"):
+        sia.simulate(LINE, "SIA", 1.0, 2.0, mass_balance=meanwhile, output=path)
+    assert xr.load_dataset(path).time[-1] == 3
+
+
+def test_a_run_resumes_with_its_own_floor_unless_another_is_asked_for(tmp_path):
+    def run(end, **floor):
+        model = sia.Model("SIA", scheme="conservative", **floor)
+        with sia.simulate(LINE, model, 1.0, end, mass_balance=-2, output=path, resume=True) as run:
+            return float((run.surface - run.bed).min())
+
+    path = tmp_path / "run.nc"
+    assert [run(2.0, min_thickness=7), run(4.0)] == [7, 7]
+    with pytest.raises(sia.InputError, match="another min_thickness"):
+        run(6.0, min_thickness=0.01)

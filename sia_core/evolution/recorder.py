@@ -31,9 +31,10 @@ class Recorder:
         self._path: Path | None = None
         self._open_file = ExitStack()
 
-    def write_to(self, path: Path, resume: bool, end: float) -> None:
+    def write_to(self, path: Path, resume: bool, overwrite: bool, end: float) -> None:
         """Store in this file from now on. If it is resumed, the simulation goes on from its end."""
-        file = self._open_file.enter_context(runfile.appending(path, self.dataset(), resume, end))
+        appending = runfile.appending(path, self.dataset(), resume, overwrite, end)
+        file = self._open_file.enter_context(appending)
         self._sim.state, self._stored_time = file.state, file.state.time
         self._path, self._append = path, file.append
 

@@ -5,13 +5,15 @@ file can be left unreadable by a kill in mid-write.
 """
 
 import fcntl
+import json
+import os
 import signal
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from os import PathLike
+from dataclasses import replace
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import netCDF4
 import numpy as np
@@ -19,7 +21,7 @@ import xarray as xr
 
 from ..errors import InputError
 from ..files import atomically, not_found
-from ..momentum.model import OWN_PHYSICS
+from ..momentum.model import OWN_PHYSICS, Model
 from ..support.netcdf import require_whole_netcdf
 from . import migration
 from .records import FORMAT_VERSION, RECORDED, Record, last_state, settings
@@ -28,7 +30,7 @@ from .state import State
 _UNWRITTEN = netCDF4.default_fillvals["f8"]
 
 
-def open_run(path: str | PathLike[str]) -> xr.Dataset:
+def open_run(path: str | os.PathLike[str]) -> xr.Dataset:
     """Open a run file lazily, after checking that this release knows its format.
 
     A file of format 1 gets the variables that it lacks, in memory.
@@ -53,16 +55,58 @@ def open_run(path: str | PathLike[str]) -> xr.Dataset:
     return migration.completed(run) if version == 1 else run
 
 
-def check_target(path: Path, resume: bool, overwrite: bool) -> None:
+@contextmanager
+def reserved(path: Path, resume: bool, overwrite: bool) -> Iterator[None]:
+    """Keep other runs from this name, from before the set-up until the result has been read.
+
+    The lock is on a hidden file beside it, since the run file is not there yet, or gets replaced.
+    """
     if resume and overwrite:
         raise InputError("Choose resume=True or overwrite=True, not both.")
     if path.is_dir():
         raise InputError(f"output={str(path)!r} is a folder. Name a file, such as 'run.nc'.")
-    if path.exists() and not (resume or overwrite):
-        raise InputError(
-            f"{path} exists. Pass resume=True to continue it, overwrite=True to replace it, "
-            "or choose another name."
-        )
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(_locked(path.resolve()))
+        except BlockingIOError:
+            raise InputError(
+                f"Another run is writing {path}. Wait, or choose another name."
+            ) from None
+        except OSError:
+            pass  # some network file systems have no locks; any other fault shows when we write
+        if path.exists() and not (resume or overwrite):
+            raise _exists(path)
+        yield
+
+
+@contextmanager
+def _locked(path: Path) -> Iterator[None]:
+    lock = path.with_name(f".{path.name}.lock")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    while True:
+        with lock.open("a") as handle:
+            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            if os.fstat(handle.fileno()).st_nlink:  # or the last holder has just removed it
+                try:
+                    yield
+                finally:
+                    lock.unlink(missing_ok=True)
+                return
+
+
+def _exists(path: Path) -> InputError:
+    return InputError(
+        f"{path} exists. Pass resume=True to continue it, overwrite=True to replace it, "
+        "or choose another name."
+    )
+
+
+def with_stored_floor(model: Model, path: Path) -> Model:
+    """The model to resume with: unless its floor was chosen, it takes the file's."""
+    if not (model.has_default_floor and path.exists()):
+        return model
+    with open_run(path) as run:
+        return replace(model, min_thickness=json.loads(run.attrs["parameters"])["min_thickness"])
 
 
 class RunFile:
@@ -96,52 +140,45 @@ def _uninterrupted() -> Iterator[None]:
 
 
 @contextmanager
-def appending(path: Path, start: xr.Dataset, resume: bool, end: float) -> Iterator[RunFile]:
-    """Continue the file at `path`, or create it from `start`, a run of one record."""
-    with ExitStack() as stack:
-
-        def lock(content: xr.Dataset | None = None) -> None:
-            """Lock the file against other runs, after writing `content` to it."""
-            try:
-                if content is not None:
-                    _write(path, content)
-                _lock(stack.enter_context(path.open("rb+")), path)
-            except OSError as error:
-                raise InputError(f"{path} cannot be written ({error}). Choose another.") from error
-
-        if path.exists():
-            lock()
-        if not (resume and path.exists()):
-            lock(start)
-        with open_run(path) as opened:
-            is_old = opened.attrs["format_version"] < FORMAT_VERSION
-            stored = migration.upgraded(opened) if is_old else opened
-            _check_same_run(path, stored, start)
-            # A full disk can leave a record with unwritten values. It is written over.
-            last = stored[[*RECORDED]].isel(time=-1).reset_coords()
-            records = stored.sizes["time"] - any((v >= _UNWRITTEN).any() for v in last.values())
-            stored = stored.isel(time=slice(records))
-            state = last_state(stored)
-            if state.time > end:
-                raise InputError(f"{path} is at t = {state.time:g} yr. Raise end.")
-            if is_old:
-                lock(stored)
-        yield RunFile(stack.enter_context(netCDF4.Dataset(path, "a")), state, records)
+def appending(
+    path: Path, start: xr.Dataset, resume: bool, overwrite: bool, end: float
+) -> Iterator[RunFile]:
+    """Continue the `reserved` file at `path`, or create it from `start`, a run of one record."""
+    if not (resume and path.exists()):
+        _write(path, start, overwrite)
+    with open_run(path) as opened:
+        is_old = opened.attrs["format_version"] < FORMAT_VERSION
+        stored = migration.upgraded(opened) if is_old else opened
+        _check_same_run(path, stored, start)
+        # A full disk can leave a record with unwritten values. It is written over.
+        last = stored[[*RECORDED]].isel(time=-1).reset_coords()
+        records = stored.sizes["time"] - any((v >= _UNWRITTEN).any() for v in last.values())
+        stored = stored.isel(time=slice(records))
+        state = last_state(stored)
+        if state.time > end:
+            raise InputError(f"{path} is at t = {state.time:g} yr. Raise end.")
+        if is_old:
+            _write(path, stored, overwrite=True)
+    with _writing(path):
+        file = netCDF4.Dataset(path, "a")
+    with file:
+        yield RunFile(file, state, records)
 
 
-def _write(path: Path, run: xr.Dataset) -> None:
+def _write(path: Path, run: xr.Dataset, overwrite: bool) -> None:
     no_fill = {name: {"_FillValue": None} for name in run.variables}
-    with atomically(path) as draft:
+    with _writing(path), atomically(path, replace=overwrite) as draft:
         run.to_netcdf(draft, format="NETCDF3_64BIT", unlimited_dims=["time"], encoding=no_fill)
 
 
-def _lock(handle: IO[bytes], path: Path) -> None:
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
     try:
-        fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        raise InputError(f"Another run is writing {path}. Wait, or choose another name.") from None
-    except OSError:
-        pass  # some network file systems have no locks
+        yield
+    except OSError as error:
+        if isinstance(error, FileExistsError) and path.exists():
+            raise _exists(path) from None
+        raise InputError(f"{path} cannot be written ({error}). Choose another.") from error
 
 
 def _same(old: Any, new: Any) -> bool:

@@ -1,5 +1,6 @@
 """A whole run: a loop over a `Simulation` that stores its states."""
 
+from contextlib import nullcontext
 from math import inf
 from os import PathLike
 from pathlib import Path
@@ -76,37 +77,48 @@ def simulate(
     step, tolerance, max_dt = _check_step(dt, tolerance, max_dt)
     stops = _check_times(times, end)
     path = None if output is None else Path(output).expanduser()
-    if path is not None:
-        runfile.check_target(path, resume, overwrite)
-    elif resume:
+    if path is None and resume:
         raise InputError("resume=True needs output=, the file to continue.")
     if path is None:
         _check_room(line, len(stops) + end / max(interval, step or end / MOST_RECORDS))
-
-    sim = Simulation(line, model, mass_balance, check=False)
-    sim.find_first_velocity()
     parameters = {"dt": step or "auto", "tolerance": tolerance, "max_dt": max_dt}
     parameters["relative_tolerance"] = None if step else relative
 
-    with Recorder(sim, parameters, interval, stops) as recorder:
-        if path is not None:
-            recorder.write_to(path, resume, end)
-        steps = (
-            FixedSteps(sim, step, end, stops)
-            if step
-            else AutomaticSteps(sim, tolerance or 0, end, stops, max_dt or inf, relative or inf)
-        )
-        watch = Watch(sim.scheme, sim.state, fixed_step=bool(step)) if check else None
-        with progress_bar(model.label, end, sim.time, progress, bar_format=_PROGRESS) as bar:
-            while sim.time < end:
-                steps.take()
-                recorder.store_if_due()
-                bar.update(min(sim.time, end) - bar.n)
-                if watch:
-                    watch.after_step(sim.state)
-        if watch:
-            watch.after_run(sim.state)
-    return recorder.dataset()
+    with runfile.reserved(path, resume, overwrite) if path else nullcontext():
+        if path and resume:
+            model = runfile.with_stored_floor(model, path)
+        sim = Simulation(line, model, mass_balance, check=False)
+        sim.find_first_velocity()
+        with Recorder(sim, parameters, interval, stops) as recorder:
+            if path:
+                recorder.write_to(path, resume, overwrite, end)
+            steps = (
+                FixedSteps(sim, step, end, stops)
+                if step
+                else AutomaticSteps(sim, tolerance or 0, end, stops, max_dt or inf, relative or inf)
+            )
+            watch = Watch(sim.scheme, sim.state, fixed_step=bool(step)) if check else None
+            _time_loop(sim, steps, end, recorder, watch, progress)
+        return recorder.dataset()
+
+
+def _time_loop(
+    sim: Simulation,
+    steps: FixedSteps | AutomaticSteps,
+    end: float,
+    recorder: Recorder,
+    watch: Watch | None,
+    progress: bool,
+) -> None:
+    with progress_bar(sim.model.label, end, sim.time, progress, bar_format=_PROGRESS) as bar:
+        while sim.time < end:
+            steps.take()
+            recorder.store_if_due()
+            bar.update(min(sim.time, end) - bar.n)
+            if watch:
+                watch.after_step(sim.state)
+    if watch:
+        watch.after_run(sim.state)
 
 
 def _check_step(
