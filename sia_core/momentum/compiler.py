@@ -45,9 +45,10 @@ def _sole_use(shared: Path) -> Iterator[Path]:
             pass
         else:
             # FFCx waits for ever on the leftovers of a compilation that was killed.
-            for source in shared.glob("*.c"):
-                if not source.with_suffix(".c.cached").exists():
-                    source.unlink()
+            names = set(os.listdir(shared))
+            for name in names:
+                if name.endswith(".c") and f"{name}.cached" not in names:
+                    (shared / name).unlink()
             yield shared
             return
     with _private_view(shared) as private:
