@@ -131,6 +131,7 @@ def test_bad_arguments_stop_before_any_notebook(tmp_path, capsys, words, message
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_a_failed_notebook_names_its_cell_and_spares_the_figures(tmp_path):
     figure = tmp_path / "fig01_slab_evolution.png"
     figure.write_bytes(b"earlier")
@@ -161,6 +162,7 @@ def test_plain_papermill_and_the_stand_in(tmp_path):
     assert [set(table.greenland_data) for table in written] == [{STAND_IN}] * 3
 
 
+@pytest.mark.slow
 def test_plain_papermill_refuses_a_misspelt_parameter(tmp_path):
     words = [reproduce.notebooks()["ice_cap"], "out.ipynb", "-p", "mesh", "40"]
     done = sia(*words, launcher=[sys.executable, "-m", "papermill"], cwd=tmp_path)

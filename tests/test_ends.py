@@ -12,6 +12,10 @@ CUT = 5000.0
 MODELS = ["SIA", "W-SIA-FSSA", "W-SIAStokes-FSSA", "W-Stokes-FSSA"]
 
 
+def slow(*values):
+    return [pytest.param(value, marks=pytest.mark.slow) for value in values]
+
+
 def thickness(label, kind, length, order=2, way=1, dx=250.0, check=False):
     """Up to the cut, after 300 years. The glacier ends by itself before 10 km."""
     x = np.arange(0, length + 1, dx)
@@ -50,12 +54,8 @@ def errors(label, kind="plain", dx=250.0, **options):
     return error[-1], error[: -round(10 * right[-1] / dx)].max()
 
 
-@pytest.mark.parametrize("label", MODELS)
-@pytest.mark.parametrize(
-    "kind",
-    ["sliding", "rough"]
-    + [pytest.param(kind, marks=pytest.mark.slow) for kind in ("narrowing", "headwall", "bare")],
-)
+@pytest.mark.parametrize("label", ["W-Stokes-FSSA", *slow(*MODELS[:3])])
+@pytest.mark.parametrize("kind", ["sliding", "rough", *slow("narrowing", "headwall", "bare")])
 def test_a_cut_glacier_is_the_uncut_one(label, kind):
     at_cut, upstream = errors(label, kind)
     assert at_cut < 0.1
@@ -70,6 +70,7 @@ def test_in_both_orders_and_directions(label, order, way):
     assert upstream < 0.03
 
 
+@pytest.mark.slow
 def test_a_finer_mesh_builds_no_dam():
     assert max(errors("W-Stokes-FSSA", dx=62.5)) < 0.03
 

@@ -12,18 +12,22 @@ import shutil
 import subprocess
 import sys
 import tarfile
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from tiny import on_tiny_meshes
+from matplotlib.figure import Figure
+from tiny import TINY, on_tiny_meshes
 
 import sia_core as sia
-from sia_core.cli import main
-from sia_core.notebook import Notebook
+from sia_core.cli import main, reproduce
+from sia_core.notebook import Notebook, context
+from sia_core.plots import runs
 from sia_core.studies import evidence, scorecard
+from sia_core.sweeps import pool
 
 RELEASES = ("d3d9488", "fbcae5a")
 ROOT, STORED = Path(__file__).parents[1], Path(__file__).parent / "released"
@@ -90,6 +94,23 @@ def shared_cache(empty_cache):
 
 @pytest.mark.xdist_group("released")
 def test_copies_of_the_released_notebooks_run(release, shared_cache, tmp_path, monkeypatch):
+    """Every cell runs and every figure is built. The slow test below renders them too."""
+    monkeypatch.setenv("SIA_CACHE_DIR", str(shared_cache))
+    monkeypatch.setenv("SIA_WORKERS", "1")
+    monkeypatch.setattr(context, "_display", lambda png, figure: None)
+    monkeypatch.setattr(Figure, "savefig", lambda *_, **__: None)
+    monkeypatch.setattr(runs, "animate", lambda run, path: path.write_bytes(b"GIF89a") and path)
+    with closing(pool.Pool()) as workers:
+        monkeypatch.setattr(pool, "shared", workers)
+        for path in sorted((release / "notebooks").glob("*.ipynb")):
+            tiny = {name: TINY[name] for name in reproduce.defaults(path) if name in TINY}
+            reproduce.execute_here(path, tiny | {"output": str(tmp_path)})
+    assert len({path.name[:5] for path in tmp_path.glob("fig??_*.csv")}) == 11
+
+
+@pytest.mark.slow
+@pytest.mark.xdist_group("released")
+def test_the_command_draws_those_copies_figures(release, shared_cache, tmp_path, monkeypatch):
     monkeypatch.setenv("SIA_CACHE_DIR", str(shared_cache))
     copies = sorted((release / "notebooks").glob("*.ipynb"))
     words = on_tiny_meshes(copies, reading="default")
@@ -127,13 +148,18 @@ def test_a_run_file_with_automatic_steps_resumes(tmp_path):
 
 def test_a_run_file_of_format_2_resumes(tmp_path):
     path = shutil.copy(STORED / "run_format_2.nc", tmp_path)
+    stored = xr.load_dataset(path)
     model = sia.Model(
         "W-SIAStokes-FSSA", scheme="conservative", order=2, ends=("closed", "open"), friction=0.05
     )
     arguments = (sia.ice_cap(6, 2), model, "auto", 200.0)
     resumed = sia.simulate(*arguments, mass_balance=0.1, output=path, resume=True)
+    xr.testing.assert_equal(resumed[list(stored)].sel(time=stored.time), stored)
+    assert json.loads(resumed.attrs["parameters"])["min_thickness"] == 10
+    # The stored steps had that release's open end, so the last two points keep a trace of it.
     unbroken = sia.simulate(*arguments, mass_balance=0.1)
-    np.testing.assert_allclose(resumed.surface[-1], unbroken.surface[-1], atol=1.0)
+    np.testing.assert_allclose(resumed.surface[-1, :-2], unbroken.surface[-1, :-2], atol=1.0)
+    assert abs(resumed.budget_residual).max() < 1e-12 * resumed.volume[0]
 
 
 def test_tables_open_whole_and_serve_as_a_reference(release, tmp_path):
