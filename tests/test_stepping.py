@@ -1,9 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import sia_core as sia
+from sia_core.evolution.marching import FixedSteps
 from sia_core.momentum.model import FAMILIES, LABELS
 from sia_core.studies import exact
 
@@ -74,6 +77,14 @@ def test_a_shortened_last_step_shortens_fssa_too():
     )
     cut, whole = (final(line, "W-SIAStokes-FSSA", dt=dt, end=2.0) for dt in (50.0, 2.0))
     np.testing.assert_array_equal(cut, whole)
+
+
+def test_a_long_run_ends_with_no_tiny_step():
+    sim, dt = sia.Simulation(sia.slab(8, 2), "SIA", check=False), 1 / 3
+    sim.state = replace(sim.state, time=300_000 * dt)
+    steps, end = FixedSteps(sim, dt, 300_001 * dt), 300_001 * dt
+    steps.take()
+    assert (sim.time, sim.state.dt) == (end, dt)
 
 
 @pytest.mark.parametrize("label", LABELS)

@@ -29,8 +29,9 @@ class FixedSteps:
         self._start, self._whole_steps, self._was_cut = sim.time, 0, False
 
     def take(self) -> None:
-        sim, slack = self._sim, 1e-9 * self._dt
+        sim = self._sim
         due = rounded_time(self._start + (self._whole_steps + 1) * self._dt)
+        slack = max(1e-9 * self._dt, 1e-13 * due)  # the second covers the rounding of `due`
         stop = _next_stop(self._stops, sim.time)
         arrival, is_cut = due if due < stop - slack else stop, due > stop + slack
         dt = arrival - sim.time if is_cut or self._was_cut else self._dt
