@@ -20,6 +20,7 @@ def thickness(label, kind, length, order=2, way=1, dx=250.0, check=False):
     """Up to the cut, after 300 years. The glacier ends by itself before 10 km."""
     x = np.arange(0, length + 1, dx)
     bed = 3000 - 0.1 * x + 300 * (kind == "headwall") * np.exp(-x / 800)
+    bed += 80 * (kind == "concave") * (x / 5000) ** 2 + 0.05 * (kind == "gentle") * x
     surface = bed + 120 * np.sqrt((1 - x / 9000).clip(0)) * (kind != "bare")
     if kind == "rough":
         bed = np.minimum(bed + 20 * np.sin(2 * np.pi * x / 1100), surface)
@@ -75,11 +76,24 @@ def test_a_finer_mesh_builds_no_dam():
     assert max(errors("W-Stokes-FSSA", dx=62.5)) < 0.03
 
 
-def test_a_rough_bed_at_the_cut_is_warned_of(recwarn):
-    thickness("W-Stokes-FSSA", "plain", CUT, check=True)
-    assert not [one for one in recwarn if one.category is sia.PhysicsWarning]
-    with pytest.warns(sia.PhysicsWarning, match="open end at x = 5000 m has bumps"):
-        thickness("W-Stokes-FSSA", "rough", CUT, check=True)
+@pytest.mark.filterwarnings("error::sia_core.PhysicsWarning")
+@pytest.mark.parametrize("way", [1, -1])
+def test_a_cut_through_a_slab_like_glacier_is_left_in_peace(way):
+    thickness("W-Stokes-FSSA", "narrowing", CUT, way=way, check=True)
+
+
+@pytest.mark.parametrize(
+    ("kind", "length", "way", "reason"),
+    [
+        ("rough", CUT, 1, "the bed has bumps"),
+        ("concave", 3000, -1, "the bed flattens or steepens"),
+        ("gentle", CUT, 1, "the surface falls by only"),
+        ("bare", 6500, -1, "the glacier is close to its snout"),
+    ],
+)
+def test_a_cut_that_may_be_far_off_is_warned_of(kind, length, way, reason):
+    with pytest.warns(sia.PhysicsWarning, match=f"open end at x = .* m {reason}"):
+        thickness("W-Stokes-FSSA", kind, length, way=way, check=True)
 
 
 def slab(slope, way=1):

@@ -81,9 +81,10 @@ class ConservativeScheme(Scheme):
         return StepResult(np.where(self._active.free, surface, self.floor), flow, gained)
 
     def floods_margin(self, before: State, after: State) -> bool:
-        """Ice that is thinner than the paper's floor passes FSSA's load straight to the bed.
+        """Whether the step piled a tower of ice on a point that was nearly bare.
 
-        So nothing pushes back, and a long step piles on such a point what should have flowed on.
+        FSSA stops that elsewhere, since the weight of the new ice drives it on. But ice of less
+        than 10 m hardly deforms under any weight, so there only a shorter step helps.
         """
         thickness = before.surface - self.line.bed
         nearby = thickness[self._around].max(axis=0)

@@ -21,7 +21,11 @@ _LEAST_GAP = 0.1  # m/yr; ice that hardly moves has no meaningful relative error
 _MOST_CELLS, _MOST_LAYERS, _STOKES_LAYERS = 200, 8, 3  # keep the comparison under a second
 _PILE, _SWING = 0.05, 0.01  # of the greatest thickness
 _THICK_CUT = 0.2  # of the greatest thickness
+# Beyond each of these four, we found cut glaciers that were over 10 % off the uncut ones.
 _ROUGH = 0.02  # of the thickness at the cut
+_BEND = 0.1  # of the slope at the cut
+_GENTLE_SLOPE = 0.07
+_NEAR_SNOUT = 3.0  # in units of H / S, the distance over which a change at the cut is felt
 _FLOOR_SHARE = 0.05  # of the glacier's volume
 _SWINGS = 3  # in a row
 
@@ -126,12 +130,30 @@ class Watch:
                 f"The surface does not fall toward {place}, so hardly any ice leaves there, and "
                 "none enters. Make that end 'closed' if it is a divide, or 'pinned' to feed ice in."
             )
-        elif (roughness := slab.roughness(state.surface)) > _ROUGH:
+        elif reason := self._why_unlike_a_slab(state, end):
             _warn(
-                f"The bed near {place} has bumps of {roughness:.0%} of the thickness, so what "
-                f"lies beyond is hard to guess. The ice in the last {10 * thickness[end]:.0f} m "
-                "may be over 10 % too thick or too thin. Extend the line, if that ice matters."
+                f"Near {place} {reason}, so what lies beyond is hard to guess. The ice there may "
+                "be over 10 % too thick or too thin, and some of that error reaches upstream. "
+                "Extend the line, if that ice matters."
             )
+
+    def _why_unlike_a_slab(self, state: State, end: int) -> str | None:
+        slab = self._scheme.momentum.slabs[end]
+        slope = abs(slab.slope(state.surface))
+        roughness, bend = slab.bed_shape(state.surface)
+        if roughness > _ROUGH:
+            return f"the bed has bumps of {roughness:.0%} of the thickness"
+        if slope < _GENTLE_SLOPE:
+            return f"the surface falls by only {slope:.1%}"
+        if bend > _BEND * slope:
+            return "the bed flattens or steepens"
+        # What melts or thickens the ice is taken from the flux, which runs out at the snout.
+        last_points = np.s_[-3:] if end else np.s_[:3]
+        loss = (self._scheme.grid.width * (state.rate - state.mass_balance))[last_points].mean()
+        felt_over = (state.surface - self._line.bed)[end] / slope
+        if abs(state.flux[end]) < _NEAR_SNOUT * felt_over * loss:
+            return "the glacier is close to its snout"
+        return None
 
     def _check_closed_end(self, state: State, end: int) -> None:
         """Add up what flows into the end's point. An end near the top is a divide, not a dam."""

@@ -41,7 +41,7 @@ class Momentum(ABC):
         self.friction = model.friction_at(line.x)
         self.bed_slope = self.grid.centred_slope(line.bed)
         self.open_ends = model.ends_that_are("open", line)
-        self.slabs = {end: SlabBeyond(line, end) for end in self.open_ends}
+        self.slabs = {end: SlabBeyond(line, self.grid, end) for end in self.open_ends}
         self._down = line.down
 
     @abstractmethod

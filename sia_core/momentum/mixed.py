@@ -68,7 +68,8 @@ class MixedSystem(Momentum):
     def prepare(self, surface: Floats, load: SurfaceLoad) -> None:
         """Stretch the mesh to the surface, and set the coefficients of the forms."""
         self.mesh.follow(surface, self.viscosity_slope(surface))
-        self.mesh.spread(self.length_beyond(surface), self.mesh.length_beyond)
+        if self.open_ends:
+            self.mesh.spread(self.length_beyond(surface), self.mesh.length_beyond)
         self.mesh.spread(load.mass_balance, self.ice.mass_balance)
         self.ice.dt.value = load.dt
 

@@ -13,8 +13,8 @@ from ..flowline.grid import Grid
 from ..support.arrays import Floats
 
 _THICKNESSES, _CELLS = 3.0, 5.0  # these add up to the slab's length
-# In ice thicknesses upstream: where a point counts most for the slope, and for the roughness.
-_SLOPE_REACH, _ROUGHNESS_REACH = 4.0, 10.0
+# In ice thicknesses upstream: where a point counts most for the slope, and for the bed's shape.
+_SLOPE_REACH, _BED_REACH = 4.0, 10.0
 # The share of the present slope that counts. All of it would let a thinning end drain itself.
 _STEEPENING = 0.8
 
@@ -25,9 +25,9 @@ class SlabBeyond:
     It holds the line as it began, and each point's distance from that end.
     """
 
-    def __init__(self, line: Flowline, end: int) -> None:
+    def __init__(self, line: Flowline, grid: Grid, end: int) -> None:
         self._line, self._end, self._outward = line, end, 1 if end else -1
-        self._distance, self._lengths = abs(line.x - line.x[end]), Grid(line).weights
+        self._distance, self._lengths = abs(line.x - line.x[end]), grid.weights
         self._last_cell = float(np.diff(line.x)[end])
         self._least_reach = np.sort(self._distance)[3] / 3  # so that three points count
         self._tilt = self._outward * line.down[0] / -line.down[1]
@@ -43,16 +43,23 @@ class SlabBeyond:
         """
         weights = self._weights(_SLOPE_REACH * self._thickness(surface))
         offset = self._distance - weights @ self._distance
-        fall_of = weights * offset / (weights @ offset**2)
-        fall = max(fall_of @ self._line.surface, _STEEPENING * fall_of @ surface) + self._tilt
+        least_squares = weights * offset / (weights @ offset**2)
+        at_start, at_present = least_squares @ self._line.surface, least_squares @ surface
+        fall = max(at_start, _STEEPENING * at_present) + self._tilt
         return float(-self._outward * max(fall, 0))
 
-    def roughness(self, surface: Floats) -> float:
-        """The bed's RMS distance from a parabola near the end, as a share of the thickness."""
-        weights = self._weights(_ROUGHNESS_REACH * self._thickness(surface))
+    def bed_shape(self, surface: Floats) -> tuple[float, float]:
+        """The roughness and the bend of the bed near the end, from a parabola through it.
+
+        The roughness is the bed's RMS distance from that parabola, as a share of the thickness.
+        The bend is the change of the parabola's slope within ten thicknesses.
+        """
+        reach = _BED_REACH * self._thickness(surface)
+        weights = self._weights(reach)
         trend = Polynomial.fit(self._distance, self._line.bed, 2, w=np.sqrt(weights))
         misfit = self._line.bed - trend(self._distance)
-        return float(np.sqrt(weights @ misfit**2)) / self._thickness(surface)
+        roughness = float(np.sqrt(weights @ misfit**2)) / self._thickness(surface)
+        return roughness, reach * abs(float(trend.deriv(2)(0)))
 
     def _weights(self, reach: float) -> Floats:
         """They fade out toward the end too, so that the slab does not follow the last cell."""

@@ -91,14 +91,16 @@ class SplitWeakSIA(Momentum):
 
     def solve(self, surface: Floats, load: SurfaceLoad) -> Flow:
         self.mesh.follow(surface, self.viscosity_slope(surface))
-        self.mesh.spread(self.length_beyond(surface), self.mesh.length_beyond)
+        if self.open_ends:
+            length_beyond = self.length_beyond(surface)
+            self.mesh.spread(length_beyond, self.mesh.length_beyond)
+            self._drag = self._bed_terms(self.grid.weights + length_beyond)[1]
         self._shear()
         d_dx, volume = self._d_dx(), self._volume()
         spreading = d_dx if self._spreading is self._d_dx else self._spreading()
         p = self._below_top @ self._solve_p(self._above_bed_rows @ (self._weight[1] * volume))
         driving = self._u_rows @ (self._weight[0] * volume - d_dx @ p)
         if self.open_ends:
-            self._drag = self._bed_terms(self.grid.weights + self.length_beyond(surface))[1]
             driving -= self._u_rows @ self._slab_gravity()
         theta_dt = self.model.fssa_weight * load.dt
         if theta_dt == 0:

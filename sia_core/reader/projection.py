@@ -51,7 +51,7 @@ def transformed(points: Floats, source: Any, target: Any) -> Floats:
         ) from error
 
 
-def distance_along(line: Floats, crs: Any) -> Floats:
+def distance_on_map(line: Floats, crs: Any) -> Floats:
     """In metres on the map, or on the ellipsoid if the map is in degrees or distorted."""
     steps = np.hypot(*np.diff(line.T)) * (1.0 if crs is None else unit_of(crs))
     if crs is not None and (globe := crs.geodetic_crs) is not None:

@@ -16,7 +16,7 @@ from ..support.arrays import Floats, Mask
 from .find_table import warn
 from .grid_roles import open_heights
 from .profile import resampled
-from .projection import distance_along, transformed
+from .projection import distance_on_map, transformed
 from .rasters import Raster
 from .series import Series
 
@@ -67,7 +67,7 @@ def read_section(
         _check_datums(rasters)
         first = next(iter(rasters.values()))
         line = _samples(transformed(corners, first.crs if crs is None else crs, first.crs), rasters)
-        distance = distance_along(line, first.crs)
+        distance = distance_on_map(line, first.crs)
         series = {
             role: (_thickness if role == "thickness" else _height)(one, line, first.crs, distance)
             for role, one in rasters.items()
