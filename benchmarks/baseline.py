@@ -4,7 +4,9 @@ import basix.ufl
 import numpy as np
 import ufl
 
+from sia_core.flowline import lattice
 from sia_core.flowline.geometry import Flowline
+from sia_core.flowline.sheet import Sheet
 from sia_core.momentum import Flow, SurfaceLoad, forms
 from sia_core.momentum.backend import dolfinx
 from sia_core.momentum.compiler import jit_options
@@ -12,8 +14,10 @@ from sia_core.momentum.equations import Stokes
 from sia_core.momentum.linear.iteration import TOLERANCE
 from sia_core.momentum.linear.newton import line_search
 from sia_core.momentum.mesh import ExtrudedMesh
-from sia_core.momentum.mixed import MixedSystem
+from sia_core.momentum.mixed import FlowlineSystem
 from sia_core.momentum.model import Model
+from sia_core.momentum.sheet.closed_form import SheetClosedForm
+from sia_core.momentum.sheet.mesh import SheetMesh
 from sia_core.support.arrays import Floats, Indices
 
 MUMPS = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
@@ -31,11 +35,11 @@ def solve(a: ufl.Form, L: ufl.Form, space: object, fixed: list[Indices]) -> Floa
     return np.array(problem.solve().x.array)
 
 
-class PlainStokes(MixedSystem):
+class PlainStokes(FlowlineSystem):
     """W-Stokes takes Newton steps from the last time step's solution, to the same tolerance."""
 
     def __init__(self, line: Flowline, model: Model) -> None:
-        super().__init__(Stokes(line, model))
+        super().__init__(line, Stokes(line, model))
 
     def warm_up(self, surface: Floats, load: SurfaceLoad) -> None:
         super().solve(surface, load)
@@ -84,3 +88,35 @@ class PlainWeakSIA:
         fixed = [self.u[0], self.u[:, [0, -1]], self.w[0], self.p[-1]]
         values = solve(self.a, self.L, self.space, fixed)
         return Flow(values[self.u[-1]], values[self.w[-1]], np.zeros(surface.size + 1))
+
+
+class PlainSheet:
+    """W-SIAStokes between walls, on the usual vector element."""
+
+    def __init__(self, sheet: Sheet, model: Model) -> None:
+        self.slope = SheetClosedForm(sheet, model).viscosity_slope
+        self.mesh = mesh = SheetMesh(sheet)
+        velocity = basix.ufl.element("Lagrange", "hexahedron", 2, shape=(3,))
+        pressure = basix.ufl.element("Lagrange", "hexahedron", 1)
+        element = basix.ufl.mixed_element([velocity, pressure])
+        self.space = dolfinx.fem.functionspace(mesh.domain, element)
+        enclosed = lattice.points_of(sheet.cells, periodic=False, degree=2).enclosed
+        self.fixed, self.top = [], np.full((3, *enclosed.shape), -1)
+        for component in range(3):
+            scalar_space, dofs = self.space.sub(0).sub(component).collapse()
+            dofs, (row, column, level) = np.ravel(dofs), mesh.nodes(scalar_space, 2)
+            self.fixed.append(dofs[(level == 0) | ~enclosed[row, column]])
+            on_top = level == 2 * sheet.nz
+            self.top[component, row[on_top], column[on_top]] = dofs[on_top]
+        (u, p), (v, q) = ufl.TrialFunctions(self.space), ufl.TestFunctions(self.space)
+        self.ice = ice = mesh.ice(model, u, p)
+        stokes = Stokes(sheet, model)
+        form = stokes.viscous_terms(ice, forms.sia_viscosity(ice), v) + stokes.fssa(ice, v)
+        self.a, self.L = ufl.system(form + stokes.pressure_and_gravity(ice, v, q))
+
+    def solve(self, surface: Floats, load: SurfaceLoad) -> Flow:
+        self.mesh.follow(surface, self.slope(surface))
+        self.ice.dt.value = load.dt
+        values = solve(self.a, self.L, self.space, self.fixed)
+        at_surface = np.append(values, 0)[self.top[:, ::2, ::2]]
+        return Flow(at_surface[:2], at_surface[2], np.zeros(1))

@@ -20,10 +20,12 @@ from .evolution.simulation import Simulation
 from .evolution.velocity import velocity
 from .flowline.cases import greenland, ice_cap, slab
 from .flowline.geometry import Flowline
+from .flowline.sheet import Sheet
 from .momentum.model import Model
 from .plots.vtk import to_pyvista, write_vtk
 from .reader.profile import read_flowline
 from .reader.section import read_section
+from .reader.sheet import read_sheet
 from .stability.search import largest_step, scaling_exponent
 from .stability.step_limit import StepLimit
 from .version import __version__
@@ -36,6 +38,7 @@ __all__ = [
     "Model",
     "PhysicsWarning",
     "RunError",
+    "Sheet",
     "SiaError",
     "Simulation",
     "SolveError",
@@ -49,6 +52,7 @@ __all__ = [
     "open_run",
     "read_flowline",
     "read_section",
+    "read_sheet",
     "scaling_exponent",
     "simulate",
     "slab",

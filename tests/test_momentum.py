@@ -9,7 +9,7 @@ from sia_core.momentum.backend import dolfinx
 from sia_core.momentum.compiler import compile_form
 from sia_core.momentum.equations import Stokes
 from sia_core.momentum.linear.direct import ConstrainedLU
-from sia_core.momentum.mixed import MixedSystem
+from sia_core.momentum.mixed import FlowlineSystem
 from sia_core.momentum.model import FAMILIES
 from sia_core.studies import exact
 
@@ -48,7 +48,7 @@ def test_ice_slides_along_a_steep_bed(label):
     assert float(base.w) == pytest.approx(-along * np.sin(angle), rel=5e-3)
 
 
-class Manufactured(MixedSystem):
+class Manufactured(FlowlineSystem):
     """The product's forms, mesh and constraints, loaded so that a chosen flow solves them."""
 
     def exact(self):

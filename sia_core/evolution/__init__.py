@@ -1,13 +1,16 @@
 """The surface in time: the two schemes for one step, a `Simulation`, and whole runs."""
 
-from ..flowline.geometry import Flowline
+from ..flowline.sheet import Geometry, Sheet
 from ..momentum.model import Model
 from .conservative_scheme import ConservativeScheme
-from .paper_scheme import PaperScheme
+from .paper_scheme import FlowlineScheme
 from .scheme import Scheme
+from .sheet_scheme import SheetScheme
 
-_SCHEMES = {"paper": PaperScheme, "conservative": ConservativeScheme}
+_SCHEMES = {"paper": FlowlineScheme, "conservative": ConservativeScheme}
 
 
-def build_scheme(line: Flowline, model: Model) -> Scheme:
+def build_scheme(line: Geometry, model: Model) -> Scheme:
+    if isinstance(line, Sheet):
+        return SheetScheme(line, model)
     return _SCHEMES[model.scheme](line, model)

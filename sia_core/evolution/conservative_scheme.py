@@ -11,6 +11,7 @@ import numpy as np
 
 from ..errors import SolveError
 from ..flowline.geometry import Flowline
+from ..flowline.grid import Grid
 from ..momentum import Flow, FluxLoad, SurfaceLoad
 from ..momentum.model import Model
 from ..support.arrays import Floats
@@ -47,6 +48,10 @@ class ConservativeScheme(Scheme):
 
     It holds the limiter and the last step's active set, which is the next step's first guess.
     """
+
+    line: Flowline
+    grid: Grid
+    pinned: list[int]
 
     def __init__(self, line: Flowline, model: Model) -> None:
         super().__init__(line, model)

@@ -3,12 +3,14 @@
 import warnings
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ..errors import PhysicsWarning, SiaError
 from ..flowline.cases import is_papers_case
 from ..flowline.geometry import Flowline
+from ..flowline.sheet import Geometry, Sheet
 from ..momentum import build_momentum
 from ..momentum.model import Model
 from ..support.arrays import Floats
@@ -38,11 +40,14 @@ def speed_error(u: Floats, stokes: Floats) -> float:
     return float(np.linalg.norm(u - stokes) / max(np.linalg.norm(stokes), 1e-300))
 
 
-def check_model(line: Flowline, model: Model, surface: Floats, time: float = 0.0) -> bool:
+def check_model(line: Geometry, model: Model, surface: Floats, time: float = 0.0) -> bool:
     """Warn, and return True, if a shallow model's velocity is far from that of W-Stokes.
 
     The error is measured, because the aspect ratio, the slope and the sliding do not predict it.
+    On a sheet that would cost more than many steps, so it is not done.
     """
+    if isinstance(line, Sheet):
+        return False
     if model.family == "W-Stokes" or model.viscosity or (is_papers_case(line) and not model.slides):
         return False
     try:
@@ -82,6 +87,7 @@ class Watch:
     def __init__(self, scheme: Scheme, start: State, fixed_step: bool) -> None:
         self._scheme, self._line, self._model = scheme, scheme.line, scheme.model
         self._start = start
+        self._grid: Any = scheme.grid  # only a flowline has the ends and the fluxes that need it
         self._model_is_off = check_model(self._line, self._model, start.surface, start.time)
         self._piled = dict.fromkeys(self._model.ends_that_are("closed", self._line), 0.0)  # m
         # The limiter keeps an unstable run from blowing up, so its swings are the only sign.
@@ -149,7 +155,7 @@ class Watch:
             return "the bed flattens or steepens"
         # What melts or thickens the ice is taken from the flux, which runs out at the snout.
         last_points = np.s_[-3:] if end else np.s_[:3]
-        loss = (self._scheme.grid.width * (state.rate - state.mass_balance))[last_points].mean()
+        loss = (self._grid.width * (state.rate - state.mass_balance))[last_points].mean()
         felt_over = (state.surface - self._line.bed)[end] / slope
         if abs(state.flux[end]) < _NEAR_SNOUT * felt_over * loss:
             return "the glacier is close to its snout"
@@ -157,7 +163,7 @@ class Watch:
 
     def _check_closed_end(self, state: State, end: int) -> None:
         """Add up what flows into the end's point. An end near the top is a divide, not a dam."""
-        inflow = state.dt * self._scheme.grid.convergence(state.flux)[end]
+        inflow = state.dt * self._grid.convergence(state.flux)[end]
         self._piled[end] = max(self._piled[end] + inflow, 0)
         thickness = state.surface - self._line.bed
         at_wall = thickness[[0, 1] if end == 0 else [-1, -2]].max() - self._model.min_thickness
@@ -173,7 +179,7 @@ class Watch:
             )
 
     def _check_swing(self, state: State) -> None:
-        self._rates = [*self._rates[-2:], self._scheme.grid.convergence(state.flux)]
+        self._rates = [*self._rates[-2:], self._grid.convergence(state.flux)]
         if len(self._rates) < 3:
             return
         before, now = state.dt * np.diff(self._rates, axis=0) / 2

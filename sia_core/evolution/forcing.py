@@ -1,18 +1,20 @@
 """The climate forcing: the surface mass balance that a step sees."""
 
 from collections.abc import Callable, Iterator
+from inspect import signature
 from math import ceil, floor
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..flowline.geometry import Flowline
+from ..errors import InputError
+from ..flowline.sheet import Geometry, Sheet, ranks_of
 from ..momentum.model import Model
 from ..support import validate
 from ..support.arrays import Floats
 from .state import State
 
-MassBalance = ArrayLike | Callable[[Floats, Floats, float], ArrayLike] | None
+MassBalance = ArrayLike | Callable[..., ArrayLike] | None
 
 _BLOCK, _SHORTEST_BLOCK = 32, 16  # years
 _SMOOTH = 1e-5  # m/yr that a block's samples may differ from a cubic in time
@@ -23,20 +25,21 @@ _GAUSS = 0.5 + np.array([-1, 1]) / 12**0.5
 class Forcing:
     """Holds the mass balance that a user gave, and turns it into checked values for each step.
 
-    It is zero at a pinned end. A function of time is averaged in blocks of years. In a block where
-    it is smooth, two samples serve, and otherwise it is sampled every month.
+    It is zero at a pinned point. A function of time is averaged in blocks of years. In a block
+    where it is smooth, two samples serve, and otherwise it is sampled every month.
     """
 
-    def __init__(self, line: Flowline, model: Model, given: MassBalance = None) -> None:
+    def __init__(self, line: Geometry, model: Model, given: MassBalance = None) -> None:
         self._line, self._order = line, model.order
-        self._floor = line.bed + model.min_thickness
-        self._pinned = model.ends_that_are("pinned", line)
+        self._floor, self._pinned = model.floor(line), model.pinned_points(line)
+        if isinstance(line, Sheet) and callable(given):
+            _require_four_arguments(given)
         self._given = 0.0 if given is None else given
         self._steady: Floats | None = None
         self._last_block: tuple[tuple[int, float], bool] | None = None  # and whether it is smooth
 
     def initial_state(self) -> State:
-        """The flowline's surface, raised to the thickness floor, and its mass balance."""
+        """The first surface, raised to the thickness floor, and its mass balance."""
         surface = np.maximum(self._line.surface, self._floor)
         return State.initial(surface, self.at(surface, 0.0))
 
@@ -57,15 +60,24 @@ class Forcing:
     def at(self, surface: Floats, time: float) -> Floats:
         if self._steady is not None:
             return self._steady
-        given = self._given
-        if callable(given):
-            given = given(self._line.x, surface.copy(), time)
-        a = validate.profile(f"mass_balance (t = {time:g} yr)", given, surface.size)
+        ranks = ranks_of(self._line)
+        own = ranks.each(lambda: self._evaluated(surface, time))
+        a = ranks.first(lambda: own)  # a function with random weather differs from rank to rank
         a[self._pinned] = 0
         if self._line.periodic:
-            a[0] = a[-1] = (a[0] + a[-1]) / 2
+            for rows in (a, a.T)[: a.ndim]:
+                rows[0] = rows[-1] = (rows[0] + rows[-1]) / 2
         self._steady = None if callable(self._given) else a
         return a
+
+    def _evaluated(self, surface: Floats, time: float) -> Floats:
+        line, given, name = self._line, self._given, f"mass_balance (t = {time:g} yr)"
+        if not isinstance(line, Sheet):
+            given = given(line.x, surface.copy(), time) if callable(given) else given
+            return validate.profile(name, given, surface.size)
+        if callable(given):
+            given = given(*np.meshgrid(line.x, line.y), surface.copy(), time)
+        return validate.on_map(name, given, surface.shape)
 
     def mean(self, surface: Floats, start: float, stop: float, end: float) -> Floats:
         """The mean from `start` to `stop`. The user's function is never asked beyond `end`."""
@@ -87,11 +99,23 @@ class Forcing:
             smooth = last - first >= _SHORTEST_BLOCK
             if smooth:
                 times = np.array([time for time, _ in _samples(first, last, 1)])
-                values = np.array([self.at(surface, time) for time in times])
+                values = np.array([self.at(surface, time).ravel() for time in times])
                 cubics = np.linalg.qr(np.vander(times - first, 4))[0]
                 smooth = abs(values - cubics @ (cubics.T @ values)).max() < _SMOOTH
             self._last_block = (block, end), smooth
         return self._last_block[1]
+
+
+def _require_four_arguments(function: Callable[..., ArrayLike]) -> None:
+    try:
+        signature(function).bind(*"xyht")
+    except TypeError as error:
+        raise InputError(
+            f"On a sheet, mass_balance is called as a(x, y, h, t), which this function refuses "
+            f"({error}). Give it those four arguments."
+        ) from None
+    except ValueError:
+        pass  # a compiled function may not tell
 
 
 def _pieces(start: float, stop: float, length: float) -> Iterator[tuple[int, float, float]]:

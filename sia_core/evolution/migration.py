@@ -25,7 +25,7 @@ def completed(run: xr.Dataset) -> xr.Dataset:
     x, bed = run["x"].to_numpy(), run["bed"].to_numpy()
     grid = Grid(Flowline(x, bed, bed, periodic=bool(run.attrs["periodic"])))
     floor = json.loads(run.attrs["parameters"])["min_thickness"]
-    unknown = dict.fromkeys(set(records.PROFILES) - set(run.variables), x * np.nan)
+    unknown = dict.fromkeys(set(records.PROFILES) - {*run.variables, "surface_v"}, x * np.nan)
     unknown["flux"] = np.full(x.size + 1, np.nan)
     surfaces = run["surface"].to_numpy()
     records.add_records(run, [unknown | records.glacier(grid, h - bed, floor) for h in surfaces])

@@ -6,10 +6,12 @@ where Dx takes centred differences. Upwind viscosity (UV) adds dx |u| / 2 times 
 h_new to the rate of change.
 """
 
+from abc import abstractmethod
 from functools import cached_property
 
 import numpy as np
 
+from ..flowline.grid import Grid
 from ..momentum import Flow, SurfaceLoad
 from ..support.arrays import Floats
 from .scheme import Scheme, Solve, StepResult
@@ -26,15 +28,31 @@ class PaperScheme(Scheme):
         flow = self.momentum.solve(h, load)
         moved = h + self.change_under(flow, h, a, dt)
 
-        outflow = -dt * sum(_inflow(flow.flux, end) for end in self.pinned)
-        surface, gained = self.lift_to_floor(moved, dt * a, outflow)
+        surface, gained = self.lift_to_floor(moved, dt * a, -dt * self.into_pinned(flow))
         return StepResult(surface, flow, gained)
 
-    def change_under(self, flow: Flow, h: Floats, a: Floats, dt: float) -> Floats:
-        """h_new - h, from the equation above with (I + dt diag(u) Dx) h taken from both sides.
+    def change(self, solve: Solve, state: State, a: Floats, dt: float) -> Floats:
+        return self.change_under(solve(state.surface, SurfaceLoad(dt, a)), state.surface, a, dt)
 
-        The matrix is tridiagonal. It is held as a stencil, whose rows multiply the left neighbour,
-        the point itself and the right neighbour.
+    @abstractmethod
+    def change_under(self, flow: Flow, h: Floats, a: Floats, dt: float) -> Floats:
+        """h_new - h, from the equation above with (I + dt diag(u) Dx) h taken from both sides."""
+
+    @abstractmethod
+    def into_pinned(self, flow: Flow) -> float:
+        """The net flux into the pinned points, where the ice leaves."""
+
+
+class FlowlineScheme(PaperScheme):
+    """The paper's scheme on a flowline."""
+
+    grid: Grid
+    pinned: list[int]
+
+    def change_under(self, flow: Flow, h: Floats, a: Floats, dt: float) -> Floats:
+        """The matrix is tridiagonal, and is held as a stencil.
+
+        Its rows multiply the left neighbour, the point itself and the right neighbour.
         """
         grid, distance = self.grid, dt * flow.u
         right_side = dt * (flow.w + a) - distance * grid.centred_slope(h)
@@ -52,8 +70,8 @@ class PaperScheme(Scheme):
             change[end] = 0  # exactly, whatever round-off the solve left
         return change
 
-    def change(self, solve: Solve, state: State, a: Floats, dt: float) -> Floats:
-        return self.change_under(solve(state.surface, SurfaceLoad(dt, a)), state.surface, a, dt)
+    def into_pinned(self, flow: Flow) -> float:
+        return sum(_inflow(flow.flux, end) for end in self.pinned)
 
     @cached_property
     def _centred_stencil(self) -> Floats:

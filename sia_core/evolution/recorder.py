@@ -10,21 +10,24 @@ from typing import Any
 import xarray as xr
 
 from ..errors import RunError
+from ..flowline.sheet import ranks_of
 from . import records, runfile
 from .simulation import Simulation
+from .state import State
 
 
 class Recorder:
     """Stores the states of `simulate` that are due, in memory or in a run file.
 
     Use it in a `with` block, at whose end it stores the last state however the run ended. If the
-    run failed, it gives the error all that was stored.
+    run failed, it gives the error all that was stored. Of the ranks that share a sheet, only the
+    first writes the file.
     """
 
     def __init__(
         self, sim: Simulation, parameters: dict[str, Any], interval: float, times: Sequence[float]
     ) -> None:
-        self._sim, self._parameters = sim, parameters
+        self._sim, self._parameters, self._ranks = sim, parameters, ranks_of(sim.scheme.line)
         self._interval, self._times = interval, set(times)
         self._records, self._stored_time = [self._record()], sim.time
         self._append = self._records.append
@@ -33,15 +36,21 @@ class Recorder:
 
     def write_to(self, path: Path, resume: bool, overwrite: bool, end: float) -> None:
         """Store in this file from now on. If it is resumed, the simulation goes on from its end."""
-        appending = runfile.appending(path, self.dataset(), resume, overwrite, end)
-        file = self._open_file.enter_context(appending)
-        self._sim.state, self._stored_time = file.state, file.state.time
-        self._path, self._append = path, file.append
+
+        def open_file() -> State:
+            appending = runfile.appending(path, self.dataset(), resume, overwrite, end)
+            file = self._open_file.enter_context(appending)
+            self._append = file.append
+            return file.state
+
+        self._append = lambda record: None
+        self._sim.state = self._ranks.first(open_file)
+        self._path, self._stored_time = path, self._sim.time
 
     def store_if_due(self) -> None:
         time = self._sim.time
         if time in self._times or self._intervals(time) > self._intervals(self._stored_time):
-            self._store()
+            self._ranks.each(self._store)
 
     def dataset(self) -> xr.Dataset:
         if self._path:
@@ -59,14 +68,20 @@ class Recorder:
         self._stored_time = self._sim.time
         self._append(self._record())
 
+    def _close(self) -> None:
+        with self._open_file:
+            if self._sim.time != self._stored_time:
+                self._store()
+
     def __enter__(self) -> "Recorder":
         return self
 
     def __exit__(
         self, _: type | None, error: BaseException | None, __: TracebackType | None
     ) -> None:
-        with self._open_file:
-            if self._sim.time != self._stored_time:
-                self._store()
+        if error is None or isinstance(error, RunError):
+            self._ranks.each(self._close)
+        else:
+            self._close()  # any other error may be this rank's alone, so it must wait for none
         if isinstance(error, RunError):
-            error.run = self.dataset()
+            error.run = self._ranks.each(self.dataset)

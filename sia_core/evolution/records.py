@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..flowline.geometry import Flowline
 from ..flowline.grid import Grid
+from ..flowline.map_grid import MapGrid
+from ..flowline.sheet import Geometry, Sheet
 from ..support.arrays import Floats
 from ..version import __version__, library_versions
 from .scheme import Scheme
@@ -16,7 +17,8 @@ from .state import Budget, State
 FORMAT_VERSION = 2
 BARE_GROUND = 1.1  # ice up to this multiple of the thickness floor counts as bare ground
 
-# name: (units, long name). "m2" is a volume per metre of width, and becomes "m3" with a width.
+# name: (units, long name). A volume in "m2" is per metre of width. A flowband's or a sheet's is in
+# "m3". Only a sheet has `surface_v` and `area`, and only a flowline `length`.
 PROFILES = {
     "surface": ("m", "surface height"),
     "thickness": ("m", "ice thickness; zero on bare ground"),
@@ -25,6 +27,7 @@ PROFILES = {
     "surface_rate": ("m year-1", "rate of surface change in the last step"),
     "surface_u": ("m year-1", "horizontal surface velocity in the last step"),
     "surface_u_rate": ("m year-2", "rate of change of that velocity"),
+    "surface_v": ("m year-1", "surface velocity along y in the last step"),
 }
 FACES = {"flux": ("m2 year-1", "flux in the last step: left end, each cell, right end")}
 SERIES = {
@@ -35,6 +38,7 @@ SERIES = {
     "solves": ("1", "steps tried, rejected ones included"),
     "ice_volume": ("m2", "volume of the glacier, without bare ground"),
     "length": ("m", "length of the line that ice covers"),
+    "area": ("m2", "map area that ice covers"),
     "volume": ("m2", "volume between bed and surface, the thickness floor included"),
     "energy": ("m3", "integral of the squared surface height, about its mean if periodic"),
     "budget_mass_balance": ("m2", "volume gained from the surface mass balance"),
@@ -51,26 +55,32 @@ def describe(units: str, long_name: str, **others: str) -> dict[str, str]:
     return {"units": units, "long_name": long_name, **others}
 
 
-def geometry(line: Flowline) -> xr.Dataset:
-    """What every result holds: x, the bed and the flowline's settings.
+def dimensions(line: Geometry) -> tuple[str, ...]:
+    return ("y", "x") if isinstance(line, Sheet) else ("x",)
+
+
+def geometry(line: Geometry) -> xr.Dataset:
+    """What every result holds: the axes, the bed and the geometry's settings.
 
     No `Conventions` is declared: CF admits only calendar dates as time, and ours is plain years.
     """
-    profiles = {
-        "bed": ("x", line.bed, describe("m", "bed height", standard_name="bedrock_altitude"))
-    }
-    if line.width is not None:
-        profiles["width"] = ("x", line.width, describe("m", "width of the flowband"))
-    return xr.Dataset(
-        profiles,
-        {"x": ("x", line.x, describe("m", "distance along the flowline"))},
-        {
-            "source": f"sia_core {__version__}",
-            "geometry": line.source,
-            "ny": line.ny,
-            "periodic": int(line.periodic),
-            "tilt_degrees": line.tilt_degrees,
-        },
+    dims, bed = dimensions(line), describe("m", "bed height", standard_name="bedrock_altitude")
+    result = xr.Dataset({"bed": (dims, line.bed, bed)})
+    if isinstance(line, Sheet):
+        for axis in dims:
+            result[axis] = (axis, getattr(line, axis), describe("m", f"{axis} on the map"))
+        extent = describe("1", "1 where the surface may move; the mesh has the cells around it")
+        result["extent"] = (dims, line.extent.astype("i1"), extent)
+    else:
+        result["x"] = ("x", line.x, describe("m", "distance along the flowline"))
+        if line.width is not None:
+            result["width"] = ("x", line.width, describe("m", "width of the flowband"))
+    return result.assign_attrs(
+        source=f"sia_core {__version__}",
+        geometry=line.source,
+        **({"nz": line.nz} if isinstance(line, Sheet) else {"ny": line.ny}),
+        periodic=int(line.periodic),
+        tilt_degrees=line.tilt_degrees,
     )
 
 
@@ -78,30 +88,37 @@ def ice_thickness(thickness: Floats, min_thickness: float) -> Floats:
     return np.where(thickness > BARE_GROUND * min_thickness, thickness, 0.0)
 
 
-def glacier(grid: Grid, thickness: Floats, min_thickness: float) -> Record:
+def glacier(grid: Grid | MapGrid, thickness: Floats, min_thickness: float) -> Record:
     """The ice itself, without the floor that stands in for bare ground."""
     ice = ice_thickness(thickness, min_thickness)
-    return {
-        "thickness": ice,
-        "ice_volume": grid.integral(ice),
-        "length": grid.line_integral(np.sign(ice)),
-    }
+    record = {"thickness": ice, "ice_volume": grid.integral(ice)}
+    if isinstance(grid, MapGrid):
+        return record | {"area": grid.integral(np.sign(ice))}
+    return record | {"length": grid.line_integral(np.sign(ice))}
+
+
+def _motion(line: Geometry, state: State) -> Record:
+    """The paper's scheme, the only one on a sheet, needs no flux or acceleration to resume."""
+    unknown = np.full_like(state.surface, np.nan)
+    if isinstance(line, Sheet):
+        u, v = (unknown, unknown) if state.u is None else state.u
+        return {"surface_speed": np.hypot(u, v), "surface_u": u, "surface_v": v}
+    u = unknown if state.u is None else state.u
+    to_resume = {"surface_u_rate": state.u_rate, "flux": state.flux}
+    return {"surface_speed": abs(u), "surface_u": u, **to_resume}
 
 
 def to_record(scheme: Scheme, start: State, state: State) -> Record:
     grid, line = scheme.grid, scheme.line
     change = grid.integral(state.surface - start.surface)
-    ice = glacier(grid, state.surface - line.bed, scheme.model.min_thickness)
-    u = np.full_like(line.x, np.nan) if state.u is None else state.u
-    return ice | {
+    record = glacier(grid, state.surface - line.bed, scheme.model.min_thickness)
+    record |= _motion(line, state)
+    record["surface_speed"] *= record["thickness"] > 0
+    return record | {
         "time": state.time,
         "surface": state.surface,
-        "surface_speed": abs(u) * (ice["thickness"] > 0),
         "mass_balance": state.mass_balance,
         "surface_rate": state.rate,
-        "surface_u": u,
-        "surface_u_rate": state.u_rate,
-        "flux": state.flux,
         "dt": state.dt,
         "next_dt": state.next_dt,
         "steps": float(state.steps),
@@ -115,15 +132,18 @@ def to_record(scheme: Scheme, start: State, state: State) -> Record:
 
 def last_state(run: xr.Dataset) -> State:
     last = {name: values.to_numpy() for name, values in run.isel(time=-1).variables.items()}
+    u = last["surface_u"]
+    if "surface_v" in last:
+        u = np.array([u, last["surface_v"]])
     return State(
         time=float(last["time"]),
         surface=last["surface"],
         rate=last["surface_rate"],
         mass_balance=last["mass_balance"],
         budget=Budget(*(float(last[f"budget_{name}"]) for name in Budget._fields)),
-        u=last["surface_u"] if np.isfinite(last["surface_u"]).all() else None,
-        u_rate=np.nan_to_num(last["surface_u_rate"]),
-        flux=np.nan_to_num(last["flux"]),
+        u=u if np.isfinite(u).all() else None,
+        u_rate=np.nan_to_num(last.get("surface_u_rate", 0 * u)),
+        flux=np.nan_to_num(last.get("flux", np.zeros(1))),
         dt=float(last["dt"]),
         next_dt=float(last["next_dt"]),
         steps=int(last["steps"]),
@@ -135,9 +155,9 @@ def add_records(run: xr.Dataset, records: list[Record]) -> None:
     """Give `run` a variable for each entry of the records."""
     for name in (name for name in RECORDED if name in records[0]):
         units, long_name = RECORDED[name]
-        if "width" in run:
+        if ("width" in run or "extent" in run) and name != "area":
             units = units.replace("m3", "m4").replace("m2", "m3")
-        along = ["x"] if name in PROFILES else ["face"] if name in FACES else []
+        along = run["bed"].dims if name in PROFILES else ["face"] if name in FACES else []
         run[name] = (
             ["time", *along],
             np.array([r[name] for r in records]),
@@ -147,10 +167,10 @@ def add_records(run: xr.Dataset, records: list[Record]) -> None:
 
 def settings(run: xr.Dataset) -> dict[str, Any]:
     """All that must be the same for a run to be resumed."""
+    arrays = ("x", "y", "bed", "initial_mass_balance", "width", "extent")
     return json.loads(run.attrs["parameters"]) | {
-        **{name: run.attrs[name] for name in ("ny", "periodic", "tilt_degrees")},
-        **{name: run[name].to_numpy() for name in ("x", "bed", "initial_mass_balance")},
-        "width": run["width"].to_numpy() if "width" in run else None,
+        **{name: run.attrs.get(name) for name in ("ny", "nz", "periodic", "tilt_degrees")},
+        **{name: run[name].to_numpy().astype(float) if name in run else None for name in arrays},
         "initial surface": run["surface"][0].to_numpy(),
     }
 
@@ -163,12 +183,12 @@ def to_dataset(
     add_records(run, records)
     run["surface"].attrs["standard_name"] = "surface_altitude"
     run["initial_mass_balance"] = (
-        "x",
+        dimensions(line),
         start.mass_balance,
         describe("m year-1", "surface mass balance at the start, as ice"),
     )
     return run.assign_attrs(
-        title=f"{model.label} flowline run",
+        title=f"{model.label} {type(line).__name__.lower()} run",
         history=f"written by sia_core.simulate {__version__}",
         format_version=FORMAT_VERSION,
         model=model.label,

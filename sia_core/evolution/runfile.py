@@ -151,7 +151,7 @@ def appending(
         stored = migration.upgraded(opened) if is_old else opened
         _check_same_run(path, stored, start)
         # A full disk can leave a record with unwritten values. It is written over.
-        last = stored[[*RECORDED]].isel(time=-1).reset_coords()
+        last = stored[[name for name in RECORDED if name in stored]].isel(time=-1).reset_coords()
         records = stored.sizes["time"] - any((v >= _UNWRITTEN).any() for v in last.values())
         stored = stored.isel(time=slice(records))
         state = last_state(stored)
@@ -184,7 +184,7 @@ def _writing(path: Path) -> Iterator[None]:
 def _same(old: Any, new: Any) -> bool:
     if all(np.ndim(value) and np.asarray(value).dtype.kind == "f" for value in (old, new)):
         # Another machine may round the same geometry differently.
-        return len(old) == len(new) and np.allclose(old, new, rtol=1e-12, atol=1e-12)
+        return np.shape(old) == np.shape(new) and np.allclose(old, new, rtol=1e-12, atol=1e-12)
     return np.ndim(old) == np.ndim(new) and bool(old == new)
 
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..flowline.geometry import Flowline
-from ..flowline.grid import Grid
+from ..flowline.map_grid import grid_of
+from ..flowline.sheet import Geometry
 from ..momentum import Flow, SurfaceLoad, build_momentum
 from ..momentum.model import Model
 from ..support.arrays import Floats
@@ -29,21 +29,20 @@ class StepResult(NamedTuple):
 class Scheme(ABC):
     """Moves the surface by one step, for a `Simulation`.
 
-    It holds the momentum solver, the grid, the thickness floor as heights, and the pinned ends.
+    It holds the momentum solver, the grid, the thickness floor as heights, and the pinned points.
     """
 
     most_halvings = 0  # of a fixed step that fails or floods the margin
 
-    def __init__(self, line: Flowline, model: Model) -> None:
-        self.line, self.model, self.grid = line, model, Grid(line)
-        self.floor = line.bed + model.min_thickness
-        self.pinned = model.ends_that_are("pinned", line)
+    def __init__(self, line: Geometry, model: Model) -> None:
+        self.line, self.model, self.grid = line, model, grid_of(line)
+        self.floor, self.pinned = model.floor(line), model.pinned_points(line)
         self._ends = [] if line.periodic else [0, -1]
         self.momentum = build_momentum(line, model)
 
     @abstractmethod
     def step(self, state: State, a: Floats, dt: float) -> StepResult:
-        """One step under the mass balance `a`, which must be zero at pinned ends."""
+        """One step under the mass balance `a`, which must be zero at pinned points."""
 
     @abstractmethod
     def change(self, solve: Solve, state: State, a: Floats, dt: float) -> Floats:

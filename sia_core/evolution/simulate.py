@@ -1,6 +1,6 @@
 """A whole run: a loop over a `Simulation` that stores its states."""
 
-from contextlib import nullcontext
+from contextlib import ExitStack
 from math import inf
 from os import PathLike
 from pathlib import Path
@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..flowline.geometry import Flowline
+from ..flowline.sheet import Geometry, ranks_of
 from ..momentum import check_problem
 from ..momentum.model import Model
 from ..support import machine, validate
@@ -30,7 +30,7 @@ _PROGRESS = "{l_bar}{bar}| {n:.4g} of {total:.4g} yr [{elapsed}<{remaining}]"
 
 
 def simulate(
-    line: Flowline,
+    line: Geometry,
     model: Model | str,
     dt: float | str,
     end: float,
@@ -49,11 +49,13 @@ def simulate(
     """Move the surface from t = 0 to `end`, in years.
 
     Args:
+        line: a Flowline or a Sheet.
         dt: the step, or "auto" to choose each step from an estimate of its error.
         tolerance: with dt="auto", the RMS error allowed in one step, in metres. By default 1,
             or a thousandth of the greatest thickness if that is less.
         max_dt: with dt="auto", the largest step.
         mass_balance: in metres of ice a year: a number, one value per point, or a(x, h, t).
+            On a sheet it is a(x, y, h, t), where x and y are maps like h.
             A fixed step takes it at its middle, and an automatic one averages it.
         save_every: store the first step at or after each multiple of this time (end / 1000).
             The start and the end are always stored. It never changes the steps.
@@ -66,10 +68,11 @@ def simulate(
             end, if ice piles up at a closed end, or if a fixed step makes the surface swing.
 
     Returns surface, thickness, surface_speed and mass_balance on (time, x); ice_volume, length,
-    volume, energy, the budget and the steps on time; and bed(x).
+    volume, energy, the budget and the steps on time; and bed(x). A sheet has (y, x) in place of
+    x, and the area in place of the length.
     A failure raises a RunError whose `run` holds the same up to that time.
     """
-    model = check_problem(line, model)
+    model, ranks = check_problem(line, model), ranks_of(line)
     end = validate.positive("end", end)
     interval = end / MOST_RECORDS if save_every is None else save_every
     interval = validate.positive("save_every", interval)
@@ -80,11 +83,14 @@ def simulate(
     if path is None and resume:
         raise InputError("resume=True needs output=, the file to continue.")
     if path is None:
-        _check_room(line, len(stops) + end / max(interval, step or end / MOST_RECORDS))
+        stored_steps = len(stops) + end / max(interval, step or end / MOST_RECORDS)
+        ranks.each(lambda: _check_room(line, stored_steps))
     parameters = {"dt": step or "auto", "tolerance": tolerance, "max_dt": max_dt}
     parameters["relative_tolerance"] = None if step else relative
 
-    with runfile.reserved(path, resume, overwrite) if path else nullcontext():
+    with ExitStack() as stack:
+        if path:
+            ranks.first(lambda: stack.enter_context(runfile.reserved(path, resume, overwrite)))
         if path and resume:
             model = runfile.with_stored_floor(model, path)
         sim = Simulation(line, model, mass_balance, check=False)
@@ -98,8 +104,8 @@ def simulate(
                 else AutomaticSteps(sim, tolerance or 0, end, stops, max_dt or inf, relative or inf)
             )
             watch = Watch(sim.scheme, sim.state, fixed_step=bool(step)) if check else None
-            _time_loop(sim, steps, end, recorder, watch, progress)
-        return recorder.dataset()
+            _time_loop(sim, steps, end, recorder, watch, progress and ranks.rank == 0)
+        return ranks.each(recorder.dataset)
 
 
 def _time_loop(
@@ -146,7 +152,7 @@ def _check_times(times: ArrayLike | None, end: float) -> list[float]:
     return list(stops[stops < end * (1 - 1e-12)].tolist())
 
 
-def _check_room(line: Flowline, stored_steps: float) -> None:
+def _check_room(line: Geometry, stored_steps: float) -> None:
     size = stored_steps * (BYTES_PER_STORED_POINT * line.surface.size + 1000)
     if size > machine.available_memory():
         raise InputError(

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from ..errors import BlowUpError, RunError, SolveError
-from ..flowline.geometry import Flowline
+from ..flowline.sheet import Geometry
 from ..momentum import check_problem
 from ..momentum.model import Model
 from ..support import validate
@@ -31,19 +31,20 @@ def rounded_time(time: float) -> float:
 
 
 class Simulation:
-    """A flowline and a model, for a time loop of your own. `simulate` is such a loop.
+    """A flowline or a sheet and a model, for a time loop of your own. `simulate` is such a loop.
 
     It holds the surface scheme with its momentum solver, and the present state. Its stable
     interface is `step`, `time`, `surface`, `line` and `velocity`.
 
     Args:
         mass_balance: in metres of ice a year: a number, one value per point, or a(x, h, t).
+            On a sheet it is a(x, y, h, t).
         check: give a PhysicsWarning if a shallow model is far from W-Stokes on this flowline.
     """
 
     def __init__(
         self,
-        line: Flowline,
+        line: Geometry,
         model: Model | str,
         mass_balance: MassBalance = None,
         *,
@@ -69,8 +70,8 @@ class Simulation:
         return self.state.surface.copy()
 
     @property
-    def line(self) -> Flowline:
-        """The flowline as it is now."""
+    def line(self) -> Geometry:
+        """The flowline or the sheet as it is now."""
         return self.scheme.line.with_surface(self.state.surface)
 
     def velocity(self) -> xr.Dataset:

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from ..errors import RunError
-from ..flowline.geometry import Flowline
+from ..flowline.sheet import Geometry, Sheet
 from ..momentum import check_problem
 from ..momentum.model import Model
 from ..support import validate
@@ -16,18 +16,19 @@ from .state import State
 
 
 def velocity(
-    line: Flowline,
+    line: Geometry,
     model: Model | str,
     *,
     dt: float = 0.0,
     mass_balance: MassBalance = None,
     check: bool = True,
 ) -> xr.Dataset:
-    """The velocity and pressure of the flowline as it is.
+    """The velocity and pressure of a flowline or a sheet as it is.
 
     Returns surface_u(x) and surface_w(x), and u, w, pressure and y at the mesh vertices
-    (level, x). FSSA acts only if `dt`, the step that it looks ahead, is given. With `check`, a
-    shallow model is compared with W-Stokes, and a PhysicsWarning says if it is badly off.
+    (level, x). A sheet has (y, x) in place of x, surface_v and v as well, and its heights as z.
+    FSSA acts only if `dt`, the step that it looks ahead, is given. With `check`, a shallow model
+    on a flowline is compared with W-Stokes, and a PhysicsWarning says if it is badly off.
     """
     model = check_problem(line, model)
     dt = validate.positive("dt", dt, or_zero=True)
@@ -49,21 +50,21 @@ def velocity_dataset(scheme: Scheme, state: State, dt: float = 0.0) -> xr.Datase
         )
         error.time = state.time
         raise error from cause
-    fields, level = scheme.momentum.fields(), np.linspace(0, 1, line.ny + 1)
-    bulk, speed = ("level", "x"), "m year-1"
-    return (
-        records.geometry(line)
-        .assign(
-            surface=("x", surface, describe("m", "surface height")),
-            surface_u=("x", flow.u, describe(speed, "horizontal surface velocity")),
-            surface_w=("x", flow.w, describe(speed, "vertical surface velocity")),
-            u=(bulk, fields.u, describe(speed, "horizontal velocity")),
-            w=(bulk, fields.w, describe(speed, "vertical velocity")),
-            pressure=(bulk, fields.pressure, describe("MPa", "pressure")),
-        )
-        .assign_coords(
-            level=("level", level, describe("1", "height above the bed over thickness")),
-            y=(bulk, line.bed + np.outer(level, surface - line.bed), describe("m", "height")),
-        )
-        .assign_attrs(model=scheme.model.label)
-    )
+    result = records.geometry(line)
+    dims, fields, speed = records.dimensions(line), scheme.momentum.fields(), "m year-1"
+    bulk, level = ("level", *dims), np.linspace(0, 1, len(fields.w))
+    result["surface"] = (dims, surface, describe("m", "surface height"))
+    if isinstance(line, Sheet):
+        up, parts = "z", {"u": "velocity along x", "v": "velocity along y"}
+        at_surface, inside = [*flow.u, flow.w], [*fields.u, fields.w]
+    else:
+        up, parts = "y", {"u": "horizontal velocity"}
+        at_surface, inside = [flow.u, flow.w], [fields.u, fields.w]
+    for i, (name, meaning) in enumerate((parts | {"w": "vertical velocity"}).items()):
+        result[f"surface_{name}"] = (dims, at_surface[i], describe(speed, f"surface {meaning}"))
+        result[name] = (bulk, inside[i], describe(speed, meaning))
+    result["pressure"] = (bulk, fields.pressure, describe("MPa", "pressure"))
+    heights = line.bed + np.multiply.outer(level, surface - line.bed)
+    result["level"] = ("level", level, describe("1", "height above the bed over thickness"))
+    result.coords[up] = (bulk, heights, describe("m", "height"))
+    return result.assign_attrs(model=scheme.model.label)

@@ -87,11 +87,11 @@ def greenland_file(source: Source = None) -> Path | None:
     return found
 
 
-def greenland_map(source: Source = None) -> xr.Dataset:
+def greenland_map(source: Source = None, stand_in_spacing: float = 16e3) -> xr.Dataset:
     """Bed, surface and thickness in plan view, from the source that `greenland` would use."""
     if path := greenland_file(source):
         return bedmachine.read_map(path)
-    x, y = np.arange(-400e3, 950e3, 16e3), np.arange(-3400e3, -900e3, 16e3)
+    x, y = np.arange(-400e3, 950e3, stand_in_spacing), np.arange(-3400e3, -900e3, stand_in_spacing)
     bed, surface = _stand_in(*np.meshgrid(x, y))
     fields = {"bed": bed, "surface": surface, "thickness": surface - bed}
     return xr.Dataset({name: (("y", "x"), v) for name, v in fields.items()}, {"x": x, "y": y})

@@ -76,8 +76,6 @@ class Flowline:
         if periodic:
             _join_ends("bed", bed)
             _join_ends("surface", surface)
-        if abs(validate.finite("tilt_degrees", tilt_degrees)) >= 90:
-            raise InputError(f"tilt_degrees must lie between -90 and 90, not {tilt_degrees}.")
         for array in (x, bed, surface):
             array.flags.writeable = False
         vars(self).update(
@@ -87,7 +85,7 @@ class Flowline:
             nx=x.size - 1,
             ny=validate.count("ny", ny, 1),
             periodic=bool(periodic),
-            tilt_degrees=float(tilt_degrees),
+            tilt_degrees=checked_tilt(tilt_degrees),
             source=source,
             width=widths,
         )
@@ -99,18 +97,11 @@ class Flowline:
         It has the run's tilt, period, width and number of layers. On bare ground its surface lies
         on the thickness floor, as the run's does.
         """
-        needed = {"x", "bed", "surface", "time", "ny", "periodic", "tilt_degrees"}
-        if not isinstance(run, xr.Dataset) or not needed <= {*run.variables, *run.attrs}:
-            raise InputError(
-                "from_run takes the dataset of simulate() or open_run(), with its attributes. "
-                "For a file, pass sia.open_run(path)."
-            )
-        times = np.atleast_1d(run["time"])
-        surfaces = run["surface"] if "time" in run.dims else run["surface"].expand_dims("time")
+        surface = stored_surface(run, time, {"ny"})
         return cls(
             run["x"],
             run["bed"],
-            surfaces.isel(time=-1 if time is None else _stored_index(times, time)),
+            surface,
             int(run.attrs["ny"]),
             bool(run.attrs["periodic"]),
             float(run.attrs["tilt_degrees"]),
@@ -137,6 +128,25 @@ class Flowline:
         """The unit vector along gravity."""
         tilt = np.radians(self.tilt_degrees)
         return float(np.sin(tilt)), float(-np.cos(tilt))
+
+
+def checked_tilt(degrees: float) -> float:
+    if abs(validate.finite("tilt_degrees", degrees)) >= 90:
+        raise InputError(f"tilt_degrees must lie between -90 and 90, not {degrees}.")
+    return float(degrees)
+
+
+def stored_surface(run: xr.Dataset, time: float | None, own_names: set[str]) -> xr.DataArray:
+    """The surface at a stored time, of a run that has the names of this kind of geometry."""
+    needed = {"x", "bed", "surface", "time", "periodic", "tilt_degrees", *own_names}
+    if not isinstance(run, xr.Dataset) or not needed <= {*run.variables, *run.attrs}:
+        raise InputError(
+            "from_run takes the dataset of simulate() or open_run(), with its attributes: a "
+            "flowline's for Flowline, and a sheet's for Sheet. For a file, pass sia.open_run(path)."
+        )
+    times = np.atleast_1d(run["time"])
+    surfaces = run["surface"] if "time" in run.dims else run["surface"].expand_dims("time")
+    return surfaces.isel(time=-1 if time is None else _stored_index(times, time))
 
 
 def _stored_index(times: Floats, time: float) -> int:

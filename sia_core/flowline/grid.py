@@ -1,5 +1,6 @@
 """Differences and integrals along the flowline."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from functools import cached_property, lru_cache
 
@@ -10,7 +11,23 @@ from ..support.arrays import Floats, Indices
 from .geometry import Flowline
 
 
-class Grid:
+class Quadrature(ABC):
+    """The integrals that the grids of a flowline and of a sheet both have."""
+
+    total_area: float
+
+    @abstractmethod
+    def integral(self, values: Floats) -> float:
+        """The integral over the map area."""
+
+    def energy(self, surface: Floats, about_mean: bool) -> float:
+        """The integral of h^2, with h measured from zero or from its mean."""
+        if about_mean:
+            surface = surface - self.integral(surface) / self.total_area
+        return self.integral(surface**2)
+
+
+class Grid(Quadrature):
     """Holds the spacing and the widths of a flowline, for the schemes and the solvers.
 
     Arrays hold all nx + 1 points, also on a periodic line, where only nx of them are `distinct`.
@@ -31,6 +48,7 @@ class Grid:
         # The integral of the width against each point's hat function.
         middle, tilt = self.cell_mean(self.width), np.diff(self.width) / 6
         self.areas = self.gather(*(self.spacing / 2 * (middle + s * tilt) for s in (-1, 1)))
+        self.total_area = self.areas[: self.distinct].sum()
 
     def node(self, index: Indices) -> Indices:
         """Indices beyond an end wrap round on a periodic line, and otherwise stay at the end."""
@@ -60,17 +78,10 @@ class Grid:
         return total
 
     def integral(self, values: Floats) -> float:
-        """The integral over the flowband's map area."""
         return float(self.areas[: self.distinct].dot(values[: self.distinct]))
 
     def line_integral(self, values: Floats) -> float:
         return float(self.weights[: self.distinct] @ values[: self.distinct])
-
-    def energy(self, surface: Floats, about_mean: bool) -> float:
-        """The integral of h^2, with h measured from zero or from its mean."""
-        if about_mean:
-            surface = surface - self.integral(surface) / self.areas[: self.distinct].sum()
-        return self.integral(surface**2)
 
     def rms(self, values: Floats) -> float:
         return float(np.sqrt(self.line_integral(values**2) / self.spacing.sum()))

@@ -2,9 +2,12 @@
 
 from ..errors import InputError
 from ..flowline.geometry import Flowline, require_memory
+from ..flowline.sheet import Geometry, Sheet
 from .base import Flow, Momentum
 from .closed_form import ClosedForm
 from .model import Model, as_model
+from .sheet.checks import check_sheet_problem
+from .sheet.closed_form import SheetClosedForm
 from .surface_load import FluxLoad, SurfaceLoad
 
 # Peak memory in bytes for each mesh cell: a fixed part, and a part for each layer of the mesh.
@@ -16,12 +19,14 @@ _BYTES_PER_CELL = {
 }
 
 
-def check_problem(line: Flowline, model: Model | str) -> Model:
+def check_problem(line: Geometry, model: Model | str) -> Model:
     """Refuse what cannot be solved, before any work, and return the model as a Model."""
+    if isinstance(line, Sheet):
+        return check_sheet_problem(line, as_model(model))
     if not isinstance(line, Flowline):
         raise InputError(
-            f"Expected a Flowline, not {type(line).__name__}. Make one with slab(), ice_cap(), "
-            "greenland(), read_flowline() or Flowline(x, bed, surface)."
+            f"Expected a Flowline or a Sheet, not {type(line).__name__}. Make one with slab(), "
+            "ice_cap(), greenland(), read_flowline(), read_sheet() or Flowline(x, bed, surface)."
         )
     model = as_model(model)
     whole_system = model.family == "W-SIA" and not _splits(model)
@@ -45,26 +50,29 @@ def _splits(model: Model) -> bool:
     return linear and model.pressure == "gradient" and not model.coupled
 
 
-def build_momentum(line: Flowline, model: Model) -> Momentum:
+def build_momentum(line: Geometry, model: Model) -> Momentum:
     """Choose the solver for this model, and set it up once for any number of surfaces."""
     check_problem(line, model)
     if model.family == "SIA":
-        return ClosedForm(line, model)
+        return SheetClosedForm(line, model) if isinstance(line, Sheet) else ClosedForm(line, model)
 
     # Imported late, so that SIA, the readers and the plots do not start MPI.
     from . import bordered, equations, mixed, weak_sia
+    from .sheet.system import SheetSystem
 
+    if isinstance(line, Sheet):
+        return SheetSystem(line, model)
     if model.family != "W-SIA":
-        system = bordered.FluxBorder if model.coupled else mixed.MixedSystem
-        return system(equations.Stokes(line, model))
+        system = bordered.FluxBorder if model.coupled else mixed.FlowlineSystem
+        return system(line, equations.Stokes(line, model))
     if model.pressure == "by-parts":
-        return mixed.MixedSystem(equations.WeakSIAByParts(line, model))
+        return mixed.FlowlineSystem(line, equations.WeakSIAByParts(line, model))
     if _splits(model):
         return weak_sia.SplitWeakSIA(line, model)
     if not model.fssa_weight:
-        return mixed.MixedSystem(equations.WeakSIA(line, model))
+        return mixed.FlowlineSystem(line, equations.WeakSIA(line, model))
     border = bordered.FluxBorder if model.coupled else bordered.KinematicBorder
-    return border(equations.WeakSIA(line, model))
+    return border(line, equations.WeakSIA(line, model))
 
 
 __all__ = ["Flow", "FluxLoad", "Momentum", "SurfaceLoad", "build_momentum", "check_problem"]

@@ -7,6 +7,8 @@ import numpy as np
 
 from ..flowline.geometry import Flowline
 from ..flowline.grid import Grid
+from ..flowline.map_grid import grid_of
+from ..flowline.sheet import Geometry
 from ..support.arrays import Floats
 from .model import Model
 from .open_end import SlabBeyond
@@ -14,7 +16,10 @@ from .surface_load import SurfaceLoad
 
 
 class Flow(NamedTuple):
-    """The part of a velocity field that a surface scheme needs."""
+    """The part of a velocity field that a surface scheme needs.
+
+    On a sheet, u has the two components (u, v), and the flux is one number: that into the margin.
+    """
 
     u: Floats  # horizontal surface velocity at the points, m/yr
     w: Floats  # vertical surface velocity at the points, m/yr
@@ -22,7 +27,7 @@ class Flow(NamedTuple):
 
 
 class Fields(NamedTuple):
-    """Values at the mesh vertices, indexed [level, column] from the bed up."""
+    """Values at the mesh vertices, indexed [level, column] or [level, y, x] from the bed up."""
 
     u: Floats
     w: Floats
@@ -36,13 +41,11 @@ class Momentum(ABC):
     one, and calls `solve` in each step.
     """
 
-    def __init__(self, line: Flowline, model: Model) -> None:
-        self.line, self.model, self.grid = line, model, Grid(line)
-        self.friction = model.friction_at(line.x)
-        self.bed_slope = self.grid.centred_slope(line.bed)
-        self.open_ends = model.ends_that_are("open", line)
-        self.slabs = {end: SlabBeyond(line, self.grid, end) for end in self.open_ends}
-        self._down = line.down
+    def __init__(self, line: Geometry, model: Model) -> None:
+        self.line, self.model, self.grid = line, model, grid_of(line)
+        self.slabs: dict[int, SlabBeyond] = {}  # beyond the open ends
+        *along, self._up = line.down
+        self._along = np.reshape(along, (-1, 1, 1)) if len(along) > 1 else along[0]
 
     @abstractmethod
     def solve(self, surface: Floats, load: SurfaceLoad) -> Flow:
@@ -59,13 +62,6 @@ class Momentum(ABC):
     def forget(self) -> None:  # noqa: B027
         """Drop the factors and solutions of earlier solves, so that the next starts afresh."""
 
-    def length_beyond(self, surface: Floats) -> Floats:
-        """The length of the slab at each open end, and zero at all other points."""
-        lengths = np.zeros_like(surface)
-        for end, slab in self.slabs.items():
-            lengths[end] = slab.length(surface)
-        return lengths
-
     def nodal_slope(self, values: Floats) -> Floats:
         if self.model.slope == "centred":
             return self.grid.centred_slope(values)
@@ -73,8 +69,7 @@ class Momentum(ABC):
 
     def true_slope(self, slope: Floats) -> Floats:
         """S cos(tilt) - sin(tilt): the slope against the horizontal, where gravity is tilted."""
-        along, up = self._down
-        return -up * slope - along if along else slope
+        return -self._up * slope - self._along if self.line.tilt_degrees else slope
 
     def viscosity_slope(self, surface: Floats) -> Floats:
         """The slope S in the SIA viscosity. At an open end it is that of the slab beyond."""
@@ -83,3 +78,24 @@ class Momentum(ABC):
         for end, slab in self.slabs.items():
             slope[end] = slab.slope(surface)
         return slope
+
+
+class FlowlineMomentum(Momentum):
+    """Adds what only a flowline can have: sliding and open ends."""
+
+    line: Flowline
+    grid: Grid
+
+    def __init__(self, line: Flowline, model: Model) -> None:
+        super().__init__(line, model)
+        self.friction = model.friction_at(line.x)
+        self.bed_slope = self.grid.centred_slope(line.bed)
+        self.open_ends = model.ends_that_are("open", line)
+        self.slabs = {end: SlabBeyond(line, self.grid, end) for end in self.open_ends}
+
+    def length_beyond(self, surface: Floats) -> Floats:
+        """The length of the slab at each open end, and zero at all other points."""
+        lengths = np.zeros_like(surface)
+        for end, slab in self.slabs.items():
+            lengths[end] = slab.length(surface)
+        return lengths

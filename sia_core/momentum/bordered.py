@@ -18,15 +18,15 @@ from .base import Fields
 from .ice import Ice
 from .linear.direct import ConstrainedLU
 from .mesh import Assembled
-from .mixed import MixedSystem
+from .mixed import FlowlineSystem
 from .surface_load import FluxLoad, SurfaceLoad
 
 _NEIGHBOURS = np.arange(-2, 3)  # the layer's equation at a point reaches this far along the line
 _IDENTITY = (_NEIGHBOURS == 0).astype(float)
 
 
-class BorderedSystem(MixedSystem):
-    """A `MixedSystem` with one more unknown and one more equation at each surface point.
+class BorderedSystem(FlowlineSystem):
+    """A `FlowlineSystem` with one more unknown and one more equation at each surface point.
 
     The residual is always taken with the layer that the present flow makes. So the border's own
     equations hold throughout, and the border enters only the factorisation.

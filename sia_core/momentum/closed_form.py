@@ -9,12 +9,17 @@ import numpy as np
 
 from ..flowline.geometry import Flowline
 from ..support.arrays import Floats
-from .base import Fields, Flow, Momentum
+from .base import Fields, Flow, FlowlineMomentum
 from .model import Model
 from .surface_load import SurfaceLoad
 
 
-class ClosedForm(Momentum):
+def column_shapes(level: Floats | float) -> tuple[Any, Any]:
+    """u over its value at the surface, at this share of the thickness, and the integral of that."""
+    return 1 - (1 - level) ** 4, level - (1 - (1 - level) ** 5) / 5
+
+
+class ClosedForm(FlowlineMomentum):
     """Evaluates SIA's formulas, in which k = A (rho g)^3 / 2 and W is the flowband's width."""
 
     _surface: Floats
@@ -49,8 +54,7 @@ class ClosedForm(Momentum):
         """
         H, h_x = self._thickness, self.nodal_slope(self._surface)
         H_x, S = h_x - self._bed_x, self.true_slope(h_x)
-        shape = 1 - (1 - level) ** 4  # of u in a column
-        shape_integral = level - (1 - (1 - level) ** 5) / 5
+        shape, shape_integral = column_shapes(level)
         common = self._slope_squared(S) * np.square(H * H)
         speed = self._k * S * common  # at the surface
         u = -shape * speed

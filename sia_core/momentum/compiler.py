@@ -3,7 +3,7 @@
 import fcntl
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -12,6 +12,7 @@ from cffi import VerificationError
 
 from ..errors import SiaError
 from ..support.caches import cache_folder, unwritable_cache
+from ..support.mpi import ALONE, Ranks
 from .backend import dolfinx
 
 
@@ -19,9 +20,10 @@ def jit_options(folder: Path | None = None) -> dict[str, Any]:
     return {"cache_dir": folder or cache_folder("forms"), "cffi_extra_compile_args": ["-O3", "-g0"]}
 
 
-def compile_form(form: Any) -> Any:
-    """Compile a UFL form, or load it from the cache."""
-    with _sole_use(cache_folder("forms")) as folder:
+def compile_form(form: Any, ranks: Ranks = ALONE) -> Any:
+    """Compile a UFL form, or load it from the cache. Rank 0 compiles for all that share it."""
+    with ExitStack() as stack:
+        folder = ranks.first(lambda: stack.enter_context(_sole_use(cache_folder("forms"))))
         try:
             return dolfinx.fem.form(form, jit_options=jit_options(folder))
         except VerificationError as error:

@@ -10,7 +10,7 @@ import numpy as np
 from ufl import Form
 from ufl.core.expr import Expr
 
-from ..flowline.geometry import Flowline
+from ..flowline.sheet import Geometry
 from ..support.arrays import Floats, Mask
 from . import forms
 from .ice import Ice
@@ -23,7 +23,7 @@ class Equations(ABC):
 
     degree: ClassVar[int]  # of the velocity's polynomials; the pressure is linear
 
-    def __init__(self, line: Flowline, model: Model) -> None:
+    def __init__(self, line: Geometry, model: Model) -> None:
         self.line, self.model = line, model
         self.cut_ends, self.open_ends = model.cut_ends(line), model.ends_that_are("open", line)
 

@@ -9,6 +9,7 @@ from ufl.algorithms import extract_coefficients
 from ufl.algorithms.check_arities import ArityMismatch
 
 from ..errors import InputError
+from ..support.mpi import Ranks
 from . import forms
 from .backend import dolfinx
 from .compiler import compile_form
@@ -21,18 +22,18 @@ _LARGEST = 1e300
 class Laws:
     """The viscosity and the drag of a `MixedSystem` as UFL, with the checks on a user's own."""
 
-    def __init__(self, model: Model, ice: Ice) -> None:
-        self._model, self._ice = model, ice
+    def __init__(self, model: Model, ice: Ice, ranks: Ranks) -> None:
+        self._model, self._ice, self._ranks = model, ice, ranks
         ours = forms.glen_viscosity if model.family == "W-Stokes" else forms.sia_viscosity
         self.viscosity = _scalar("viscosity", model.viscosity or ours, ice)
         self.drag = _scalar("drag", model.drag or forms.weertman_drag, ice)
         self._faults = {}
         if model.viscosity:
             message = "viscosity= must be positive and finite everywhere in the ice"
-            self._faults[message] = _extent(ufl.gt(self.viscosity, 0), self.viscosity, ice.dx)
+            self._faults[message] = self._extent(ufl.gt(self.viscosity, 0), self.viscosity, ice.dx)
         if model.drag:
             message = "drag= must be zero or more, and finite, everywhere on the bed"
-            self._faults[message] = _extent(ufl.ge(self.drag, 0), self.drag, ice.ds_bed)
+            self._faults[message] = self._extent(ufl.ge(self.drag, 0), self.drag, ice.ds_bed)
 
     def extra_term(self, v: Any) -> ufl.Form:
         if self._model.extra_term is None:
@@ -52,11 +53,16 @@ class Laws:
     def check(self) -> None:
         """Refuse a user's law that is out of range for the present geometry and velocity."""
         for message, extent in self._faults.items():
-            if dolfinx.fem.assemble_scalar(extent) > 0:
+            if max(self._ranks.gathered(dolfinx.fem.assemble_scalar(extent))) > 0:
                 raise InputError(
                     f"{message}, and it is not. It is also evaluated on ice at rest, so add a "
                     "small constant where it would vanish or divide by zero."
                 )
+
+    def _extent(self, in_range: Any, value: Any, measure: ufl.Measure) -> Any:
+        """A compiled form for the size of the region where `value` is out of range or NaN."""
+        fault = ufl.conditional(ufl.And(in_range, ufl.lt(value, _LARGEST)), 0, 1)
+        return compile_form(fault * measure, self._ranks)
 
 
 def depends_on(expression: Any, function: Any) -> bool:
@@ -87,8 +93,3 @@ def _scalar(name: str, law: Callable[[Ice], Any], ice: Ice) -> Any:
             "component, as in ice.u[0], or a product, as in ufl.inner(ice.u, ice.u)."
         )
     return value
-
-
-def _extent(in_range: Any, value: Any, measure: ufl.Measure) -> Any:
-    """A compiled form for the size of the region where `value` is out of range or not a number."""
-    return compile_form(ufl.conditional(ufl.And(in_range, ufl.lt(value, _LARGEST)), 0, 1) * measure)

@@ -1,5 +1,6 @@
-"""The extruded triangle mesh that follows the surface."""
+"""The extruded mesh that follows the surface."""
 
+from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
@@ -7,8 +8,10 @@ import ufl
 
 from ..flowline.geometry import Flowline
 from ..flowline.grid import Grid
+from ..flowline.sheet import Geometry
 from ..support.arrays import Floats, Indices
 from ..support.constants import SPEED_REGULARISATION, STRAIN_RATE_REGULARISATION
+from ..support.mpi import ALONE, Ranks
 from .backend import MPI, dolfinx
 from .compiler import compile_form
 from .ice import Ice
@@ -18,63 +21,48 @@ QUADRATURE_DEGREE = 4
 _BED, _SURFACE, _ENDS = 1, 2, 3
 
 
-class ExtrudedMesh:
+class Mesh(ABC):
     """The DOLFINx mesh of a weak-form solver, with its measures and the fields of its geometry.
 
-    It is built once as a rectangle in (column, level) coordinates, and `follow` then only moves
-    the vertices. So function spaces must be made and numbered before the first `follow`.
+    It is built once with the vertices at their indices (column, level), and `follow` then only
+    moves them. So function spaces must be made and numbered before the first `follow`.
     """
 
-    def __init__(self, line: Flowline) -> None:
-        self.line, self.grid = line, Grid(line)
-        corners = [(0, 0), (line.nx, line.ny)]
-        self.domain = dolfinx.mesh.create_rectangle(MPI.COMM_SELF, corners, [line.nx, line.ny])
-        self._column, self._level = np.rint(self.domain.geometry.x[:, :2]).astype(int).T
-        self.column_of_cell = self._column[self.domain.geometry.dofmaps[0]].min(axis=1)
+    slope: Any
 
+    def __init__(self, line: Geometry, domain: Any, layers: int) -> None:
+        self.line, self.domain, self.thickness = line, domain, line.thickness
+        self._up = domain.geometry.dim - 1
         metadata = {"quadrature_degree": QUADRATURE_DEGREE}
-        self.dx = ufl.Measure("dx", self.domain, metadata=metadata)
-        ds = ufl.Measure("ds", self.domain, subdomain_data=self._tags(), metadata=metadata)
+        self.dx = ufl.Measure("dx", domain, metadata=metadata)
+        ds = ufl.Measure("ds", domain, subdomain_data=self._tags(layers), metadata=metadata)
         self.on_bed, self.on_surface, self.on_ends = ds(_BED), ds(_SURFACE), ds(_ENDS)
+        self.p1 = dolfinx.fem.functionspace(domain, ("Lagrange", 1))
+        self.height = self.field()
+        self.width, self.widening, self.length_beyond = ufl.as_ufl(1), ufl.zero(), ufl.zero()
 
-        self.p1 = dolfinx.fem.functionspace(self.domain, ("Lagrange", 1))
-        self.p1_dofs = self.lattice(self.p1, 1)
-        self.column_of_p1 = np.empty(self.p1_dofs.size, dtype=int)
-        self.column_of_p1[self.p1_dofs] = np.arange(line.nx + 1)
-        self.height, self.slope, self.length_beyond = self.field(), self.field(), self.field()
-        self.width = ufl.as_ufl(1) if line.width is None else self.field(line.width)
-        self.thickness = line.thickness
-
-    def _tags(self) -> Any:
-        nx, ny = self.line.nx, self.line.ny
-        parts = {
-            _BED: lambda x: x[1] < 0.25,
-            _SURFACE: lambda x: x[1] > ny - 0.25,
-            _ENDS: lambda x: (x[0] < 0.25) | (x[0] > nx - 0.25),
-        }
-        found = [dolfinx.mesh.locate_entities_boundary(self.domain, 1, at) for at in parts.values()]
-        facets = np.concatenate(found)
-        tags = np.repeat(np.array(list(parts), np.int32), [part.size for part in found])
-        order = np.argsort(facets)
-        return dolfinx.mesh.meshtags(self.domain, 1, facets[order], tags[order])
-
-    def lattice(self, space: Any, degree: int) -> Indices:
-        """The degrees of freedom of a scalar Lagrange space, indexed [level, column]."""
-        column, level = np.rint(degree * space.tabulate_dof_coordinates()[:, :2]).astype(int).T
-        dofs = np.empty((degree * self.line.ny + 1, degree * self.line.nx + 1), dtype=int)
-        dofs[level, column] = np.arange(column.size)
-        return dofs
+    def _tags(self, layers: int) -> Any:
+        up = self._up
+        self.domain.topology.create_connectivity(up, up + 1)
+        facets = dolfinx.mesh.exterior_facet_indices(self.domain.topology)
+        level = dolfinx.mesh.compute_midpoints(self.domain, up, facets)[:, up]
+        tags = np.select([level < 0.25, level > layers - 0.25], [_BED, _SURFACE], _ENDS)
+        return dolfinx.mesh.meshtags(self.domain, up, facets, tags.astype(np.int32))
 
     def field(self, profile: Floats | None = None) -> Any:
-        """A P1 function of x alone."""
+        """A P1 function that is the same all the way up each column."""
         function = dolfinx.fem.Function(self.p1)
         if profile is not None:
             self.spread(profile, function)
         return function
 
+    @abstractmethod
     def spread(self, profile: Floats, function: Any) -> None:
         """Give a P1 function the profile's value all the way up each column."""
-        function.x.array[self.p1_dofs] = profile
+
+    @abstractmethod
+    def follow(self, surface: Floats, slope: Floats) -> None:
+        """Stretch each column of vertices from the bed to `surface`."""
 
     def constant(self, value: Any) -> Any:
         return dolfinx.fem.Constant(self.domain, np.asarray(value, dtype=float))
@@ -91,11 +79,11 @@ class ExtrudedMesh:
             p=p,
             x=x,
             normal=ufl.FacetNormal(self.domain),
-            depth=self.height - x[1],
+            depth=self.height - x[self._up],
             thickness=self.height - self.field(line.bed),
             slope=self.slope,
             width=self.width,
-            widening=ufl.zero() if line.width is None else self._widening(),
+            widening=self.widening,
             mass_balance=self.field(),
             dt=self.constant(0.0),
             theta=self.constant(model.fssa_weight),
@@ -114,17 +102,44 @@ class ExtrudedMesh:
             length_beyond=self.length_beyond,
         )
 
-    def _widening(self) -> Any:
-        # The terms of an open end are evaluated on both ends, and a closed one may have no width.
-        return self.width.dx(0) / ufl.max_value(self.width, 1e-9)
-
     def weighted(self, form: ufl.Form) -> ufl.Form:
         """The form with every integrand multiplied by the flowband's width."""
         parts = (part.reconstruct(self.width * part.integrand()) for part in form.integrals())
         return ufl.Form(list(parts))
 
+
+class ExtrudedMesh(Mesh):
+    """The triangles of a flowline."""
+
+    line: Flowline
+
+    def __init__(self, line: Flowline) -> None:
+        corners = [(0, 0), (line.nx, line.ny)]
+        domain = dolfinx.mesh.create_rectangle(MPI.COMM_SELF, corners, [line.nx, line.ny])
+        super().__init__(line, domain, line.ny)
+        self.grid = Grid(line)
+        self._column, self._level = np.rint(domain.geometry.x[:, :2]).astype(int).T
+        self.column_of_cell = self._column[domain.geometry.dofmaps[0]].min(axis=1)
+        self.p1_dofs = self.lattice(self.p1, 1)
+        self.column_of_p1 = np.empty(self.p1_dofs.size, dtype=int)
+        self.column_of_p1[self.p1_dofs] = np.arange(line.nx + 1)
+        self.slope, self.length_beyond = self.field(), self.field()
+        if line.width is not None:
+            self.width = self.field(line.width)
+            # An open end's terms are evaluated on both ends, and a closed one may have no width.
+            self.widening = self.width.dx(0) / ufl.max_value(self.width, 1e-9)
+
+    def lattice(self, space: Any, degree: int) -> Indices:
+        """The degrees of freedom of a scalar Lagrange space, indexed [level, column]."""
+        column, level = np.rint(degree * space.tabulate_dof_coordinates()[:, :2]).astype(int).T
+        dofs = np.empty((degree * self.line.ny + 1, degree * self.line.nx + 1), dtype=int)
+        dofs[level, column] = np.arange(column.size)
+        return dofs
+
+    def spread(self, profile: Floats, function: Any) -> None:
+        function.x.array[self.p1_dofs] = profile
+
     def follow(self, surface: Floats, slope: Floats) -> None:
-        """Stretch each column of vertices from the bed to `surface`."""
         line, points = self.line, self.domain.geometry.x
         self.thickness = surface - line.bed
         thickness = self.thickness[self._column]
@@ -137,8 +152,8 @@ class ExtrudedMesh:
 class Assembled:
     """A compiled form with its storage. A call assembles it afresh into that storage."""
 
-    def __init__(self, form: ufl.Form) -> None:
-        self._form = compile_form(form)
+    def __init__(self, form: ufl.Form, ranks: Ranks = ALONE) -> None:
+        self._form = compile_form(form, ranks)
         if self._form.rank == 2:
             self._storage = dolfinx.fem.create_matrix(self._form)
             self.value = self._storage.to_scipy()  # shares the entries

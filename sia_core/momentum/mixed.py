@@ -1,22 +1,26 @@
 """The momentum balance as one system for velocity and pressure, linear or not."""
 
+from abc import abstractmethod
 from dataclasses import replace
+from typing import Any, ClassVar
 
 import numpy as np
 import ufl
 from ufl.core.expr import Expr
 
 from ..errors import SolveError
+from ..flowline.geometry import Flowline
+from ..flowline.sheet import ranks_of
 from ..support.arrays import Floats
-from .base import Fields, Flow, Momentum
+from .base import Fields, Flow, FlowlineMomentum, Momentum
 from .equations import Equations
 from .flux import FaceFlux
 from .ice import Ice
 from .laws import Laws, depends_on
 from .linear.direct import ConstrainedLU
-from .linear.iteration import Predictor, StaleFactors
+from .linear.iteration import Operator, Predictor, StaleFactors
 from .linear.newton import damped_newton
-from .mesh import Assembled, ExtrudedMesh
+from .mesh import Assembled, ExtrudedMesh, Mesh
 from .surface_load import SurfaceLoad
 from .unknowns import Unknowns
 
@@ -33,54 +37,57 @@ class MixedSystem(Momentum):
     which make the next solve cheap. Below, z is the vector of the unknowns.
     """
 
-    def __init__(self, equations: Equations) -> None:
-        super().__init__(equations.line, equations.model)
-        self.equations, self.mesh = equations, ExtrudedMesh(self.line)
-        self.unknowns = Unknowns(self.mesh, equations)
-        u, p = ufl.split(self.unknowns.function)
-        self.ice = equations.with_own_quadrature(self.mesh.ice(self.model, u, p))
-        self.laws = Laws(self.model, self.ice)
-        self.flux = FaceFlux(self.mesh, self.ice, self.unknowns, self.open_ends)
+    factorisation_cost: ClassVar[int]  # in iterations with old factors
 
-        self._newton_weight = self.mesh.constant(1.0)
-        self.residual_form, jacobian = self._forms()
-        self._nonlinear = depends_on(jacobian, self.unknowns.function)
-        self._residual_vector, self._jacobian = Assembled(self.residual_form), Assembled(jacobian)
-        self._lu = self._set_up_lu()
+    def __init__(self, equations: Equations, mesh: Mesh, unknowns: Any) -> None:
+        super().__init__(equations.line, equations.model)
+        self.equations, self.mesh, self.unknowns = equations, mesh, unknowns
+        self.ranks = ranks_of(self.line)
+        u, p = ufl.split(unknowns.function)
+        self.ice = equations.with_own_quadrature(mesh.ice(self.model, u, p))
+        self.laws = Laws(self.model, self.ice, self.ranks)
+
+        self._newton_weight = mesh.constant(1.0)
+        self.residual_form, self.jacobian_form = self._forms()
+        self._nonlinear = depends_on(self.jacobian_form, unknowns.function)
+        self._residual_vector = Assembled(self.residual_form, self.ranks)
         self.forget()
+
+    @abstractmethod
+    def flow(self) -> Flow:
+        """What the surface scheme needs of the present solution."""
+
+    @abstractmethod
+    def _factorise(self) -> Operator:
+        """Assemble and factorise the Jacobian, and return the function that solves with it."""
 
     def solve(self, surface: Floats, load: SurfaceLoad) -> Flow:
         self.prepare(surface, load)
         if (self.mesh.thickness > _MOST_THICKENING * self._factorised_thickness).any():
             self._stale.discard()
         look_ahead = load.dt * self.model.looks_ahead
-        guess = self._predictor.guess(surface, look_ahead)
+        guess = self._predictor.guess(surface.ravel(), look_ahead)
         self._assign_and_check(guess)
         try:
             z = self._solve_nonlinear(guess) if self._nonlinear else self._solve_linear(guess)
         except SolveError:
             self._stale.discard()
             raise
-        self._predictor.remember(surface, look_ahead, z)
+        self._predictor.remember(surface.ravel(), look_ahead, z)
         self._assign_and_check(z)
         return self.flow()
 
     def prepare(self, surface: Floats, load: SurfaceLoad) -> None:
         """Stretch the mesh to the surface, and set the coefficients of the forms."""
         self.mesh.follow(surface, self.viscosity_slope(surface))
-        if self.open_ends:
-            self.mesh.spread(self.length_beyond(surface), self.mesh.length_beyond)
         self.mesh.spread(load.mass_balance, self.ice.mass_balance)
         self.ice.dt.value = load.dt
-
-    def flow(self) -> Flow:
-        return Flow(*self.unknowns.at_surface(), self.flux())
 
     def fields(self) -> Fields:
         return Fields(*self.unknowns.at_vertices())
 
     def forget(self) -> None:
-        self._stale = StaleFactors(self.unknowns.velocities)
+        self._stale = StaleFactors(self.unknowns.velocities, self.factorisation_cost)
         self._factorised_thickness = self.mesh.thickness
         self._predictor = Predictor(self.unknowns.expand.shape[1])
 
@@ -142,17 +149,17 @@ class MixedSystem(Momentum):
         """Factorise the Jacobian at z, and solve for the change of z that removes the residual."""
         residual = self.residual(z)
         self._newton_weight.value = newton_weight
-        self._lu.factorise(self._jacobian_entries())
-        self._stale.renew(self._lu.solve)
+        inverse = self._factorise()
+        self._stale.renew(inverse)
         self._factorised_thickness = self.mesh.thickness
-        correction = -self._lu.solve(residual)
+        correction = -inverse(residual)
         if not np.isfinite(correction).all():
             raise SolveError("the velocity is not finite")
         return correction
 
     def residual(self, z: Floats) -> Floats:
         self._assign(z)
-        return self.unknowns.restrict @ self._residual_vector()
+        return self.ranks.sum(self.unknowns.restrict @ self._residual_vector())
 
     def _assign(self, z: Floats) -> None:
         self.unknowns.assign(z)
@@ -160,6 +167,33 @@ class MixedSystem(Momentum):
     def _assign_and_check(self, z: Floats) -> None:
         self.unknowns.assign(z)
         self.laws.check()
+
+
+class FlowlineSystem(MixedSystem, FlowlineMomentum):
+    """A `MixedSystem` on the triangles of a flowline."""
+
+    factorisation_cost = 6
+    mesh: ExtrudedMesh
+    unknowns: Unknowns
+
+    def __init__(self, line: Flowline, equations: Equations) -> None:
+        mesh = ExtrudedMesh(line)
+        super().__init__(equations, mesh, Unknowns(mesh, equations))
+        self.flux = FaceFlux(mesh, self.ice, self.unknowns, self.open_ends)
+        self._jacobian = Assembled(self.jacobian_form)
+        self._lu = self._set_up_lu()
+
+    def prepare(self, surface: Floats, load: SurfaceLoad) -> None:
+        super().prepare(surface, load)
+        if self.open_ends:
+            self.mesh.spread(self.length_beyond(surface), self.mesh.length_beyond)
+
+    def flow(self) -> Flow:
+        return Flow(*self.unknowns.at_surface(), self.flux())
+
+    def _factorise(self) -> Operator:
+        self._lu.factorise(self._jacobian_entries())
+        return self._lu.solve
 
     def _jacobian_entries(self) -> Floats:
         return np.asarray(self._jacobian().data)

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..flowline.geometry import Flowline
+from ..flowline.sheet import Geometry, Sheet
 from ..support import constants, validate
-from ..support.arrays import Floats
+from ..support.arrays import Floats, Mask
 
 if TYPE_CHECKING:
     from .ice import Ice
@@ -195,12 +195,20 @@ class Model:
         """Whether both ends are pinned."""
         return self.end_kinds == ("pinned", "pinned")
 
-    def ends_that_are(self, kind: str, line: Flowline) -> list[int]:
+    def floor(self, line: Geometry) -> Floats:
+        """The thickness floor as heights. A sheet has none outside its mesh."""
+        return line.bed + self.min_thickness * (line.meshed if isinstance(line, Sheet) else 1)
+
+    def pinned_points(self, line: Geometry) -> list[int] | Mask:
+        """An index of the points whose height is fixed."""
+        return ~line.extent if isinstance(line, Sheet) else self.ends_that_are("pinned", line)
+
+    def ends_that_are(self, kind: str, line: Geometry) -> list[int]:
         """The ends of this kind, as the indices 0 and -1. A periodic line has no ends."""
         pairs = zip((0, -1), self.end_kinds, strict=True)
         return [end for end, own in pairs if own == kind and not line.periodic]
 
-    def ends_without_shear(self, line: Flowline) -> list[int]:
+    def ends_without_shear(self, line: Geometry) -> list[int]:
         """The ends along which the ice may rise and sink. The others are no-slip walls.
 
         The paper has walls. In the conservative scheme a closed end is a divide, and would rise
@@ -209,7 +217,7 @@ class Model:
         divides = self.ends_that_are("closed", line) if self.scheme == "conservative" else []
         return self.cut_ends(line) + divides
 
-    def cut_ends(self, line: Flowline) -> list[int]:
+    def cut_ends(self, line: Geometry) -> list[int]:
         """The ends that ice flows through: open ones, and pinned ones unless they are walls."""
         pinned = self.ends_that_are("pinned", line) if self.scheme == "conservative" else []
         return self.ends_that_are("open", line) + pinned

@@ -3,6 +3,8 @@
 import os
 import sys
 
+from ..support import mpi
+
 # PETSc's own signal handler would turn a plain kill or a closed pipe into an MPI abort.
 PETSC_ARGUMENTS = ["sia_core", "-no_signal_handler"]
 
@@ -17,6 +19,7 @@ def work_alone() -> None:
     from mpi4py import MPI  # noqa: I001 - first, or PETSc does not find libmpi
     import petsc4py
 
+    mpi.stays_alone = True
     petsc4py.init(PETSC_ARGUMENTS, comm=MPI.COMM_SELF)
 
 

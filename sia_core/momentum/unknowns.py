@@ -12,6 +12,14 @@ from .linear.constraints import expansion, number_unknowns, velocity_mask
 from .mesh import ExtrudedMesh
 
 
+def mixed_space(domain: Any, degree: int) -> Any:
+    """A velocity of this degree, and a pressure of degree 1."""
+    cell, dimension = domain.basix_cell(), domain.geometry.dim
+    velocity = basix.ufl.element("Lagrange", cell, degree, shape=(dimension,))
+    pressure = basix.ufl.element("Lagrange", cell, 1)
+    return dolfinx.fem.functionspace(domain, basix.ufl.mixed_element([velocity, pressure]))
+
+
 class Unknowns:
     """Applies the boundary conditions of a `MixedSystem`, by leaving out the values that they fix.
 
@@ -19,16 +27,12 @@ class Unknowns:
         function: the velocity and the pressure, as one DOLFINx function.
         u_dofs, w_dofs, p_dofs: where each lies in that function's array, by [level, column].
         expand: the sparse matrix that turns a vector of the unknowns into that array.
-        velocities: how many of the unknowns are velocities. The pressures follow them.
+        velocities: which of the unknowns are velocities. The pressures follow them.
     """
 
     def __init__(self, mesh: ExtrudedMesh, equations: Equations) -> None:
         self._mesh, self.degree = mesh, equations.degree
-        cell, dimension = mesh.domain.basix_cell(), mesh.domain.geometry.dim
-        velocity = basix.ufl.element("Lagrange", cell, self.degree, shape=(dimension,))
-        pressure = basix.ufl.element("Lagrange", cell, 1)
-        element = basix.ufl.mixed_element([velocity, pressure])
-        self.space = dolfinx.fem.functionspace(mesh.domain, element)
+        self.space = mixed_space(mesh.domain, self.degree)
         self.u_dofs = self._lattice(self.space.sub(0).sub(0), self.degree)
         self.w_dofs = self._lattice(self.space.sub(0).sub(1), self.degree)
         self.p_dofs = self._lattice(self.space.sub(1), 1)
@@ -46,8 +50,8 @@ class Unknowns:
         w_free, p_free = equations.free_w_and_p(self.w_dofs.shape, self.p_dofs.shape)
         u, w, p = (number_unknowns(free, line.periodic) for free in (u_free, w_free, p_free))
         w[w >= 0] += u.max() + 1
-        self.velocities = int(w.max()) + 1
-        p[p >= 0] += self.velocities
+        self.velocities = slice(int(w.max()) + 1)
+        p[p >= 0] += self.velocities.stop
         shape = (2 * self.u_dofs.size + self.p_dofs.size, int(p.max()) + 1)
 
         # On the bed w = u db/dx. With the centred slope at the vertices, no ice crosses the bed.

@@ -15,7 +15,7 @@ from ..errors import SolveError
 from ..flowline.geometry import Flowline
 from ..support.arrays import Floats, Mask
 from . import forms
-from .base import Fields, Flow, Momentum
+from .base import Fields, Flow, FlowlineMomentum
 from .equations import WeakSIA
 from .linear.banded import factorise
 from .linear.constraints import expansion, number_unknowns, velocity_mask
@@ -25,7 +25,7 @@ from .surface_load import SurfaceLoad
 from .weak_sia_fssa import NEIGHBOURS, CoupledColumns
 
 
-class SplitWeakSIA(Momentum):
+class SplitWeakSIA(FlowlineMomentum):
     """Solves linear W-SIA. It holds the three systems' matrices, two of them factorised once.
 
     Each set of unknowns has a matrix that expands it to all nodes, and the transpose, `_rows`,

@@ -15,7 +15,7 @@ from ..support.arrays import Floats
 from ..support.netcdf import SIGNATURES
 from . import headers, projection
 from .formats import TIFF_SIGNATURES, read_bytes
-from .rasters import Layer, Raster, locator, without_fill
+from .rasters import Layer, Raster, corners_of, locator, without_fill
 from .text_grids import text_layers
 
 # From the most telling to the least: CF's standard names imply the geoid, but are used loosely.
@@ -60,6 +60,7 @@ def _variable(name: str, grid: xr.Dataset, variable: xr.DataArray) -> Raster:
         crs,
         (y.size, x.size),
         locator(x, y),
+        corners_of(x, y),
         lambda rows, columns: metres * without_fill(plane[rows, columns].to_numpy().astype(float)),
         projection.vertical_datum(crs, descriptions),
         states_map_unit=crs is not None or "units" in grid["x"].attrs,
@@ -132,5 +133,7 @@ def _geotiff(path: Path, stack: ExitStack) -> Layer:
         return metres * (values * image.scales[0] + image.offsets[0])
 
     datum = projection.vertical_datum(crs, [band])
-    raster = Raster(path.name, crs, image.shape, indices, window, datum, crs is not None)
+    centres = corners_of(np.arange(image.width) + 0.5, np.arange(image.height) + 0.5)
+    corners = [image.transform * centre for centre in centres]
+    raster = Raster(path.name, crs, image.shape, indices, corners, window, datum, crs is not None)
     return Layer(band or "", None, "", lambda: raster)

@@ -62,6 +62,19 @@ def distance_on_map(line: Floats, crs: Any) -> Floats:
     return np.append(0, steps.cumsum())
 
 
+def map_in_metres(corners: Floats, crs: Any) -> Any:
+    """This projection, or one that is centred on the grid if this is not true in metres there."""
+    if crs is None or crs.geodetic_crs is None:
+        return crs
+    diagonal = corners[::2]
+    if isclose(distance_on_map(diagonal, crs)[-1], np.hypot(*np.diff(diagonal.T))[0]):
+        return crs
+    from pyproj import CRS
+
+    centre = transformed(corners.mean(axis=0, keepdims=True), crs, 4326)[0]
+    return CRS(proj="aeqd", lon_0=centre[0], lat_0=centre[1], datum="WGS84")
+
+
 def height_unit(name: str, stated: Any, crs: Any) -> float:
     """In metres: the unit that a grid states for its values, or else that of its CRS's heights."""
     vertical = [] if crs is None else crs.axis_info[2:]

@@ -17,12 +17,13 @@ Locator = Callable[[Floats, Floats], tuple[Floats, Floats]]  # from (x, y) to (r
 
 @dataclass(frozen=True)
 class Raster:
-    """One gridded height in an open file, which `read_section` samples along its line."""
+    """One gridded height in an open file, which the readers sample along lines."""
 
     name: str
     crs: Any  # a pyproj.CRS, or None if the file states none
     shape: tuple[int, int]
     indices: Locator
+    corners: list[tuple[float, float]]  # the centres of the corner cells, in order round the grid
     window: Callable[[slice, slice], Floats]  # in metres, with NaN for no data
     datum: str | None = None  # what the heights are measured from, if the file says
     states_map_unit: bool = True
@@ -63,6 +64,10 @@ def locator(x: Floats, y: Floats) -> Locator:
     """For a grid whose cells have their centres on these axes."""
     row_of, column_of = (interp1d(a, np.arange(a.size), fill_value="extrapolate") for a in (y, x))
     return lambda x, y: (row_of(y), column_of(x))
+
+
+def corners_of(x: Floats, y: Floats) -> list[tuple[float, float]]:
+    return [(x[0], y[0]), (x[-1], y[0]), (x[-1], y[-1]), (x[0], y[-1])]
 
 
 def without_fill(values: Floats) -> Floats:

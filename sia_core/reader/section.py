@@ -2,8 +2,6 @@
 
 from contextlib import ExitStack
 from dataclasses import replace
-from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,13 +12,11 @@ from ..flowline.geometry import Flowline
 from ..support import validate
 from ..support.arrays import Floats, Mask
 from .find_table import warn
-from .grid_roles import open_heights
+from .grid_roles import File, open_heights
 from .profile import resampled
 from .projection import distance_on_map, transformed
 from .rasters import Raster
 from .series import Series
-
-File = str | PathLike[str]
 
 _COARSE_SAMPLES = 64  # on each leg, to count the cells that it crosses
 _MOST_SAMPLES = 1e6  # on each leg
@@ -55,16 +51,8 @@ def read_section(
     validate.count("nx", nx, 3)
     sea_level = None if sea_level is None else validate.finite("sea_level", sea_level)
     corners = _corners(points)
-    others = {"surface": surface, "thickness": thickness}
-    paths = {role: _path(file) for role, file in others.items() if file is not None}
-    if ice_free and (paths or source is None):
-        raise InputError("ice_free=True takes the bed alone, as the source. Drop one or the other.")
-    if source is None and len(paths) < 2:
-        raise InputError("Without a source for the bed, give both surface= and thickness=.")
     with ExitStack() as stack:
-        rasters = open_heights(None if source is None else _path(source), paths, ice_free, stack)
-        _check_projections(list(rasters.values()), crs)
-        _check_datums(rasters)
+        rasters = open_heights(source, surface, thickness, ice_free, crs, stack)
         first = next(iter(rasters.values()))
         line = _samples(transformed(corners, first.crs if crs is None else crs, first.crs), rasters)
         distance = distance_on_map(line, first.crs)
@@ -82,12 +70,6 @@ def read_section(
     return section
 
 
-def _path(file: File) -> Path:
-    if not isinstance(file, str | PathLike):
-        raise InputError(f"Give each grid as the path of a file, not as {type(file).__name__}.")
-    return Path(file).expanduser()
-
-
 def _corners(points: ArrayLike) -> Floats:
     try:
         corners = np.array(getattr(points, "coords", points), dtype=float)
@@ -99,26 +81,6 @@ def _corners(points: ArrayLike) -> Floats:
     if len(corners) < 2:
         raise InputError("points needs at least two different points.")
     return corners
-
-
-def _check_projections(rasters: list[Raster], crs: Any) -> None:
-    unstated = [raster.name for raster in rasters if raster.crs is None]
-    if unstated and (crs is not None or len(unstated) < len(rasters)):
-        raise InputError(
-            f"{unstated[0]} states no projection, so it cannot be matched with "
-            f"{'the other grid' if crs is None else 'crs='}. Add one to the file (for text, "
-            "in a .prj file beside it), or give everything in its coordinates with none stated."
-        )
-
-
-def _check_datums(rasters: dict[str, Raster]) -> None:
-    bed, surface = rasters.get("bed"), rasters.get("surface")
-    if bed and surface and bed.datum and surface.datum and bed.datum != surface.datum:
-        warn(
-            f"{bed.name} measures its heights from {bed.datum}, and {surface.name} from "
-            f"{surface.datum}. The two lie up to 100 m apart, and that gap now counts as ice. "
-            "Convert one grid, or give thickness= in place of one."
-        )
 
 
 def _check_scale(section: Flowline, first: Raster) -> None:

@@ -14,7 +14,7 @@ from .columns import GEOGRAPHIC, PROJECTED, stated_unit
 from .find_table import NoTableError, Table
 from .formats import is_esri_ascii, read_bytes, table_in
 from .numerals import decimal_mark, to_numbers
-from .rasters import Layer, Raster, locator, without_fill
+from .rasters import Layer, Raster, corners_of, locator, without_fill
 from .text import decode
 
 _ESRI_SETTING = re.compile(
@@ -88,6 +88,7 @@ def _in_memory(
         crs,
         (y.size, x.size),
         locator(x, y),
+        corners_of(x, y),
         lambda rows, columns: heights[rows, columns],
         projection.vertical_datum(crs, [name.partition("(")[2]]),
         has_map_unit,

@@ -7,8 +7,8 @@ from ..errors import RunError
 from ..evolution.forcing import MassBalance
 from ..evolution.marching import FixedSteps
 from ..evolution.simulation import Simulation
-from ..flowline.geometry import Flowline
-from ..flowline.grid import Grid
+from ..flowline.grid import Quadrature
+from ..flowline.sheet import Geometry
 from ..momentum.model import Model
 from ..support.arrays import Floats
 from .step_limit import StepLimit
@@ -22,7 +22,7 @@ _DESCENTS = 3  # halvings of a failing seed; growth at a still shorter step is n
 class EnergyTest:
     """Follows one run from its first surface, and says when the energy has grown."""
 
-    def __init__(self, grid: Grid, surface: Floats, about_mean: bool) -> None:
+    def __init__(self, grid: Quadrature, surface: Floats, about_mean: bool) -> None:
         self._grid, self._about_mean = grid, about_mean
         self._least = grid.energy(surface, about_mean)
         # Once a bump has decayed, its energy only jitters with the solver's and rounding errors.
@@ -90,7 +90,7 @@ def _search(trials: _Trials, start: float, seed: float, horizon: float) -> float
 
 
 def energy_limit(
-    line: Flowline,
+    line: Geometry,
     model: Model,
     horizon: float,
     seed: float,

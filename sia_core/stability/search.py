@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..evolution.forcing import MassBalance
-from ..flowline.geometry import Flowline
+from ..flowline.sheet import Geometry
 from ..momentum import check_problem
 from ..momentum.model import Model
 from ..support import validate
@@ -15,7 +15,7 @@ from .step_limit import StepLimit
 
 
 def largest_step(
-    line: Flowline,
+    line: Geometry,
     model: Model | str,
     criterion: str = "spectral",
     *,

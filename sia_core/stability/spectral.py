@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from ..evolution import build_scheme
 from ..evolution.forcing import Forcing, MassBalance
 from ..flowline.geometry import Flowline
+from ..flowline.sheet import Geometry, Sheet
 from ..momentum import Flow, Momentum, SurfaceLoad
 from ..momentum.model import Model
 from ..support.arrays import Floats
@@ -41,7 +42,7 @@ class _Linearisation:
     It keeps the flows that it solved for, since without FSSA they are the same for every dt.
     """
 
-    def __init__(self, line: Flowline, model: Model, mass_balance: MassBalance = None) -> None:
+    def __init__(self, line: Geometry, model: Model, mass_balance: MassBalance = None) -> None:
         self.model, self.scheme = model, build_scheme(line, model)
         self._forcing = Forcing(line, model, mass_balance)
         self._start = self.scheme.ready_to_step(self._forcing.initial_state())
@@ -84,13 +85,12 @@ class FourierGains(_Linearisation):
 
     method = "Fourier modes of a periodic patch"
 
-    def __init__(self, line: Flowline, model: Model, cells: int | None = None) -> None:
-        thickness = line.thickness[:-1].mean()
-        enough = max(_PATCH_CELLS, 2 * ceil(_PATCH_THICKNESSES * thickness / line.dx / 2))
+    def __init__(self, line: Geometry, model: Model, cells: int | None = None) -> None:
+        self._distinct = (slice(-1),) * line.bed.ndim  # the last point repeats the first
+        thickness = line.thickness[self._distinct].mean()
         if model.pressure == "by-parts":
-            enough = line.nx  # the spurious modes depend on the exact number of cells
-        x = line.dx * np.arange((cells or min(line.nx, enough)) + 1)
-        patch = Flowline(x, 0 * x, 0 * x + thickness, line.ny, True, line.tilt_degrees)
+            cells = cells or line.nx  # the spurious modes depend on the exact number of cells
+        patch = _patch(line, thickness, cells)
         friction = model.friction_at(line.x)
         if friction is not None:
             model = replace(model, friction=friction[0])
@@ -108,14 +108,15 @@ class FourierGains(_Linearisation):
         return self.scheme.momentum
 
     @staticmethod
-    def suits(line: Flowline, model: Model) -> bool:
+    def suits(line: Geometry, model: Model) -> bool:
         friction = model.friction_at(line.x)
-        roughness = abs(np.diff(line.surface)).max() / line.dx
+        steps = (np.diff(line.surface, axis=axis) for axis in range(line.bed.ndim))
+        roughness = max(abs(step).max() for step in steps) / line.dx
         return bool(
             line.periodic
             and np.ptp(np.diff(line.x)) < 1e-9 * line.dx
             and np.ptp(line.bed) == 0
-            and line.width is None
+            and (line.extent.all() if isinstance(line, Sheet) else line.width is None)
             and model.has_uniform_rate_factor
             and not model.has_own_physics  # which may vary along the line
             and (friction is None or np.ptp(friction) == 0)
@@ -124,7 +125,10 @@ class FourierGains(_Linearisation):
         )
 
     def gains(self, dt: float) -> Complexes:
-        """One gain for each of `phases`, the wavenumber times dx; at second order, two."""
+        """One gain for each of `phases`, the wavenumber times dx; at second order, two.
+
+        On a sheet there is one for each pair of wavenumbers.
+        """
         if self.model.order == 1:
             return 1 + self._symbol(0, dt)
         half = (1 + self._symbol(0, dt)) / 2
@@ -132,10 +136,10 @@ class FourierGains(_Linearisation):
         return np.concatenate([half + root, half - root])
 
     def _symbol(self, steps_ago: int, dt: float) -> Complexes:
-        point = np.zeros((self.model.order, self.surface.size))
-        point[steps_ago, [0, -1]] = 1
+        point = np.zeros((self.model.order, *self.surface.shape))
+        point[steps_ago][np.ix_(*[[0, -1]] * self.surface.ndim)] = 1
         response = (self.change(point, dt) - self.change(-point, dt)) / 2
-        return np.fft.rfft(response[:-1])[1:]
+        return np.fft.rfftn(response[self._distinct]).ravel()[1:]
 
     def worst(self, dt: float) -> float:
         gains = self.gains(dt)
@@ -144,25 +148,41 @@ class FourierGains(_Linearisation):
         return float(overshoot(gains[moving]).max(initial=0))
 
 
+def _patch(line: Geometry, thickness: float, cells: int | None) -> Geometry:
+    """A level slab that is long enough for the modes that matter, and no longer than `line`."""
+
+    def axis(spacing: float, most: int) -> Floats:
+        enough = max(_PATCH_CELLS, 2 * ceil(_PATCH_THICKNESSES * thickness / spacing / 2))
+        return spacing * np.arange((cells or min(most, enough)) + 1.0)
+
+    x = axis(line.dx, line.nx)
+    if isinstance(line, Sheet):
+        return Sheet(x, axis(line.dy, line.ny), 0.0, thickness, line.nz, True, line.tilt_degrees)
+    return Flowline(x, 0 * x, 0 * x + thickness, line.ny, True, line.tilt_degrees)
+
+
 class ArnoldiGains(_Linearisation):
     """On any geometry, the fastest modes from a Krylov space of finite-difference responses."""
 
     method = "Arnoldi on the linearised step"
 
-    def __init__(self, line: Flowline, model: Model, mass_balance: MassBalance = None) -> None:
+    def __init__(self, line: Geometry, model: Model, mass_balance: MassBalance = None) -> None:
         super().__init__(line, model, mass_balance)
-        self._free = np.delete(np.arange(line.nx + 1), self.scheme.pinned)
-        self._free = self._free[:-1] if line.periodic else self._free
-        noise = np.random.default_rng(0).standard_normal(model.order * self._free.size)
+        self._free = np.ones(self.surface.shape, dtype=bool)
+        self._free[self.scheme.pinned] = False
+        if line.periodic:
+            self._free[-1] = self._free[..., -1] = False
+        noise = np.random.default_rng(0).standard_normal(model.order * self._free.sum())
         self._noise = noise / np.linalg.norm(noise)
         self._basis = [self._noise]
         self._mode = np.zeros_like(noise)
 
     def _response(self, vector: Floats, dt: float) -> Floats:
-        direction = np.zeros((self.model.order, self.surface.size))
+        direction = np.zeros((self.model.order, *self.surface.shape))
         direction[:, self._free] = vector.reshape(len(direction), -1)
         if self.scheme.line.periodic:
             direction[:, -1] = direction[:, 0]
+            direction[..., -1] = direction[..., 0]
         changes = np.array([self.change(direction, dt), *(direction[:-1] - direction[1:])])
         return changes[:, self._free].ravel()
 
@@ -242,7 +262,7 @@ def _first_crossing(worst: Callable[[float], float], largest: float) -> float:
 
 
 def spectral_limit(
-    line: Flowline, model: Model, largest: float = LARGEST_STEP, mass_balance: MassBalance = None
+    line: Geometry, model: Model, largest: float = LARGEST_STEP, mass_balance: MassBalance = None
 ) -> StepLimit:
     uniform = mass_balance is None and FourierGains.suits(line, model)
     gains = FourierGains(line, model) if uniform else ArnoldiGains(line, model, mass_balance)

@@ -9,6 +9,7 @@ from scipy.optimize import root
 from ..evolution import build_scheme
 from ..evolution.state import State
 from ..flowline.geometry import Flowline
+from ..flowline.grid import Grid
 from ..momentum.model import Model
 from ..stability.search import scaling_exponent
 from ..support.arrays import Floats
@@ -79,7 +80,7 @@ def steady_bedrock_step(nx: int) -> tuple[Flowline, Model]:
     model = Model("SIA", scheme="conservative", min_thickness=0.01)
     balance = exact.bedrock_step_balance(line.x)
     scheme = build_scheme(line, model)
-    fallen = np.cumsum(balance * scheme.grid.areas)
+    fallen = np.cumsum(balance * Grid(line).areas)
     icy = (fallen > 1e-9 * fallen.max()) | (line.x == 0)
     icy[np.flatnonzero(line.bed)[-1]] = False  # the cliff's edge keeps no ice
 

@@ -46,13 +46,7 @@ def choice(name: str, value: Any, options: Iterable[str]) -> str:
 
 def profile(name: str, values: Any, size: int | None = None) -> Floats:
     """A finite one-dimensional copy of `values`. With `size`, a single number is repeated."""
-    try:
-        if type(values) is np.ndarray:  # the fast path, for a mass balance in every step
-            array = values.astype(float)
-        else:
-            array = np.ma.filled(np.ma.array(values, dtype=float, copy=True), np.nan)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must hold numbers: {error}.") from None
+    array = _numbers(name, values)
     if size is not None and array.ndim == 0:
         array = np.full(size, array)
     if array.ndim != 1 or (size is not None and array.size != size):
@@ -61,4 +55,28 @@ def profile(name: str, values: Any, size: int | None = None) -> Floats:
     bad = np.flatnonzero(~np.isfinite(array))
     if bad.size:
         raise InputError(f"{name} is {array[bad[0]]} at point {bad[0]}; fill or drop such points.")
-    return np.asarray(array)
+    return array
+
+
+def on_map(name: str, values: Any, shape: tuple[int, ...]) -> Floats:
+    """A finite copy of `values`, indexed [y, x]. A single number is repeated."""
+    array, dims = _numbers(name, values), getattr(values, "dims", ())
+    if [str(dim)[0].lower() for dim in dims] == ["x", "y"]:  # xarray says that it is transposed
+        array = array.T.copy()
+    if array.ndim == 0:
+        array = np.full(shape, array)
+    if array.shape != shape:
+        remedy = "Transpose it" if array.shape == shape[::-1] else "Give one value per point"
+        raise InputError(f"{name} has shape {array.shape}, and [y, x] is {shape}. {remedy}.")
+    for j, i in np.argwhere(~np.isfinite(array))[:1]:
+        raise InputError(f"{name} is {array[j, i]} at [{j}, {i}]; fill such points.")
+    return array
+
+
+def _numbers(name: str, values: Any) -> Floats:
+    try:
+        if type(values) is np.ndarray:  # the fast path, for a mass balance in every step
+            return values.astype(float)
+        return np.asarray(np.ma.filled(np.ma.array(values, dtype=float, copy=True), np.nan))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must hold numbers: {error}.") from None

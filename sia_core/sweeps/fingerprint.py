@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ..flowline.geometry import Flowline
+from ..flowline.sheet import Geometry
 from ..momentum.model import Model
 from ..sources import PACKAGE, snapshot
 
@@ -85,7 +85,7 @@ def canonical(value: Any) -> Any:
         return [canonical(item) for item in value]
     if is_dataclass(value) and not isinstance(value, type):
         content = {field.name: getattr(value, field.name) for field in fields(value)}
-        if isinstance(value, Flowline):
+        if isinstance(value, Geometry):
             del content["source"]
         if isinstance(value, Model):
             content["theta"] = value.fssa_weight

@@ -1,6 +1,6 @@
 """Solve a sequence of similar systems with few factorisations.
 
-A factorisation costs about six iterations, and a time step changes the system little. So each
+A factorisation costs several iterations, and a time step changes the system little. So each
 solve starts from an extrapolated guess and iterates with the old factors while that is cheaper.
 Costs are counted, never timed, so that a rerun takes the same path.
 """
@@ -10,10 +10,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...support.arrays import Floats
+from ...support.arrays import Floats, Mask
 
 TOLERANCE = 1e-7  # of the last correction, relative to the velocity
-FACTORISATION_COST = 6  # in iterations
 _HISTORY = 6
 _CUT = 1e-5  # relative singular value below which extrapolation would only amplify solver error
 _LONGEST_PAUSE = 15  # solves
@@ -26,17 +25,17 @@ class StaleFactors:
     """Holds the factors of an earlier Jacobian, and iterates with them on the present system.
 
     The iteration is Anderson mixing, which on a linear system acts as GMRES. A `MixedSystem` tries
-    it before it factorises again.
+    it before it factorises again, which would take as long as `cost` iterations.
     """
 
-    def __init__(self, velocities: int) -> None:
-        self.velocities = slice(velocities)  # pressures come last and stay out of the norms
+    def __init__(self, velocities: slice | Mask, cost: int) -> None:
+        self.velocities, self._cost = velocities, cost  # the pressures stay out of the norms
         self._inverse: Operator | None = None
         self._work = self._solves = 0
         self._failures = self._pause = 0
 
     def renew(self, inverse: Operator) -> None:
-        self._inverse, self._work, self._solves = inverse, FACTORISATION_COST + 1, 1
+        self._inverse, self._work, self._solves = inverse, self._cost + 1, 1
 
     def discard(self) -> None:
         self._inverse = None
@@ -57,7 +56,7 @@ class StaleFactors:
             return z, False
         fresh, work = self._solves == 1, self._work
         z, converged = self.iterate(residual, z)
-        paid_off = converged and self._work - work <= FACTORISATION_COST
+        paid_off = converged and self._work - work <= self._cost
         self._failures = self._failures + 1 if fresh and not paid_off else 0
         self._pause = min(2**self._failures - 1, _LONGEST_PAUSE)
         return z, converged
@@ -84,8 +83,8 @@ class StaleFactors:
                 return z, True
             if len(sizes) >= 3:
                 rate = (size / sizes[-3]) ** 0.5
-                hopeless = rate >= 1 or size * rate**FACTORISATION_COST > self._target(z)
-                if hopeless or len(sizes) > 2 * FACTORISATION_COST:
+                hopeless = rate >= 1 or size * rate**self._cost > self._target(z)
+                if hopeless or len(sizes) > 2 * self._cost:
                     return best, False
 
     def _account(self, iterations: int) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from ...errors import SolveError
-from ...support.arrays import Floats
+from ...support.arrays import Floats, Mask
 from .iteration import Operator, StaleFactors
 
 _MOST_STEPS = 60
@@ -34,7 +34,7 @@ def damped_newton(
 
 
 def line_search(
-    residual: Operator, z: Floats, correction: Floats, velocities: slice
+    residual: Operator, z: Floats, correction: Floats, velocities: slice | Mask
 ) -> tuple[Floats, float]:
     """Shorten the velocity's correction until it hardly passes the minimum of the flow's energy."""
     direction = 0 * correction

@@ -1,0 +1,55 @@
+"""Refuse a sheet that would not fit in memory, and name a spacing that would."""
+
+from math import log2
+
+from ..errors import InputError
+from ..support import machine
+from ..support.mpi import ALONE, Ranks
+
+# Peak bytes, fitted to runs of Greenland. Every rank holds the maps, and the ranks share the rest.
+_PER_POINT, _PER_CELL = 400, 3000
+_MATRIX_PER_HEXAHEDRON, _FACTORS = 140_000, 45
+_PERIODIC_FILL = 1.5  # joined edges give the factors more entries
+_MARGIN = 0.7  # of the free memory, since a coarser mesh has relatively more cells on its margin
+
+
+def _bytes(points: float, cells: float, layers: int, periodic: bool) -> tuple[float, float]:
+    """What each rank needs, and what all share. SIA has no `layers` to solve on."""
+    own = _PER_POINT * points * (1 + layers) + _PER_CELL * cells
+    if not layers:
+        return own, 0
+    # Nested dissection fills n log n blocks, each of the unknowns on one vertical face of a cell.
+    block = (13 * layers + 1) ** 2
+    factors = _FACTORS * block * cells * log2(cells + 2) * (_PERIODIC_FILL if periodic else 1)
+    return own, _MATRIX_PER_HEXAHEDRON * layers * cells + factors
+
+
+def require_room(
+    ranks: Ranks, spacing: float, points: float, cells: float, layers: int, periodic: bool
+) -> None:
+    """For a solve on `cells` columns of so many `layers`, on a map of so many `points`."""
+    neighbours = ranks.on_this_machine()
+    # The memory of all the machines, were each as full as the fullest.
+    free = min(ranks.gathered(machine.available_memory() * ranks.size / neighbours))
+
+    def needed(coarser: float) -> float:
+        own, shared = _bytes(points / coarser**2, cells / coarser**2, layers, periodic)
+        return ranks.size * own + shared
+
+    if needed(1) > free:
+        coarser = 1.0
+        while needed(coarser) > _MARGIN * free and coarser**2 < points:
+            coarser *= 1.05
+        raise InputError(
+            f"At a spacing of {spacing:g} m this sheet needs about {needed(1) / 1e9:,.1f} GB of "
+            f"memory, and {free / 1e9:.1f} GB is free. It would fit with "
+            f"spacing={float(f'{1.05 * coarser * spacing:.2g}'):g}"
+            + ", or perhaps with a smaller nz or on more machines" * bool(layers)
+            + "."
+        )
+
+
+def require_room_to_read(spacing: float, points: float, layers: int) -> None:
+    """If even the maps are too large, name a spacing at which every model would fit."""
+    if _PER_POINT * points > machine.available_memory():
+        require_room(ALONE, spacing, points, points, layers, periodic=False)

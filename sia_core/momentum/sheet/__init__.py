@@ -1,0 +1,1 @@
+"""The momentum balance of a `Sheet`, in three dimensions."""
