@@ -53,6 +53,7 @@ bench: setup
 	$(PYTHON) benchmarks/orders.py
 	$(PYTHON) benchmarks/growth.py
 	$(PYTHON) benchmarks/limits.py
+	$(PYTHON) benchmarks/sheet.py
 
 ifeq ($(FOREIGN),)
 setup: .venv/installed

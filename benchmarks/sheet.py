@@ -1,4 +1,4 @@
-"""Time a step of Greenland in three dimensions: beside the plain baseline, on two ranks, and by mesh.
+"""Time a step of all Greenland: beside the plain baseline, on two ranks, and on each mesh.
 
 Each measurement runs in a process of its own, so that its peak memory is its own.
 """

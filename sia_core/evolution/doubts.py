@@ -118,7 +118,7 @@ class Watch:
         added = integral((floor - self._line.thickness).clip(0) * (ice > 0))
         if added > _FLOOR_SHARE * integral(ice):
             remedy = "Lower min_thickness"
-            if self._model.scheme == "paper":
+            if self._model.scheme == "paper" and isinstance(self._line, Flowline):
                 remedy = "Use scheme='conservative', whose floor is thin"
             _warn(
                 f"{added / integral(ice):.0%} of the ice at t = {state.time:.4g} yr is the "

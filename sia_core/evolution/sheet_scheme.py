@@ -7,7 +7,7 @@ UV adds dx |u| / 2 times the curvature of h_new along x, and dy |v| / 2 times th
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, bicgstab, splu
+from scipy.sparse.linalg import splu
 
 from ..flowline.map_grid import MapGrid
 from ..flowline.sheet import Sheet
@@ -15,7 +15,9 @@ from ..momentum import Flow
 from ..support.arrays import Floats
 from .paper_scheme import PaperScheme
 
-_MOST_ITERATIONS = 20
+_MOST_ITERATIONS, _ROUND_OFF = 12, 1e-14
+
+Terms = list[tuple[Floats, sparse.csr_array]]  # each operator, with its weight at each point
 
 
 class SheetScheme(PaperScheme):
@@ -25,7 +27,7 @@ class SheetScheme(PaperScheme):
     grid: MapGrid
 
     def change_under(self, flow: Flow, h: Floats, a: Floats, dt: float) -> Floats:
-        """h_new - h. The matrix is I + T, where T is the sum of some weights times operators."""
+        """h_new - h. The matrix is I + T, where T is the sum of the `terms`."""
         grid, moves = self.grid, self.grid.packed(self.line.extent)
         distances = [dt * moves * grid.packed(component) for component in flow.u]
         terms = list(zip(distances, grid.differences, strict=True))
@@ -33,21 +35,31 @@ class SheetScheme(PaperScheme):
             viscosities = (-self.model.damping * abs(distance) / 2 for distance in distances)
             terms += zip(viscosities, grid.slope_jumps, strict=True)
 
-        def transport(values: Floats) -> Floats:
-            return np.sum([weight * (operator @ values) for weight, operator in terms], axis=0)
-
-        right_side = dt * moves * grid.packed(flow.w + a) - transport(grid.packed(h))
-        # In a short step T is small, and a few iterations are faster than a factorisation.
-        system = LinearOperator((moves.size,) * 2, lambda v: v + transport(v), dtype=float)
-        change, failed = bicgstab(system, right_side, rtol=1e-14, maxiter=_MOST_ITERATIONS)
-        if failed:
-            parts = (sparse.diags_array(weight) @ operator for weight, operator in terms)
-            matrix = sparse.csc_array(sum(parts, sparse.eye_array(moves.size)))
-            try:
-                change = splu(matrix).solve(right_side)
-            except RuntimeError as error:
-                raise np.linalg.LinAlgError("singular matrix") from error
+        right_side = dt * moves * grid.packed(flow.w + a) - _transport(terms, grid.packed(h))
+        change = _solve(terms, right_side)
         return grid.unpacked(moves * change)
 
     def into_pinned(self, flow: Flow) -> float:
         return float(flow.flux[0])
+
+
+def _transport(terms: Terms, values: Floats) -> Floats:
+    """T times these values."""
+    return np.asarray(sum(weight * (operator @ values) for weight, operator in terms))
+
+
+def _solve(terms: Terms, right_side: Floats) -> Floats:
+    """In a short step T is small, and the series I - T + T^2 - ... beats a factorisation."""
+    solution = term = right_side
+    negligible = _ROUND_OFF * abs(right_side).max()
+    for _ in range(_MOST_ITERATIONS):
+        term = -_transport(terms, term)
+        solution = solution + term
+        if abs(term).max() <= negligible:
+            return solution
+    parts = (sparse.diags_array(weight) @ operator for weight, operator in terms)
+    matrix = sparse.csc_array(sum(parts, sparse.eye_array(right_side.size)))
+    try:
+        return np.asarray(splu(matrix).solve(right_side))
+    except RuntimeError as error:
+        raise np.linalg.LinAlgError("singular matrix") from error

@@ -18,7 +18,7 @@ from .context import say
 
 
 def turning_view(flow: xr.Dataset, exaggeration: float = 1.0, field: str = "speed") -> None:
-    """The section as a block that turns and zooms. The browser draws it, so it needs no port."""
+    """The ice as a block that turns and zooms. The browser draws it, so it needs no port."""
     if not is_interactive():
         say("*In JupyterLab, a view that turns and zooms stands here.*")
     elif not find_spec("trame"):
@@ -29,12 +29,15 @@ def turning_view(flow: xr.Dataset, exaggeration: float = 1.0, field: str = "spee
         import pyvista
 
         pyvista.vtk_verbosity("error")
-        face = to_pyvista(flow, exaggeration).extract_surface(algorithm="dataset_surface")
-        block = face.extrude((0, 0, -face.length / 5), capping=True)
+        block = to_pyvista(flow, exaggeration).extract_surface(algorithm="dataset_surface")
+        camera, up = (0.0, -1.0, 1), (0, 0, 1)
+        if "v" not in flow:
+            block = block.extrude((0, 0, -block.length / 5), capping=True)
+            camera, up = (0.5, 0.5, 1), (0, 1, 0)
         plotter = pyvista.Plotter(notebook=True, window_size=[800, 420])
         bar = {"title": fields.LABELS[field], "fmt": "%.3g"}
         plotter.add_mesh(block, scalars=field, scalar_bar_args=bar, ambient=0.4)
-        plotter.view_vector((0.5, 0.5, 1), viewup=(0, 1, 0))
+        plotter.view_vector(camera, viewup=up)
         plotter.show(jupyter_backend="html")
 
 

@@ -133,7 +133,7 @@ def _geotiff(path: Path, stack: ExitStack) -> Layer:
         return metres * (values * image.scales[0] + image.offsets[0])
 
     datum = projection.vertical_datum(crs, [band])
-    centres = corners_of(np.arange(image.width) + 0.5, np.arange(image.height) + 0.5)
-    corners = [image.transform * centre for centre in centres]
+    centres = corners_of(np.arange(image.width, dtype=float), np.arange(image.height, dtype=float))
+    corners = [image.xy(row, column) for column, row in centres]
     raster = Raster(path.name, crs, image.shape, indices, corners, window, datum, crs is not None)
     return Layer(band or "", None, "", lambda: raster)

@@ -70,7 +70,7 @@ def _map_axes(raster: Raster, spacing: float, nz: int) -> tuple[Any, Floats, Flo
         unit = " if x and y are in metres, which it does not state" * (not raster.states_map_unit)
         raise InputError(
             f"{raster.name} spans {size[0]:g} by {size[1]:g} m{unit}. That is too little for a "
-            f"spacing of {spacing:g} m. Try spacing={size.min() / 40:.2g}."
+            f"spacing of {spacing:g} m. Try spacing={float(f'{size.min() / 40:.2g}'):g}."
         )
     counts = np.floor(size / spacing + 1e-9) + 1
     require_room_to_read(spacing, float(counts.prod()), nz)

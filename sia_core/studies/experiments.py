@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..evolution.doubts import speed_error
 from ..evolution.forcing import MassBalance
 from ..flowline.geometry import Flowline
-from ..flowline.grid import Grid
+from ..flowline.map_grid import grid_of
 from ..momentum.model import Model
 from ..stability.energy import energy_limit
 from ..stability.spectral import spectral_limit
@@ -119,6 +119,10 @@ class Experiments:
 
     def under(self, reading: Reading) -> "Experiments":
         return Experiments(self._sweeper, reading)
+
+    def compute(self, tasks: Sequence[Task], title: str) -> list[Result]:
+        """The plain result of each task, for a study that makes its own table."""
+        return self._sweeper.run(tasks, title)
 
     def setups(
         self, case: str, lines: Flowline | Iterable[Flowline], models: Models
@@ -252,7 +256,7 @@ class Experiments:
     ) -> pd.DataFrame:
         """`run` with errors at the end. The reference is the first row."""
         table = self.run([replace(reference, step_from="reference"), *runs], end, **options)
-        grid, (start, *_, truth) = Grid(reference.setup.line), table.surfaces[0]
+        grid, (start, *_, truth) = grid_of(reference.setup.line), table.surfaces[0]
         arrived = (table.reached_yr == end) & (table.reached_yr[0] == end)
         gaps = pd.Series([surfaces[-1] - truth for surfaces in table.surfaces])
         rms = gaps.map(grid.rms).where(arrived)

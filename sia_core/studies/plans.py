@@ -6,7 +6,7 @@ from itertools import product
 from typing import Any
 
 from ..errors import InputError
-from ..flowline.geometry import Flowline
+from ..flowline.sheet import Geometry
 from ..momentum import check_problem
 from ..momentum.model import Model, as_model
 from ..sweeps.cache import Task
@@ -26,7 +26,7 @@ class Setup:
     """A model on a mesh of one of the named cases."""
 
     case: str
-    line: Flowline
+    line: Geometry
     model: Model
 
     def columns(self) -> dict[str, Any]:
@@ -40,9 +40,9 @@ class Setup:
         return Task(function, {"line": self.line, "model": self.model, **arguments}, cost)
 
 
-def setups(case: str, lines: Flowline | Iterable[Flowline], models: Models) -> list[Setup]:
+def setups(case: str, lines: Geometry | Iterable[Geometry], models: Models) -> list[Setup]:
     """Every model on every mesh, checked before any work starts."""
-    lines = [lines] if isinstance(lines, Flowline) else lines
+    lines = [lines] if isinstance(lines, Geometry) else lines
     return [Setup(case, line, check_problem(line, m)) for line, m in product(lines, models)]
 
 

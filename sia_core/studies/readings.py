@@ -6,7 +6,7 @@ the closest reading and the Greenland row were chosen.
 
 from dataclasses import dataclass, replace
 
-from ..flowline.geometry import Flowline
+from ..flowline.sheet import Geometry
 from ..momentum.model import Model
 
 LONG_HORIZON = 10_000.0  # yr, for FSSA off the slab: the length of the paper's long runs
@@ -23,14 +23,14 @@ class Reading:
     literal_energy: bool = False  # from zero, on the slab too
     long_horizon: bool = False  # for FSSA off the slab, even where a search does not ask for it
 
-    def model(self, line: Flowline, model: Model) -> Model:
+    def model(self, line: Geometry, model: Model) -> Model:
         if self.by_parts and model.family == "W-SIA":
             model = replace(model, pressure="by-parts")
         if self.mean_slope and line.periodic and model.family != "W-Stokes":
             model = replace(model, slope="mean")
         return model
 
-    def about_mean(self, line: Flowline) -> bool:
+    def about_mean(self, line: Geometry) -> bool:
         return line.periodic and not self.literal_energy
 
 

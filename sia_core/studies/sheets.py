@@ -9,6 +9,7 @@ from ..flowline import cases
 from ..flowline.geometry import Flowline
 from ..flowline.sheet import Sheet
 from ..reader.sheet import read_sheet
+from ..support.arrays import Floats
 from . import exact
 
 DOME_RADIUS, DOME_HEIGHT = 500e3, 3000.0
@@ -22,3 +23,45 @@ def greenland_sheet(spacing: float, nz: int, source: cases.Source = None) -> She
             return read_sheet(path, spacing, nz, quiet=True)
     grid = cases.greenland_map("synthetic", spacing)
     return Sheet(grid.x, grid.y, grid.bed, grid.surface, nz, source=cases.STAND_IN)
+
+
+def ismip_hom_a(length_km: int, n: int, nz: int) -> Sheet:
+    """A periodic slab on a slope of 0.5 degrees, over a bed of bumps."""
+    x = np.linspace(0, 1e3 * length_km, n + 1)
+    wave = np.sin(2 * np.pi * x / x[-1])
+    return Sheet(x, x, 500 * np.outer(wave, wave) - 1000, 0.0, nz, True, 0.5, source="ISMIP-HOM A")
+
+
+def dome_thickness(r: Floats) -> Floats:
+    return DOME_HEIGHT * (1 - (r / DOME_RADIUS) ** 2).clip(0)
+
+
+def dome(n: int, nz: int) -> Sheet:
+    """A parabolic dome on a flat bed."""
+    x = np.linspace(-DOME_RADIUS, DOME_RADIUS, n + 1)
+    return Sheet(x, x, 0.0, dome_thickness(np.hypot(*np.meshgrid(x, x))), nz, source="dome")
+
+
+def dome_flowband(nx: int, ny: int) -> Flowline:
+    """The same dome, as a band from its centre whose width grows as the radius."""
+    r = np.linspace(0, DOME_RADIUS, nx + 1)
+    return Flowline(r, 0 * r, dome_thickness(r), ny, source="dome", width=r)
+
+
+def halfar_dome(n: int) -> Sheet:
+    """Halfar's radial solution at its start, with room to spread."""
+    x = np.linspace(-1.2, 1.2, n + 1) * exact.HALFAR_RADIUS
+    thickness = exact.radial_halfar(np.hypot(*np.meshgrid(x, x)), 0)
+    return Sheet(x, x, 0.0, thickness, extent=True, source="radial Halfar")
+
+
+def slab_patch(n: int, dx: float, nz: int, bump: float = 0.0) -> Sheet:
+    """A periodic square of the paper's slab, with a round bump of this height in its middle."""
+    x = dx * np.arange(n + 1)
+    shape = np.sin(np.pi * x / x[-1]) ** 16
+    return Sheet(x, x, 0.0, 1000 + bump * np.outer(shape, shape), nz, True, 0.75, source="slab")
+
+
+def middle_row(sheet: Sheet) -> Flowline:
+    row, shape = sheet.ny // 2, (sheet.nz, sheet.periodic, sheet.tilt_degrees)
+    return Flowline(sheet.x, sheet.bed[row], sheet.surface[row], *shape, source=sheet.source)

@@ -1,0 +1,135 @@
+"""One script, alone and under mpiexec."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import psutil
+import pytest
+import pyvista
+
+import sia_core as sia
+
+START = """
+import numpy as np, sia_core as sia
+from mpi4py import MPI
+from sia_core.studies import sheets
+rank, size = MPI.COMM_WORLD.rank, MPI.COMM_WORLD.size
+dome, model = sheets.dome(8, 2), "W-SIAStokes-FSSA-UV"
+"""
+
+
+@pytest.fixture
+def launch(mpiexec, tmp_path):
+    def start(ranks, code):
+        launcher = [mpiexec, "-n", str(ranks)] if ranks > 1 else []
+        command = [*launcher, sys.executable, "-c", START + code]
+        return subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True)
+
+    return start
+
+
+def finish(process):
+    """The exit status and the error output."""
+    try:
+        errors = process.communicate(timeout=180)[1]
+    finally:
+        process.terminate()
+    return process.returncode, errors
+
+
+def test_every_rank_gets_what_one_process_does(launch, tmp_path):
+    code = """
+def balance(x, y, h, t):
+    return 1e-4 * (h - 1500) + rank  # that of rank 0 counts
+
+run = sia.simulate(dome, model, 50, 400, mass_balance=balance, output=f"run{size}.nc")
+flow = sia.velocity(sheets.ismip_hom_a(20, 4, 2), "W-Stokes")
+sia.write_vtk(flow, f"flow{size}.vtu")
+np.savez(
+    f"{size}_{rank}",
+    surface=run.surface,
+    outflow=run.budget_outflow / run.volume,
+    flow=[flow.u, flow.v, flow.w, flow.pressure],
+    shallow=sia.simulate(dome, "SIA", "auto", 20).surface[-1],
+    limit=sia.largest_step(sheets.slab_patch(4, 2e3, 1), "W-SIAStokes-FSSA").dt,
+    line=sia.velocity(sia.ice_cap(8 + rank, 2), "W-SIAStokes").surface_u,
+)
+"""
+    assert [finish(launch(ranks, code)) for ranks in (1, 2)] == [(0, "")] * 2
+    alone, first, second = (dict(np.load(tmp_path / f"{n}.npz")) for n in ("1_0", "2_0", "2_1"))
+    own_line = sia.velocity(sia.ice_cap(9, 2), "W-SIAStokes").surface_u
+    np.testing.assert_allclose(second.pop("line"), own_line, atol=1e-9)
+    for name, values in alone.items():
+        np.testing.assert_allclose(first[name], values, rtol=0, atol=1e-6, err_msg=name)
+        np.testing.assert_array_equal(second.get(name, first[name]), first[name], name)
+    assert pyvista.read(tmp_path / "flow2.vtu").n_cells == 32
+    assert not list(tmp_path.glob(".*"))
+
+
+def test_a_killed_run_resumes_on_another_number_of_ranks(launch, tmp_path):
+    code = """
+import os, time
+
+def balance(x, y, h, t):
+    if size == 2 and t > 150:
+        open("waiting", "w").close()
+        time.sleep(180)
+    return 0.1
+
+sia.simulate(dome, model, 50, 300, mass_balance=balance, output="run.nc", resume=True)
+"""
+    job = launch(2, code)
+    while not (tmp_path / "waiting").exists():
+        assert job.poll() is None, finish(job)
+        time.sleep(0.05)
+    for process in psutil.Process(job.pid).children(recursive=True):
+        if process.name().startswith("python"):
+            os.kill(process.pid, signal.SIGKILL)
+    finish(job)
+    with sia.open_run(tmp_path / "run.nc") as killed:
+        assert killed.time[-1] == 150
+    assert finish(launch(3, code)) == (0, "")
+    with sia.open_run(tmp_path / "run.nc") as resumed:
+        whole = sia.simulate(
+            sia.Sheet.from_run(resumed, 0), resumed.model, 50, 300, mass_balance=0.1
+        )
+        np.testing.assert_allclose(resumed.surface, whole.surface, rtol=0, atol=1e-4)
+
+
+def test_all_ranks_can_catch_an_error_and_go_on(launch):
+    code = """
+import pytest
+
+def fails_on_one(x, y, h, t):
+    return 1 / (rank - 1) if t > 2 else 0.0
+
+with pytest.raises(ZeroDivisionError):
+    sia.simulate(dome, "SIA", 1, 5, mass_balance=fails_on_one, output="run.nc")
+with pytest.raises(sia.InputError, match="exists"):
+    sia.simulate(dome, "SIA", 1, 5, output="run.nc")
+with pytest.raises(sia.BlowUpError) as caught:
+    sia.simulate(dome, "SIA", 1e3, 1e5, output="run.nc", overwrite=True)
+assert caught.value.run.time[-1] == caught.value.time
+with pytest.raises(sia.InputError, match="different sheets"):
+    sia.velocity(sheets.dome(8 + rank, 2), "SIA")
+sia.velocity(dome, model)
+"""
+    assert finish(launch(2, code)) == (0, "")
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "sia.simulate(dome, 'SIA', 1, 5, mass_balance=lambda x, y, h, t: 1 / (rank - 1))",
+        "1 / (rank - 1); sia.velocity(dome, 'SIA')",
+    ],
+    ids=["in a step", "in the script"],
+)
+def test_an_error_on_one_rank_ends_all_with_one_message(launch, code):
+    status, errors = finish(launch(2, code))
+    assert status
+    assert errors.count("Traceback") == errors.count("ZeroDivisionError") == 1
