@@ -70,6 +70,15 @@ np.savez(
     assert not list(tmp_path.glob(".*"))
 
 
+@pytest.mark.slow
+def test_more_ranks_than_cells(launch):
+    code = """
+flow = sia.velocity(sheets.slab_patch(2, 1e3, 4), "W-SIAStokes")
+np.testing.assert_allclose(flow.surface_u, 79.8, rtol=0.02)  # A (rho g sin(0.75 degrees))^3 H^4 / 2
+"""
+    assert finish(launch(5, code)) == (0, "")
+
+
 def test_a_killed_run_resumes_on_another_number_of_ranks(launch, tmp_path):
     code = """
 import os, time

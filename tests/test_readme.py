@@ -27,6 +27,14 @@ def test_the_manuals_examples_run_in_turn(page, tmp_path, monkeypatch):
     assert names["sim"].time > 0
 
 
+def test_the_sheets_example_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (snippet,) = snippets("docs/sheets.md")
+    exec(snippet, names := {})
+    assert names["run"].budget_mass_balance[-1] > 0
+    assert (tmp_path / "dome.vtu").exists()
+
+
 def test_the_walk_through_names_functions_that_exist():
     sources = "".join(path.read_text() for path in (ROOT / "sia_core").rglob("*.py"))
     names = re.findall(r"`(\w+)\.(?!py`)(\w+)`", (ROOT / "docs/one-step.md").read_text())

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import rasterio
 import xarray as xr
-from pyproj import CRS, Geod
+from pyproj import CRS, Geod, Transformer
 from rasterio.transform import from_origin
 
 import sia_core as sia
@@ -128,21 +128,25 @@ def test_points_between_the_cells_are_interpolated(tmp_path):
     np.testing.assert_allclose(sheet.bed, bed_at(sheet.x, sheet.y))
 
 
-@pytest.mark.parametrize("crs", ["EPSG:4326", "EPSG:3857", "EPSG:2263"])
-def test_degrees_feet_and_distorted_maps_give_the_true_volume(crs, tmp_path):
-    from pyproj import Transformer
-
-    centre = (-74, 41) if crs == "EPSG:2263" else (10, 65)
+@pytest.mark.filterwarnings("ignore:.*map in feet")
+@pytest.mark.parametrize(
+    ("crs", "unit", "centre"),
+    [
+        ("EPSG:4326", "degrees", (310, 65)),
+        ("EPSG:3857", "m", (10, 65)),
+        ("EPSG:2263", "US survey foot", (-74, 41)),
+    ],
+)
+def test_degrees_feet_and_distorted_maps_give_the_true_volume(crs, unit, centre, tmp_path):
     to_map = Transformer.from_crs(4326, crs, always_xy=True)
     (left, right), (low, high) = to_map.transform(*np.add([[-0.2, 0.2]], np.c_[list(centre)]))
     x, y = np.linspace(left, right, 80), np.linspace(low, high, 80)
     lon, lat = to_map.transform(*np.meshgrid(x, y), direction="INVERSE")
     r = Geod(ellps="WGS84").inv(lon, lat, 0 * lon + centre[0], 0 * lon + centre[1])[2]
     ice = 300 * (1 - (r / 8e3) ** 2).clip(0)
-    unit = {"EPSG:4326": "degrees", "EPSG:3857": "m", "EPSG:2263": "US survey foot"}[crs]
     path = netcdf(tmp_path / "a.nc", x, y, unit, {"proj4": CRS(crs).to_wkt()}, bed=0 * r, thk=ice)
-    with pytest.warns() if crs == "EPSG:2263" else np.errstate():
-        sheet = sia.read_sheet(path, 500)
+    sheet = sia.read_sheet(path, 500)
+    assert "+proj=aeqd" in sheet.source
     assert sheet.thickness.sum() * 500**2 == pytest.approx(150 * np.pi * 8e3**2, rel=0.01)
 
 
@@ -170,6 +174,8 @@ def test_a_grid_with_no_ice_or_too_few_points_is_refused(tmp_path):
         sia.read_sheet(netcdf(tmp_path / "a.nc", bed=BED, thickness=0 * ICE), 1e3)
     with pytest.raises(sia.InputError, match="Try spacing=200"):
         sia.read_sheet(netcdf(tmp_path / "b.nc"))
+    with pytest.raises(sia.InputError, match="no unit for x and y"):
+        sia.read_sheet(netcdf(tmp_path / "c.nc", X / 1e3, Y / 1e3, unit=""), 1)
 
 
 @pytest.mark.parametrize("spacing", [0.01, 50])

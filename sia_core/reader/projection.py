@@ -71,8 +71,8 @@ def map_in_metres(corners: Floats, crs: Any) -> Any:
         return crs
     from pyproj import CRS
 
-    centre = transformed(corners.mean(axis=0, keepdims=True), crs, 4326)[0]
-    return CRS(proj="aeqd", lon_0=centre[0], lat_0=centre[1], datum="WGS84")
+    longitude, latitude = transformed(corners.mean(axis=0, keepdims=True), crs, 4326)[0]
+    return CRS(f"+proj=aeqd +lon_0={longitude:.6f} +lat_0={latitude:.6f} +datum=WGS84")
 
 
 def height_unit(name: str, stated: Any, crs: Any) -> float:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.interpolate import interp1d
 
+from ..errors import InputError
 from ..support.arrays import Floats, Mask
 from .series import HIGHEST, is_fill
 
@@ -32,6 +33,16 @@ class Raster:
         """A grid reaches half a cell beyond its outermost centres."""
         pairs = zip(self.indices(x, y), self.shape, strict=True)
         return np.all([abs(index - (size - 1) / 2) <= size / 2 + 1e-9 for index, size in pairs], 0)
+
+    def check_scale(self, length: float, thickest: float) -> None:
+        """Catch kilometres or degrees that were taken for metres."""
+        if not self.states_map_unit and length < thickest:
+            raise InputError(
+                f"{self.name} gives no unit for x and y. In metres the ground would be "
+                f"{length:.4g} m long under {thickest:.4g} m of ice. State the unit or the "
+                "projection in the file: for text, in a header such as 'x_km y_km z', or in a .prj "
+                "file beside it."
+            )
 
     def sample(self, x: Floats, y: Floats, no_data: float = np.nan) -> Floats:
         """Bilinear values along a line. A cell without data counts as `no_data`."""

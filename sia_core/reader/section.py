@@ -64,7 +64,7 @@ def read_section(
         series["thickness"] = replace(series["bed"], values=0 * distance)
     names = ", ".join(f"{role} = {raster.name}" for role, raster in rasters.items())
     section = resampled(series, nx, ny, sea_level, f"section through {names}")
-    _check_scale(section, first)
+    first.check_scale(np.ptp(section.x), section.thickness.max())
     if not quiet:
         print(f"Read a {section.source}. It is {distance[-1] / 1e3:.4g} km long.")
     return section
@@ -81,17 +81,6 @@ def _corners(points: ArrayLike) -> Floats:
     if len(corners) < 2:
         raise InputError("points needs at least two different points.")
     return corners
-
-
-def _check_scale(section: Flowline, first: Raster) -> None:
-    """Catch kilometres or degrees that were taken for metres."""
-    length, thickest = np.ptp(section.x), section.thickness.max()
-    if not first.states_map_unit and length < thickest:
-        raise InputError(
-            f"{first.name} gives no unit for x and y. In metres the line would be {length:.4g} m "
-            f"long under {thickest:.4g} m of ice. State the unit or the projection in the file: "
-            "for text, in a header such as 'x_km y_km z', or in a .prj file beside it."
-        )
 
 
 def _samples(corners: Floats, rasters: dict[str, Raster]) -> Floats:

@@ -34,8 +34,8 @@ def read_sheet(
 ) -> Sheet:
     """Sample grids in NetCDF, GeoTIFF, ESRI ASCII or rows of x y z every `spacing` metres.
 
-    The sheet covers the first grid, in its projection. The other arguments are as in
-    `read_section`. Where a height has no data, there is no ice.
+    The sheet covers the first grid, in its projection if that is in metres. The other arguments
+    are as in `read_section`. Where a height has no data, there is no ice.
     """
     ranks, spacing = mpi.world(), validate.positive("spacing", spacing)
     nz = validate.count("nz", nz, 1)
@@ -52,7 +52,9 @@ def read_sheet(
             f"None of the points {spacing:g} m apart has ice inside the edges of {first.name}. "
             f"Lower the spacing, or check the heights: {names}."
         )
-    sheet = Sheet(x, y, bed, bed + ice, nz, source=f"sheet from {names}")
+    first.check_scale(max(np.ptp(x), np.ptp(y)), ice.max())
+    new_map = "" if crs is first.crs else f", on the map {crs.srs}"
+    sheet = Sheet(x, y, bed, bed + ice, nz, source=f"sheet from {names}{new_map}")
     if not quiet and ranks.rank == 0:
         print(f"Read a {sheet.source}. It has {sheet.cells.sum():,} cells of {spacing:g} m.")
     return sheet
@@ -82,6 +84,9 @@ def _sampled(raster: Raster, x: Floats, y: Floats, crs: Any) -> Floats:
     """A map with NaN for no data. It is read row by row, so a large file never fills the memory."""
     places = np.dstack(np.meshgrid(x, y)).reshape(-1, 2)
     rows = projection.transformed(places, crs, raster.crs).reshape(y.size, x.size, 2)
+    if raster.crs is not None and raster.crs.is_geographic:  # its longitudes may run beyond 180
+        middle, turn = np.mean(raster.corners, axis=0)[0], 360 / projection.unit_of(raster.crs)
+        rows[..., 0] -= turn * np.round((rows[..., 0] - middle) / turn)
     return np.array([np.where(raster.covers(*r.T), raster.sample(*r.T), np.nan) for r in rows])
 
 
