@@ -71,7 +71,9 @@ def test_taylor_hood_converges_at_its_rate(rate):
     for n in sizes:
         x = np.linspace(0, 1, n + 1)
         line = sia.Flowline(x, 0 * x, 1 + 0.1 * np.sin(2 * np.pi * x), int(n), periodic=True)
-        solver = Manufactured(Stokes(line, sia.Model("W-SIAStokes", epsilon=0.5, rate_factor=1e-6)))
+        solver = Manufactured(
+            line, Stokes(line, sia.Model("W-SIAStokes", epsilon=0.5, rate_factor=1e-6))
+        )
         solver.solve_unloaded(line.surface)
         (u, p), (u_exact, p_exact) = ufl.split(solver.unknowns.function), solver.exact()
         gaps = u - u_exact, forms.strain_rate(u - u_exact), p - p_exact

@@ -82,7 +82,7 @@ def test_a_slab_has_the_exact_velocity_and_pressure(label):
 @pytest.mark.parametrize(("slope", "dy"), [("projected", 1e3), ("centred", 1e3), ("centred", 500)])
 def test_sias_limit_on_the_slab_is_von_neumanns(slope, dy):
     slab = sia.Sheet(1e3 * np.arange(13), dy * np.arange(13), 0, 1000, 1, True, 0.75)
-    along = theory.SlabTheory.of(sheets.middle_row(slab)).quadratic_bound(1e3, slope)
+    along = theory.SlabTheory.of(sheets.row(slab, 0)).quadratic_bound(1e3, slope)
     expected = along / (1 + (1e3 / dy) ** 2 / 3)
     limit = sia.largest_step(slab, sia.Model("SIA", slope=slope))
     assert limit.dt == pytest.approx(expected, rel=0.05)

@@ -6,16 +6,19 @@ from ..errors import InputError
 from ..support import machine
 from ..support.mpi import ALONE, Ranks
 
-# Peak bytes, fitted to runs of Greenland. Every rank holds the maps, and the ranks share the rest.
-_PER_POINT, _PER_CELL = 400, 3000
-_MATRIX_PER_HEXAHEDRON, _FACTORS = 140_000, 45
+# Peak bytes, fitted to runs of Greenland. Every rank holds the maps and the iteration's vectors.
+_PER_POINT, _PER_CELL, _VECTORS_PER_HEXAHEDRON = 400, 3000, 30_000
+# The ranks share the matrix and its factors, which then take more room in all.
+_MATRIX_PER_HEXAHEDRON, _FACTORS, _WHEN_SHARED = 110_000, 50, 1.3
 _PERIODIC_FILL = 1.5  # joined edges give the factors more entries
 _MARGIN = 0.7  # of the free memory, since a coarser mesh has relatively more cells on its margin
 
 
 def _bytes(points: float, cells: float, layers: int, periodic: bool) -> tuple[float, float]:
     """What each rank needs, and what all share. SIA has no `layers` to solve on."""
-    own = _PER_POINT * points * (1 + layers) + _PER_CELL * cells
+    own = (
+        _PER_POINT * points * (1 + layers) + (_PER_CELL + _VECTORS_PER_HEXAHEDRON * layers) * cells
+    )
     if not layers:
         return own, 0
     # Nested dissection fills n log n blocks, each of the unknowns on one vertical face of a cell.
@@ -34,7 +37,7 @@ def require_room(
 
     def needed(coarser: float) -> float:
         own, shared = _bytes(points / coarser**2, cells / coarser**2, layers, periodic)
-        return ranks.size * own + shared
+        return ranks.size * own + shared * (_WHEN_SHARED if ranks.size > 1 else 1)
 
     if needed(1) > free:
         coarser = 1.0
@@ -50,6 +53,6 @@ def require_room(
 
 
 def require_room_to_read(spacing: float, points: float, layers: int) -> None:
-    """If even the maps are too large, name a spacing at which every model would fit."""
-    if _PER_POINT * points > machine.available_memory():
+    """If a map full of ice is too large even for SIA, name a spacing at which all models fit."""
+    if (_PER_POINT + _PER_CELL) * points > machine.available_memory():
         require_room(ALONE, spacing, points, points, layers, periodic=False)

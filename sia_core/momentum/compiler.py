@@ -26,7 +26,7 @@ def compile_form(form: Any, ranks: Ranks = ALONE) -> Any:
         folder = ranks.first(lambda: stack.enter_context(_sole_use(cache_folder("forms"))))
         try:
             return dolfinx.fem.form(form, jit_options=jit_options(folder))
-        except VerificationError as error:
+        except (VerificationError, RuntimeError) as error:  # the second on several ranks
             raise SiaError(
                 f"A weak form could not be compiled ({error}). DOLFINx needs a C compiler and "
                 "Python's headers: install them, or use the model 'SIA', which needs neither."

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from ..results.statuses import FINISHED
+from ..studies.three_dimensions import FITTED_MESHES
 from . import captions, style
 from .fields import can_render
 from .scaling import draw_limit_curve
@@ -49,6 +50,7 @@ def limits(table: pd.DataFrame) -> Figure:
     axes.set(xscale="log", yscale="log")
     axes.set(xlabel="mesh size Δx (m)", ylabel="largest stable step (yr)")
     style.plain_log_ticks(axes.xaxis)
+    axes.set_xticks(table.dx_m.unique())
     style.slope_guides(axes, (0, 1, 2))
     style.legend(figure, 2)
     return captions.attach(figure, "Solid lines are sheets. Dotted guides show slopes.")
@@ -63,10 +65,11 @@ def costs(table: pd.DataFrame, exponents: pd.DataFrame) -> Figure:
         if not done.all():
             axes.plot(rows.nodes[~done], rows.runtime_s[~done], "x", color=style.colour(model))
             style.mark(axes, "blew up", "x")
-        paper = last.runtime_s * (rows.nodes / last.nodes) ** power
+        fitted = rows.nodes.iloc[-FITTED_MESHES:]
+        paper = last.runtime_s * (fitted / last.nodes) ** power
         label = f"the paper's exponent, {power:g}"
-        axes.plot(rows.nodes, paper, ":", color=style.colour(model), label=label, scaley=False)
-    axes.set(xlabel="nodes on the map, m", ylabel="processor time (s)")
+        axes.plot(fitted, paper, ":", color=style.colour(model), label=label)
+    axes.set(xlabel="number of nodes on the map", ylabel="processor time (s)")
     style.plain_log_ticks(axes.xaxis)
     style.legend(figure, 3)
     return captions.attach(figure, "Each dotted line is drawn through the finest mesh's time.")
@@ -112,6 +115,6 @@ def _render(axes: Axes, flow: xr.Dataset, exaggeration: float, colours: ScalarMa
     scale = {"clim": colours.get_clim(), "log_scale": True, "cmap": colours.cmap}
     plotter.add_mesh(ice, scalars="speed", show_scalar_bar=False, ambient=0.25, **scale)
     plotter.view_vector((0, -0.75, 1), viewup=(0, 0, 1))
-    plotter.camera.zoom(1.65)
+    plotter.camera.zoom(1.5)
     axes.imshow(plotter.screenshot())
     plotter.close()

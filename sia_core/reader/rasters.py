@@ -44,10 +44,12 @@ class Raster:
                 "file beside it."
             )
 
-    def sample(self, x: Floats, y: Floats, no_data: float = np.nan) -> Floats:
-        """Bilinear values along a line. A cell without data counts as `no_data`."""
+    def sample(
+        self, x: Floats, y: Floats, no_data: float = np.nan, window: int = _POINTS_A_WINDOW
+    ) -> Floats:
+        """Bilinear values along a line, read `window` points at a time. No data is `no_data`."""
         places = np.array(self.indices(x, y)).clip(0, np.array(self.shape)[:, None] - 1).round(9)
-        parts = np.array_split(places, -(-x.size // _POINTS_A_WINDOW), axis=1)
+        parts = np.array_split(places, -(-x.size // window), axis=1)
         return np.concatenate([self._bilinear(part, no_data) for part in parts])
 
     def _bilinear(self, places: Floats, no_data: float) -> Floats:

@@ -87,7 +87,8 @@ def _sampled(raster: Raster, x: Floats, y: Floats, crs: Any) -> Floats:
     if raster.crs is not None and raster.crs.is_geographic:  # its longitudes may run beyond 180
         middle, turn = np.mean(raster.corners, axis=0)[0], 360 / projection.unit_of(raster.crs)
         rows[..., 0] -= turn * np.round((rows[..., 0] - middle) / turn)
-    return np.array([np.where(raster.covers(*r.T), raster.sample(*r.T), np.nan) for r in rows])
+    values = np.array([raster.sample(row[:, 0], row[:, 1], window=x.size) for row in rows])
+    return np.where(raster.covers(rows[..., 0], rows[..., 1]), values, np.nan)
 
 
 @dataclass
@@ -125,7 +126,7 @@ def _bed_and_ice(
                 "Fill the grid, or crop the thickness."
             )
         known &= ~gaps
-    bed, ice = maps.get("bed", maps.get("surface", np.empty(0))).copy(), np.zeros(known.shape)
+    bed, ice = maps["bed" if "bed" in maps else "surface"].copy(), np.zeros(known.shape)
     if not known.any():
         return bed, ice
     under, above = bed_and_thickness({role: series(role, known) for role in maps}, sea_level)

@@ -62,6 +62,15 @@ def slab_patch(n: int, dx: float, nz: int, bump: float = 0.0) -> Sheet:
     return Sheet(x, x, 0.0, 1000 + bump * np.outer(shape, shape), nz, True, 0.75, source="slab")
 
 
-def middle_row(sheet: Sheet) -> Flowline:
-    row, shape = sheet.ny // 2, (sheet.nz, sheet.periodic, sheet.tilt_degrees)
-    return Flowline(sheet.x, sheet.bed[row], sheet.surface[row], *shape, source=sheet.source)
+def row(sheet: Sheet, index: int) -> Flowline:
+    """One row of a sheet, from its first meshed point to its last."""
+    first, last = np.flatnonzero(sheet.meshed[index])[[0, -1]]
+    span = slice(first, last + 1)
+    x, bed, surface = sheet.x[span], sheet.bed[index, span], sheet.surface[index, span]
+    return Flowline(x, bed, surface, sheet.nz, sheet.periodic, sheet.tilt_degrees)
+
+
+def quartile_rows(sheet: Sheet) -> list[Flowline]:
+    """The three rows that cut the volume into quarters."""
+    volume = sheet.thickness.sum(axis=1).cumsum()
+    return [row(sheet, int(j)) for j in np.searchsorted(volume, volume[-1] * np.arange(1, 4) / 4)]

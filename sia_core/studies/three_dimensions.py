@@ -87,9 +87,9 @@ def halfar(study: Experiments, cells: Sequence[int]) -> pd.DataFrame:
 
 
 def limits(study: Experiments, patches: Sequence[Sheet], models: Models) -> pd.DataFrame:
-    """The spectral limit on each sheet, and on the flowline that is its middle row."""
+    """The spectral limit on each sheet, and on the flowline that is its first row."""
     table = study.spectral_limits(
-        setups("slab", [*patches, *map(sheets.middle_row, patches)], models)
+        setups("slab", [*patches, *(sheets.row(one, 0) for one in patches)], models)
     )
     return table.drop(columns="ny").assign(
         nz=patches[0].nz, dimensions=np.repeat([3, 2], len(table) // 2)

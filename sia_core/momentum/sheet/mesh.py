@@ -1,5 +1,6 @@
 """The extruded mesh of hexahedra that follows the surface of a sheet."""
 
+from dataclasses import replace
 from typing import Any
 
 import basix.ufl
@@ -10,7 +11,9 @@ from ...flowline import lattice
 from ...flowline.sheet import Sheet, ranks_of
 from ...support.arrays import Floats, Indices
 from ..backend import MPI, dolfinx
+from ..ice import Ice
 from ..mesh import Mesh
+from ..model import Model
 
 
 class SheetMesh(Mesh):
@@ -28,6 +31,10 @@ class SheetMesh(Mesh):
         """The row, the column and the level of each degree of freedom of a scalar space."""
         column, row, level = np.rint(degree * space.tabulate_dof_coordinates()).astype(int).T
         return row, column, level
+
+    def ice(self, model: Model, u: Any, p: Any) -> Ice:
+        """A sheet does not slide, and a plain zero spares compiling the integrals on its bed."""
+        return replace(super().ice(model, u, p), friction=ufl.zero())
 
     def spread(self, profile: Floats, function: Any) -> None:
         function.x.array[:] = profile[self._column_of_p1]

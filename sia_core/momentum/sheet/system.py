@@ -18,7 +18,7 @@ from .unknowns import SheetUnknowns
 class SheetSystem(MixedSystem):
     """A `MixedSystem` on hexahedra, whose matrix is assembled and factorised across the ranks."""
 
-    factorisation_cost = 40
+    factorisation_cost = 40  # on Greenland, with the assembly
 
     def __init__(self, sheet: Sheet, model: Model) -> None:
         mesh = SheetMesh(sheet)
