@@ -1,1 +1,1 @@
-"""Geometry: the flowline, its grid, the paper's three cases and BedMachine."""
+"""Geometry: the flowline and the sheet, their grids, the paper's three cases and BedMachine."""

@@ -16,9 +16,8 @@ _MARGIN = 0.7  # of the free memory, since a coarser mesh has relatively more ce
 
 def _bytes(points: float, cells: float, layers: int, periodic: bool) -> tuple[float, float]:
     """What each rank needs, and what all share. SIA has no `layers` to solve on."""
-    own = (
-        _PER_POINT * points * (1 + layers) + (_PER_CELL + _VECTORS_PER_HEXAHEDRON * layers) * cells
-    )
+    maps = _PER_POINT * points * (1 + layers) + _PER_CELL * cells
+    own = maps + _VECTORS_PER_HEXAHEDRON * layers * cells
     if not layers:
         return own, 0
     # Nested dissection fills n log n blocks, each of the unknowns on one vertical face of a cell.
@@ -32,7 +31,7 @@ def require_room(
 ) -> None:
     """For a solve on `cells` columns of so many `layers`, on a map of so many `points`."""
     neighbours = ranks.on_this_machine()
-    # The memory of all the machines, were each as full as the fullest.
+    # The rank with the least free memory decides, since each gets an equal share of the work.
     free = min(ranks.gathered(machine.available_memory() * ranks.size / neighbours))
 
     def needed(coarser: float) -> float:

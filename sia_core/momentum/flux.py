@@ -16,7 +16,7 @@ _LAYER_RULES = {1: np.array([1, 1]) / 2, 2: np.array([1, 4, 1]) / 6}
 
 
 class FaceFlux:
-    """Computes the flux of a `MixedSystem`'s present velocity, and its derivative.
+    """Computes the flux of a `FlowlineSystem`'s present velocity, and its derivative.
 
     With the width W, a cell's flux is the integral of u W over its column of triangles, divided by
     the cell's length. An open end's flux is the integral of u W up that end.

@@ -21,7 +21,7 @@ def mixed_space(domain: Any, degree: int) -> Any:
 
 
 class Unknowns:
-    """Applies the boundary conditions of a `MixedSystem`, by leaving out the values that they fix.
+    """Applies the boundary conditions of a `FlowlineSystem`, by leaving out the values they fix.
 
     Attributes:
         function: the velocity and the pressure, as one DOLFINx function.

@@ -1,1 +1,1 @@
-"""A user's file in, a Flowline out."""
+"""A user's file in, a Flowline or a Sheet out."""

@@ -11,7 +11,7 @@ from ...support.arrays import Floats, Indices
 from ..backend import MPI, PETSc
 
 # MUMPS' controls (ICNTL) by number, and our values for them.
-_ORDERING, AMD, METIS = 7, 0, 5  # the first suits a flowline's long, thin mesh, the second a sheet
+_ORDERING, AMD, METIS = 7, 0, 5  # AMD fills in least on a flowline's thin mesh, METIS on a sheet
 _SCALING, _ROWS_AND_COLUMNS = 8, 4  # as accurate here as the iterative default, and cheaper
 _EXTRA_MEMORY_PERCENT = 14
 
@@ -55,7 +55,7 @@ class Mumps:
 
 
 class ConstrainedLU(Mumps):
-    """Holds MUMPS' factors of P^T A P, the Jacobian A of a `MixedSystem` on its unknowns alone.
+    """Holds MUMPS' factors of P^T A P, the Jacobian A of a `FlowlineSystem` on its unknowns alone.
 
     P is the matrix `expand`, each of whose rows has at most one entry. The entries of A stand at
     `rows` and `columns`, and those at the same place add up.
