@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..evolution.doubts import speed_error
 from ..evolution.velocity import velocity
 from ..flowline.sheet import Sheet
 from ..momentum.model import Model
@@ -35,10 +36,6 @@ def _radius(sheet: Sheet) -> np.ndarray:
     return np.asarray(np.hypot(*np.meshgrid(sheet.x, sheet.y)))
 
 
-def _relative_error(found: np.ndarray, expected: np.ndarray) -> float:
-    return float(np.linalg.norm(found - expected) / np.linalg.norm(expected))
-
-
 def ismip_hom(study: Experiments, cells: Sequence[int], nz: int) -> pd.DataFrame:
     """The peak surface speed of W-Stokes in experiment A, against oga1's."""
     made = [(km, sheets.ismip_hom_a(km, n, nz)) for km, n in product(OGA1_PEAKS, cells)]
@@ -61,7 +58,7 @@ def dome(study: Experiments, cells: Sequence[int]) -> pd.DataFrame:
         r = _radius(sheet)
         expected = np.interp(r, band.x, band.surface_u) * sheet.x / np.maximum(r, 1)
         inner = r < INNER_SHARE * sheets.DOME_RADIUS
-        error = _relative_error(u[inner], expected[inner])
+        error = speed_error(u[inner], expected[inner])
         rows.append(_columns("dome", sheet, model.label) | {"curve": model.label, "error": error})
     return pd.DataFrame(rows)
 
