@@ -3,6 +3,7 @@
 The files in `released/` were made by those commits. Never refresh them.
 """
 
+import ast
 import inspect
 import io
 import json
@@ -15,6 +16,7 @@ import tarfile
 from contextlib import closing
 from pathlib import Path
 
+import nbformat
 import numpy as np
 import pandas as pd
 import pytest
@@ -29,7 +31,8 @@ from sia_core.plots import runs
 from sia_core.studies import evidence, scorecard
 from sia_core.sweeps import pool
 
-RELEASES = ("d3d9488", "fbcae5a")
+RELEASES = ("d3d9488", "fbcae5a", "af49f68")
+OLDER, NEWEST = RELEASES[:-1], RELEASES[-1]
 ROOT, STORED = Path(__file__).parents[1], Path(__file__).parent / "released"
 
 
@@ -45,15 +48,16 @@ def release(request, tmp_path_factory):
     archive = subprocess.run(words, capture_output=True)
     if archive.returncode:
         pytest.skip(f"this copy of the repository lacks the commit {request.param}")
-    folder = tmp_path_factory.mktemp("release")
+    folder = tmp_path_factory.mktemp(request.param)
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
         files.extractall(folder, filter="data")
     return folder
 
 
-def test_a_program_prints_what_it_did(tmp_path):
-    printed = json.loads(subprocess.check_output([sys.executable, STORED / "program.py", tmp_path]))
-    for name, values in json.loads((STORED / "program.json").read_text()).items():
+@pytest.mark.parametrize("program", sorted(STORED.glob("program_*.py")), ids=lambda path: path.stem)
+def test_a_program_prints_what_it_did(program, tmp_path):
+    printed = json.loads(subprocess.check_output([sys.executable, program, tmp_path]))
+    for name, values in json.loads(program.with_suffix(".json").read_text()).items():
         scale = np.abs(values).max()
         np.testing.assert_allclose(printed[name], values, atol=1e-5 * scale + 1e-6, err_msg=name)
 
@@ -78,7 +82,7 @@ def test_notebooks_keep_their_names_and_parameters(interface, capsys):
 
 
 def test_make_targets_and_flags_stay(capsys):
-    released = json.loads((STORED / "interface_fbcae5a.json").read_text())
+    released = json.loads((STORED / f"interface_{NEWEST}.json").read_text())
     targets = re.findall(r"^([\w-]+):", (ROOT / "Makefile").read_text(), re.MULTILINE)
     assert set(released["make"]) <= set(targets)
     for command, flags in released["commands"].items():
@@ -92,7 +96,22 @@ def shared_cache(empty_cache):
     return empty_cache()
 
 
+def test_what_the_released_notebooks_import_is_there(release):
+    paths = (release / "notebooks").glob("*.ipynb")
+    cells = [cell for path in paths for cell in nbformat.read(path, as_version=4).cells]
+    tree = ast.parse("\n".join(cell.source for cell in cells if cell.cell_type == "code"))
+    imports = [node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)]
+    ours = {ast.unparse(node) for node in imports if node.module.startswith("sia_core")}
+    assert len(ours) > 15
+    exec("\n".join(sorted(ours)), {})
+
+
 @pytest.mark.xdist_group("released")
+@pytest.mark.parametrize(
+    "release",
+    [*(pytest.param(name, marks=pytest.mark.slow) for name in OLDER), NEWEST],
+    indirect=True,
+)
 def test_copies_of_the_released_notebooks_run(release, shared_cache, tmp_path, monkeypatch):
     """Every cell runs and every figure is built. The slow test below renders them too."""
     monkeypatch.setenv("SIA_CACHE_DIR", str(shared_cache))
@@ -118,7 +137,7 @@ def test_the_command_draws_those_copies_figures(release, shared_cache, tmp_path,
     assert len(list(tmp_path.glob("fig??_*.png"))) == 11
 
 
-@pytest.mark.parametrize("name", ["run_format_1.nc", "run_format_1_auto.nc", "run_format_2.nc"])
+@pytest.mark.parametrize("name", sorted(path.name for path in STORED.glob("*.nc")))
 def test_a_run_file_opens_whole(name):
     stored = xr.load_dataset(STORED / name)
     with sia.open_run(STORED / name) as run:
@@ -162,6 +181,19 @@ def test_a_run_file_of_format_2_resumes(tmp_path):
     assert abs(resumed.budget_residual).max() < 1e-12 * resumed.volume[0]
 
 
+def test_a_sheets_run_file_resumes(tmp_path):
+    path = shutil.copy(STORED / "run_format_2_sheet.nc", tmp_path)
+    stored = xr.load_dataset(path)
+    x, y = stored.x.to_numpy(), stored.y.to_numpy()
+    dome = 2000 * (1 - (x**2 + y[:, None] ** 2) / 300e3**2).clip(0)
+    arguments = (sia.Sheet(x, y, 0.0, dome, nz=1), "W-SIAStokes-FSSA-UV", 20.0, 80.0)
+    resumed = sia.simulate(*arguments, mass_balance=0.1, output=path, resume=True)
+    xr.testing.assert_equal(resumed[list(stored)].sel(time=stored.time), stored)
+    unbroken = sia.simulate(*arguments, mass_balance=0.1)
+    for name in ("surface", "budget_outflow"):
+        np.testing.assert_allclose(resumed[name], unbroken[name], rtol=1e-5)
+
+
 def test_tables_open_whole_and_serve_as_a_reference(release, tmp_path):
     folder = release / "figures" / "paper"
     names = [path.stem for path in folder.glob("*.csv") if path.stem != "example_valley"]
@@ -170,14 +202,16 @@ def test_tables_open_whole_and_serve_as_a_reference(release, tmp_path):
         plain = pd.read_csv(folder / f"{name}.csv").drop(columns="format_version")
         pd.testing.assert_frame_equal(table, plain)
     card = scorecard.scorecard({name: tables[name] for name in evidence.TABLES})
-    corrected = card.paper.str.startswith("at least")  # the releases took these for limits
+    corrected = card.paper.str.startswith("at least")  # older releases took these for limits
     corrected |= card.claim.str.endswith("only W-SIA-FSSA oscillates")  # and missed longer ripples
     assert corrected.sum() == 3
+    corrected &= not release.name.startswith(NEWEST)
     assert card.verdict[~corrected].tolist() == tables["scorecard"].verdict[~corrected].tolist()
     rerun = shutil.copytree(folder, tmp_path / "rerun")
     assert main(["compare", str(rerun), "--reference", str(folder)]) == 0
 
 
+@pytest.mark.parametrize("release", OLDER, indirect=True)
 def test_a_releases_tables_compare_with_todays_where_their_rows_meet(release, tmp_path, capsys):
     for name in ("fig03_slab_errors.csv", "fig08_greenland_limits.csv"):
         shutil.copy(release / "figures" / "paper" / name, tmp_path)

@@ -21,6 +21,11 @@ TINY = {
     "tolerances": [8],
     "epsilons": [1e-3],
     "aspects": [0.01],
+    "nz": 1,
+    "check_cells": [4, 8],
+    "patch_cells": 4,
+    "cost_cells": [4, 6],
+    "greenland_spacing": 200e3,
     "source": "synthetic",
 }
 

@@ -1,4 +1,4 @@
-"""A user's program, written against the first release. `program.json` is what it printed there."""
+"""A user's program, written against d3d9488. The .json beside it is what it printed there."""
 
 import json
 import sys
