@@ -15,9 +15,11 @@ class CommittedResults(BuildHookInterface):
         root = Path(self.root)
         if version == "editable" or (root / TARGET).is_dir():  # a source archive has them already
             return
-        checkout = runpy.run_path(str(root / "sia_core" / "results" / "checkout.py"))
+        committed = runpy.run_path(
+            str(root / "sia_core" / "companion" / "results" / "committed.py")
+        )
         self._scratch = TemporaryDirectory()  # lives as long as the build
         folder = Path(self._scratch.name)
-        checkout["copy_results"](root, folder)
-        (folder / "commit").write_text(checkout["commit"](root) or "")
+        committed["copy_results"](root, folder)
+        (folder / "commit").write_text(committed["checkout_commit"](root) or "")
         build_data["force_include"][str(folder)] = TARGET

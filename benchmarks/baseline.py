@@ -4,21 +4,16 @@ import basix.ufl
 import numpy as np
 import ufl
 
-from sia_core.flowline import lattice
-from sia_core.flowline.geometry import Flowline
-from sia_core.flowline.sheet import Sheet
-from sia_core.momentum import Flow, SurfaceLoad, forms
-from sia_core.momentum.backend import dolfinx
-from sia_core.momentum.compiler import jit_options
-from sia_core.momentum.equations import Stokes
-from sia_core.momentum.linear.iteration import TOLERANCE
-from sia_core.momentum.linear.newton import line_search
-from sia_core.momentum.mesh import ExtrudedMesh
-from sia_core.momentum.mixed import FlowlineSystem
-from sia_core.momentum.model import Model
-from sia_core.momentum.sheet.closed_form import SheetClosedForm
-from sia_core.momentum.sheet.mesh import SheetMesh
-from sia_core.support.arrays import Floats, Indices
+from sia_core import Flowline, Model, Sheet, forms
+from sia_core.geometry import lattice
+from sia_core.momentum import Flow, SurfaceLoad
+from sia_core.momentum.assembly import Equations
+from sia_core.momentum.backend import dolfinx, jit_options
+from sia_core.momentum.closed_form import FlowlineSIA, SheetSIA
+from sia_core.momentum.mesh import FlowlineMesh, SheetMesh
+from sia_core.momentum.solvers.solver import TOLERANCE, line_search
+from sia_core.momentum.stokes import Stokes
+from sia_core.support import Floats, Indices
 
 MUMPS = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
 
@@ -35,42 +30,44 @@ def solve(a: ufl.Form, L: ufl.Form, space: object, fixed: list[Indices]) -> Floa
     return np.array(problem.solve().x.array)
 
 
-class PlainStokes(FlowlineSystem):
+class PlainSolver:
     """W-Stokes takes Newton steps from the last time step's solution, to the same tolerance."""
 
-    def __init__(self, line: Flowline, model: Model) -> None:
-        super().__init__(line, Stokes(line, model))
+    def __init__(self, equations: Equations) -> None:
+        self.equations = equations
+        self.jacobian = ufl.derivative(equations.residual_form, equations.unknowns.function)
 
-    def warm_up(self, surface: Floats, load: SurfaceLoad) -> None:
-        super().solve(surface, load)
-        self.newton_form = ufl.derivative(self.residual_form, self.unknowns.function)
-
-    def solve(self, surface: Floats, load: SurfaceLoad) -> Flow:
-        self.prepare(surface, load)
-        velocities = np.array([self.unknowns.u_dofs, self.unknowns.w_dofs])
+    def solve(self, surface: Floats, dt: float) -> None:
+        equations, unknowns = self.equations, self.equations.unknowns
+        velocities = np.array([unknowns.u_dofs, unknowns.w_dofs])
         fixed = [velocities[:, 0], velocities[:, :, [0, -1]]]
-        values, space = self.unknowns.function.x.array, self.unknowns.space
+        values = unknowns.function.x.array
         for _ in range(100):
-            step = solve(self.newton_form, -self.residual_form, space, fixed)
+            step = solve(self.jacobian, -equations.residual_form, unknowns.space, fixed)
             size = np.linalg.norm(step[velocities]) / np.linalg.norm(values[velocities])
-            if self.model.family != "W-Stokes" or size < TOLERANCE:
+            if equations.is_linear or size < TOLERANCE:
                 values += step
-                return self.flow()
+                return
             # Undamped Newton can cycle on Glen's law. The line search costs no linear solve.
-            z, correction = self.unknowns.restrict @ values, self.unknowns.restrict @ step
-            z, _ = line_search(self.residual, z, correction, self._stale.velocities)
-            values[:] = self.unknowns.expand @ z
+            z, correction = unknowns.restrict(values), unknowns.restrict(step)
+            z, _ = line_search(equations.residual, z, correction, unknowns.velocities)
+            unknowns.assign(z)
         raise RuntimeError("The baseline's Newton iteration did not converge.")
+
+
+class PlainStokes(Stokes):
+    def warm_up(self, surface: Floats, load: SurfaceLoad) -> None:
+        """Our solver finds the first flow, from rest. The plain one then takes its place."""
+        self.solve(surface, load)
+        self.solver = PlainSolver(self.solver.equations)
 
 
 class PlainWeakSIA:
     """One mixed system. Fixing p at the surface replaces the continuity equation there."""
 
     def __init__(self, line: Flowline, model: Model) -> None:
-        from sia_core.momentum.closed_form import ClosedForm
-
-        self.slope = ClosedForm(line, model).viscosity_slope
-        self.mesh = mesh = ExtrudedMesh(line)
+        self.slope = FlowlineSIA(line, model).viscosity_slope
+        self.mesh = mesh = FlowlineMesh(line)
         p1 = basix.ufl.element("Lagrange", "triangle", 1)
         self.space = dolfinx.fem.functionspace(mesh.domain, basix.ufl.mixed_element([p1] * 3))
         parts = (self.space.sub(i).collapse() for i in range(3))
@@ -87,14 +84,14 @@ class PlainWeakSIA:
         self.mesh.follow(surface, self.slope(surface))
         fixed = [self.u[0], self.u[:, [0, -1]], self.w[0], self.p[-1]]
         values = solve(self.a, self.L, self.space, fixed)
-        return Flow(values[self.u[-1]], values[self.w[-1]], np.zeros(surface.size + 1))
+        return Flow(values[self.u[-1]], values[self.w[-1]])
 
 
 class PlainSheet:
     """W-SIAStokes between walls, on the usual vector element."""
 
     def __init__(self, sheet: Sheet, model: Model) -> None:
-        self.slope = SheetClosedForm(sheet, model).viscosity_slope
+        self.slope = SheetSIA(sheet, model).viscosity_slope
         self.mesh = mesh = SheetMesh(sheet)
         velocity = basix.ufl.element("Lagrange", "hexahedron", 2, shape=(3,))
         pressure = basix.ufl.element("Lagrange", "hexahedron", 1)
@@ -110,13 +107,13 @@ class PlainSheet:
             self.top[component, row[on_top], column[on_top]] = dofs[on_top]
         (u, p), (v, q) = ufl.TrialFunctions(self.space), ufl.TestFunctions(self.space)
         self.ice = ice = mesh.ice(model, u, p)
-        stokes = Stokes(sheet, model)
-        form = stokes.viscous_terms(ice, forms.sia_viscosity(ice), v) + stokes.fssa(ice, v)
-        self.a, self.L = ufl.system(form + stokes.pressure_and_gravity(ice, v, q))
+        form = forms.viscous_stress(ice, forms.sia_viscosity(ice), v) + forms.gravity(ice, v)
+        form += forms.pressure_by_parts(ice, v, q) + ice.theta * forms.fssa(ice, v)
+        self.a, self.L = ufl.system(form)
 
     def solve(self, surface: Floats, load: SurfaceLoad) -> Flow:
         self.mesh.follow(surface, self.slope(surface))
         self.ice.dt.value = load.dt
         values = solve(self.a, self.L, self.space, self.fixed)
         at_surface = np.append(values, 0)[self.top[:, ::2, ::2]]
-        return Flow(at_surface[:2], at_surface[2], np.zeros(1))
+        return Flow(at_surface[:2], at_surface[2])

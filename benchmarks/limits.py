@@ -7,9 +7,9 @@ from functools import partial
 from threadpoolctl import threadpool_limits
 
 import sia_core as sia
+from sia_core.companion.studies.experiments import HORIZONS
 from sia_core.stability.energy import energy_limit
 from sia_core.stability.spectral import spectral_limit
-from sia_core.studies.experiments import HORIZONS
 
 
 def timed(search: Callable[[], sia.StepLimit]) -> tuple[sia.StepLimit, float]:

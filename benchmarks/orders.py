@@ -7,8 +7,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import sia_core as sia
-from sia_core.flowline.grid import Grid
-from sia_core.studies.runs import timed_run
+from sia_core.companion.studies.runs import timed_run
+from sia_core.geometry import Grid
 
 WANTED = 1.0  # m RMS
 CONVERGED = 0.03  # m, the reference's tolerance

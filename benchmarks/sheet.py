@@ -16,9 +16,9 @@ import numpy as np
 from growth import peak_bytes
 
 import sia_core as sia
+from sia_core.companion.results.manifest import hardware
+from sia_core.companion.studies.sheet_cases import greenland_sheet
 from sia_core.momentum import SurfaceLoad
-from sia_core.results.manifest import hardware
-from sia_core.studies.sheets import greenland_sheet
 from sia_core.support.mpi import world
 
 MODEL, DT, STEPS = "W-SIAStokes-FSSA-UV", 10.0, 20

@@ -1,9 +1,14 @@
-"""Weak-form shallow ice models: the executable companion to Tominec & Ahlkrona (2024)."""
+"""Weak-form shallow ice models: the executable companion to Tominec & Ahlkrona (2024).
+
+Read `model.py`, `forms.py` and `simulation.py` first: what is solved, its terms, and one step.
+"""
 
 from importlib import import_module
 from types import ModuleType
 
-from . import sources  # noqa: F401 - first, so that it records the code that is then imported
+from .support.provenance import __version__  # first, so that it records the code imported below
+
+# isort: split
 from .errors import (
     BlowUpError,
     FlowlineWarning,
@@ -14,21 +19,20 @@ from .errors import (
     SolveError,
     StepSizeError,
 )
-from .evolution.runfile import open_run
-from .evolution.simulate import simulate
-from .evolution.simulation import Simulation
-from .evolution.velocity import velocity
-from .flowline.cases import greenland, ice_cap, slab
-from .flowline.geometry import Flowline
-from .flowline.sheet import Sheet
-from .momentum.model import Model
-from .plots.vtk import to_pyvista, write_vtk
-from .reader.profile import read_flowline
-from .reader.section import read_section
-from .reader.sheet import read_sheet
-from .stability.search import largest_step, scaling_exponent
-from .stability.step_limit import StepLimit
-from .version import __version__
+from .geometry import Flowline, Sheet
+from .geometry.cases import ice_cap, slab
+from .io.bedmachine import greenland
+from .io.read_flowline import read_flowline
+from .io.read_section import read_section
+from .io.read_sheet import read_sheet
+from .io.vtk import to_pyvista, write_vtk
+from .model import Model
+from .runs.runfile import open_run
+from .runs.simulate import simulate
+from .simulation import Simulation, velocity
+from .stability import largest_step
+from .stability.step_limit import StepLimit, scaling_exponent
+from .support import old_paths
 
 __all__ = [
     "BlowUpError",
@@ -61,9 +65,11 @@ __all__ = [
     "write_vtk",
 ]
 
+old_paths.install()
+
 
 def __getattr__(name: str) -> ModuleType:
     """`forms` loads UFL, which SIA and the readers do without."""
     if name != "forms":
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return import_module(".momentum.forms", __name__)
+    return import_module(".forms", __name__)

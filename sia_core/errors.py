@@ -1,7 +1,9 @@
-"""The errors that sia_core raises on purpose."""
+"""The errors that sia_core raises on purpose, and its warnings."""
 
 from __future__ import annotations
 
+import warnings
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -41,3 +43,8 @@ class PhysicsWarning(UserWarning):
 
 class FlowlineWarning(UserWarning):
     """A profile was read, but part of it deserves a look."""
+
+
+def warn_of_physics(message: str) -> None:
+    """Give a PhysicsWarning at the line of the user's code that called us."""
+    warnings.warn(message, PhysicsWarning, skip_file_prefixes=(str(Path(__file__).parent),))

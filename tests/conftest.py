@@ -15,9 +15,9 @@ from hypothesis import HealthCheck, settings
 from tiny import on_tiny_meshes
 
 import sia_core as sia
-from sia_core.cli import reproduce
-from sia_core.flowline import public_data
-from sia_core.support.caches import cache_folder
+from sia_core.companion.cli import reproduce
+from sia_core.io import public_data
+from sia_core.support.files import cache_folder
 
 settings.register_profile(
     "seeded",

@@ -10,8 +10,8 @@ import nbformat
 import pytest
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
 
-from sia_core.cli import reproduce
-from sia_core.cli.tidy import tidy
+from sia_core.companion.cli import reproduce
+from sia_core.companion.cli.kernel import tidy
 
 ROOT = Path(__file__).parents[1]
 NOTEBOOKS = list(reproduce.notebooks().values())
@@ -40,7 +40,7 @@ def helpers_called(path):
             yield words[0], words[1]
         elif inspect.ismodule(owner):
             if callable(getattr(owner, words[1], None)):
-                yield owner.__name__.removeprefix("sia_core."), words[1]
+                yield owner.__name__.removeprefix("sia_core.companion."), words[1]
         elif owner is not None and len(words) == 1:
             yield "", words[0]
 

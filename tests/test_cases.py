@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 import sia_core as sia
-from sia_core.flowline import public_data
-from sia_core.flowline.cases import STAND_IN, greenland_file
+from sia_core.io import public_data
+from sia_core.io.bedmachine import STAND_IN, greenland_file
 
 
 def test_slab_and_ice_cap():

@@ -16,13 +16,13 @@ import psutil
 import pytest
 from nbformat.v4 import new_code_cell, new_notebook
 
-from sia_core.cli import main, reproduce
-from sia_core.cli.kernel import Kernel
-from sia_core.flowline import public_data
-from sia_core.flowline.cases import STAND_IN
-from sia_core.notebook import parameters, verbatim
-from sia_core.results import committed, tables
-from sia_core.results.manifest import read_manifest
+from sia_core.companion.cli import main, reproduce
+from sia_core.companion.cli.kernel import Kernel
+from sia_core.companion.notebook import parameters, verbatim
+from sia_core.companion.results import committed, tables
+from sia_core.companion.results.manifest import read_manifest
+from sia_core.io import public_data
+from sia_core.io.bedmachine import STAND_IN
 
 SIA = [sys.executable, "-m", "sia_core"]
 SMALL = ["reproduce", "slab_surfaces", "-p", "nx", "20", "-p", "end", "10"]
@@ -192,11 +192,11 @@ def test_the_kernel_is_ours_whatever_the_user_has_installed(tmp_path, monkeypatc
 def test_notebooks_share_their_workers_which_end_with_the_kernel(tmp_path, capfd):
     sweep = """
 import multiprocessing, sia_core as sia
-from sia_core.studies.runs import surface_speed
-from sia_core.sweeps.sweeper import Sweeper, Task
+from sia_core.companion.studies.runs import surface_speed
+from sia_core.companion.sweeps.sweeper import Sweeper, Task
 
 sweeper = Sweeper()
-sweeper.run([Task(surface_speed, {"line": sia.slab(nx), "model": sia.Model("SIA")})])
+sweeper.run([Task(surface_speed, {"geometry": sia.slab(nx), "model": sia.Model("SIA")})])
 sweeper.close()
 print(*(child.pid for child in multiprocessing.active_children()))
 """

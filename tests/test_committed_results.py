@@ -10,10 +10,10 @@ from pathlib import Path
 
 import pytest
 
-from sia_core.cli import shipped
-from sia_core.flowline.cases import write_example
-from sia_core.results import tables
-from sia_core.results.manifest import read_manifest
+from sia_core.companion.cli import shipped
+from sia_core.companion.results import tables
+from sia_core.companion.results.manifest import read_manifest
+from sia_core.geometry.cases import write_example
 
 pytestmark = pytest.mark.slow
 

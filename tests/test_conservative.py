@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import sia_core as sia
-from sia_core.momentum.model import FAMILIES
-from sia_core.studies import exact
-from sia_core.studies.verification import steady_bedrock_step
+from sia_core.companion.studies import exact
+from sia_core.companion.studies.verification import steady_bedrock_step
+from sia_core.model import FAMILIES
 
 STABILISED = [f"{family}-FSSA" for family in FAMILIES[1:]]
 

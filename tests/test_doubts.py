@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import sia_core as sia
-from sia_core.momentum.model import FAMILIES
-from sia_core.studies import exact
+from sia_core.companion.studies import exact
+from sia_core.model import FAMILIES
 
 pytestmark = pytest.mark.filterwarnings("error::sia_core.PhysicsWarning")
 

@@ -8,14 +8,14 @@ import pytest
 from tiny import TINY
 
 import sia_core as sia
-from sia_core.cli import gallery, main, reproduce
-from sia_core.notebook import Notebook, parameters
-from sia_core.plots import captions, paper, style
-from sia_core.results import tables
-from sia_core.results.committed import WORKING_COPY
-from sia_core.results.manifest import read_manifest
-from sia_core.studies import published
-from sia_core.studies.readings import GREENLAND_ROW, LONG_HORIZON
+from sia_core.companion.cli import gallery, main, reproduce
+from sia_core.companion.notebook import Notebook, parameters
+from sia_core.companion.plots import labels, paper, style
+from sia_core.companion.results import tables
+from sia_core.companion.results.committed import WORKING_COPY
+from sia_core.companion.results.manifest import read_manifest
+from sia_core.companion.studies import published
+from sia_core.companion.studies.readings import GREENLAND_ROW, LONG_HORIZON
 
 NAMES = [name for figures in gallery.FIGURES.values() for name in figures]
 
@@ -158,6 +158,6 @@ def test_limits_without_a_bound_are_one_labelled_line_and_the_caption_explains_i
 def test_only_a_figure_of_greenland_names_its_data(tmp_path, case, credited):
     notebook = Notebook("test", "quick", str(tmp_path))
     notebook.greenland_source("synthetic")
-    figure = captions.attach(style.panels("", 1, 1)[0])
+    figure = labels.add_caption(style.panels("", 1, 1)[0])
     notebook.save("figure", figure, pd.DataFrame({"case": [case]}), None)
     assert any("GREENLAND" in text.get_text() for text in figure.texts) == credited

@@ -62,7 +62,8 @@ def test_a_flowline_keeps_its_own_copy():
 
 def test_only_the_weak_forms_load_dolfinx():
     script = (
-        "import sys, sia_core as sia, sia_core.notebook; sia.simulate(sia.slab(8), 'SIA', 1, 1);"
+        "import sys, sia_core as sia, sia_core.companion.notebook;"
+        "sia.simulate(sia.slab(8), 'SIA', 1, 1);"
         "sys.exit(bool({'dolfinx', 'petsc4py', 'mpi4py'} & set(sys.modules)))"
     )
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0

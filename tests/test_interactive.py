@@ -12,11 +12,11 @@ import pytest
 from jupyter_client.manager import start_new_kernel
 
 import sia_core as sia
-from sia_core.cli import main
-from sia_core.notebook.live import Explorer
-from sia_core.plots import fields
-from sia_core.studies.ripples import trial
-from sia_core.studies.theory import SlabTheory
+from sia_core.companion.cli import main
+from sia_core.companion.notebook.live import Explorer
+from sia_core.companion.plots import fields
+from sia_core.companion.studies.ripples import trial
+from sia_core.companion.studies.theory import SlabTheory
 
 WORK = """
 import time
@@ -77,7 +77,7 @@ def test_a_relative_path_starts_from_the_checkout_in_lab_too(lab, tmp_path):
         (tmp_path / name).write_text(name)
     for _ in range(2):  # a second run of the cells must not climb again
         lab('preset, output, file, surface_file = "quick", "mine", "above.csv", "beside.csv"')
-        lab("from sia_core.notebook import start\nnotebook = start('n', preset, output)")
+        lab("from sia_core.companion.notebook import start\nnotebook = start('n', preset, output)")
         (printed,) = lab("print(open(file).read(), open(surface_file).read(), end='')")
         assert printed["text"] == "above.csv notebooks/beside.csv"
     lab("import pandas\nnotebook.save_table('t', pandas.DataFrame({'a': [1]}), None)")

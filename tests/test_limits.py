@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 import sia_core as sia
+from sia_core.companion.studies.runs import noise_growth
+from sia_core.companion.studies.theory import SlabTheory
 from sia_core.stability.energy import _search
 from sia_core.stability.spectral import ArnoldiGains, FourierGains, _first_crossing
-from sia_core.studies.runs import noise_growth
-from sia_core.studies.theory import SlabTheory
 
 C3 = 1.2 * 100 * (910 * 9.81e-6) ** 3 * np.sin(np.radians(0.75)) ** 2 * 1000**5
 

@@ -2,16 +2,17 @@ import numpy as np
 import pytest
 import ufl
 from scipy import sparse
+from scipy.sparse.linalg import splu
 
 import sia_core as sia
-from sia_core.momentum import forms
-from sia_core.momentum.backend import dolfinx
-from sia_core.momentum.compiler import compile_form
-from sia_core.momentum.equations import Stokes
-from sia_core.momentum.linear.direct import ConstrainedLU
-from sia_core.momentum.mixed import FlowlineSystem
-from sia_core.momentum.model import FAMILIES
-from sia_core.studies import exact
+from sia_core import forms
+from sia_core.companion.studies import exact
+from sia_core.model import FAMILIES
+from sia_core.momentum import stokes
+from sia_core.momentum.assembly import Assembled
+from sia_core.momentum.backend import MPI, PETSc, compile_form, dolfinx
+from sia_core.momentum.solvers.direct import AMD, Mumps
+from sia_core.momentum.solvers.solver import Solver
 
 RHO_G = 910 * 9.81e-6
 STRESS = RHO_G * 1000 * np.sin(np.radians(0.75))
@@ -48,7 +49,7 @@ def test_ice_slides_along_a_steep_bed(label):
     assert float(base.w) == pytest.approx(-along * np.sin(angle), rel=5e-3)
 
 
-class Manufactured(FlowlineSystem):
+class Manufactured(stokes.Stokes):
     """The product's forms, mesh and constraints, loaded so that a chosen flow solves them."""
 
     def exact(self):
@@ -56,14 +57,14 @@ class Manufactured(FlowlineSystem):
         stream = y**2 * (1 + 0.3 * ufl.sin(2 * np.pi * x) * ufl.cos(y))
         return ufl.as_vector([stream.dx(1), -stream.dx(0)]), ufl.cos(2 * np.pi * x) * ufl.exp(y)
 
-    def weak_form(self, ice, v, q):
+    def weak_form(self, ice, mu, beta, v, q):
         mesh, (u_exact, p_exact) = self.mesh, self.exact()
         stress = 2 * forms.sia_viscosity(ice) * ufl.sym(ufl.grad(u_exact))
         stress -= p_exact * ufl.Identity(2)
         force = -ufl.div(stress) + ufl.as_vector([0, RHO_G])
         traction = stress * ufl.FacetNormal(mesh.domain)
         load = ufl.dot(force, v) * mesh.dx + ufl.dot(traction, v) * mesh.on_surface
-        return super().weak_form(ice, v, q) - load
+        return super().weak_form(ice, mu, beta, v, q) - load
 
 
 def test_taylor_hood_converges_at_its_rate(rate):
@@ -71,9 +72,7 @@ def test_taylor_hood_converges_at_its_rate(rate):
     for n in sizes:
         x = np.linspace(0, 1, n + 1)
         line = sia.Flowline(x, 0 * x, 1 + 0.1 * np.sin(2 * np.pi * x), int(n), periodic=True)
-        solver = Manufactured(
-            line, Stokes(line, sia.Model("W-SIAStokes", epsilon=0.5, rate_factor=1e-6))
-        )
+        solver = Manufactured(line, sia.Model("W-SIAStokes", epsilon=0.5, rate_factor=1e-6))
         solver.solve_unloaded(line.surface)
         (u, p), (u_exact, p_exact) = ufl.split(solver.unknowns.function), solver.exact()
         gaps = u - u_exact, forms.strain_rate(u - u_exact), p - p_exact
@@ -140,9 +139,42 @@ def test_old_factors_give_the_answer_of_new_ones(label):
 
 @pytest.mark.parametrize("symmetric", [False, True])
 def test_a_singular_matrix_does_not_spoil_the_next_factorisation(symmetric):
-    index = np.arange(3)
-    lu = ConstrainedLU(index, index, sparse.eye_array(3, format="csr"), symmetric)
+    matrix = PETSc.Mat().createAIJ(3, nnz=1, comm=MPI.COMM_SELF)
+    mumps = Mumps(matrix, symmetric, AMD)
+
+    def factorise(diagonal):
+        for index, value in enumerate(diagonal):
+            matrix[index, index] = value
+        matrix.assemble()
+        mumps.factorise(is_finite=True)
+
     with pytest.raises(sia.SolveError, match="could not factorise"):
-        lu.factorise(np.array([1.0, 0.0, 4.0]))
-    lu.factorise(np.array([1.0, 2.0, 4.0]))
-    np.testing.assert_allclose(lu.solve(np.ones(3)), [1, 0.5, 0.25])
+        factorise([1.0, 0.0, 4.0])
+    factorise([1.0, 2.0, 4.0])
+    np.testing.assert_allclose(mumps.solve(np.ones(3)), [1, 0.5, 0.25])
+
+
+class SuperLU:
+    """A second kind of linear solver, which has only what `LinearSolver` asks for."""
+
+    cost, renewals = 6, 0
+
+    def __init__(self, equations):
+        self.jacobian, self.expand = Assembled(equations.jacobian_form), equations.unknowns.expand
+
+    def renew(self):
+        self.renewals += 1
+        return splu(sparse.csc_array(self.expand.T @ self.jacobian() @ self.expand)).solve
+
+
+@pytest.mark.parametrize("label", ["W-SIAStokes-FSSA", "W-Stokes"])
+def test_another_linear_solver_plugs_in(label):
+    ours, other = (sia.Simulation(sia.ice_cap(20, 3), label) for _ in range(2))
+    equations = other.scheme.momentum.solver.equations
+    other.scheme.momentum.solver = Solver(equations, linear := SuperLU(equations))
+    first = ours.surface
+    for _ in range(20):
+        ours.step(1.0)
+        other.step(1.0)
+    assert 0 < linear.renewals < 20  # its factors are reused too
+    assert abs(other.surface - ours.surface).max() < 1e-5 * abs(ours.surface - first).max()

@@ -16,9 +16,9 @@ import sia_core as sia
 START = """
 import numpy as np, sia_core as sia
 from mpi4py import MPI
-from sia_core.studies import sheets
+from sia_core.companion.studies import sheet_cases
 rank, size = MPI.COMM_WORLD.rank, MPI.COMM_WORLD.size
-dome, model = sheets.dome(8, 2), "W-SIAStokes-FSSA-UV"
+dome, model = sheet_cases.dome(8, 2), "W-SIAStokes-FSSA-UV"
 """
 
 
@@ -47,7 +47,7 @@ def balance(x, y, h, t):
     return 1e-4 * (h - 1500) + rank  # that of rank 0 counts
 
 run = sia.simulate(dome, model, 50, 400, mass_balance=balance, output=f"run{size}.nc")
-flow = sia.velocity(sheets.ismip_hom_a(20, 4, 2), "W-Stokes")
+flow = sia.velocity(sheet_cases.ismip_hom_a(20, 4, 2), "W-Stokes")
 sia.write_vtk(flow, f"flow{size}.vtu")
 np.savez(
     f"{size}_{rank}",
@@ -55,7 +55,7 @@ np.savez(
     outflow=run.budget_outflow / run.volume,
     flow=[flow.u, flow.v, flow.w, flow.pressure],
     shallow=sia.simulate(dome, "SIA", "auto", 20).surface[-1],
-    limit=sia.largest_step(sheets.slab_patch(4, 2e3, 1), "W-SIAStokes-FSSA").dt,
+    limit=sia.largest_step(sheet_cases.slab_patch(4, 2e3, 1), "W-SIAStokes-FSSA").dt,
     line=sia.velocity(sia.ice_cap(8 + rank, 2), "W-SIAStokes").surface_u,
 )
 """
@@ -73,7 +73,7 @@ np.savez(
 @pytest.mark.slow
 def test_more_ranks_than_cells(launch):
     code = """
-flow = sia.velocity(sheets.slab_patch(2, 1e3, 4), "W-SIAStokes")
+flow = sia.velocity(sheet_cases.slab_patch(2, 1e3, 4), "W-SIAStokes")
 np.testing.assert_allclose(flow.surface_u, 79.8, rtol=0.02)  # A (rho g sin(0.75 degrees))^3 H^4 / 2
 """
     assert finish(launch(5, code)) == (0, "")
@@ -124,7 +124,7 @@ with pytest.raises(sia.BlowUpError) as caught:
     sia.simulate(dome, "SIA", 1e3, 1e5, output="run.nc", overwrite=True)
 assert caught.value.run.time[-1] == caught.value.time
 with pytest.raises(sia.InputError, match="different sheets"):
-    sia.velocity(sheets.dome(8 + rank, 2), "SIA")
+    sia.velocity(sheet_cases.dome(8 + rank, 2), "SIA")
 sia.velocity(dome, model)
 """
     assert finish(launch(2, code)) == (0, "")

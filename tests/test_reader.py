@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sia_core as sia
-from sia_core.reader import formats
+from sia_core.io.tables import formats
 
 X = np.arange(9) * 1250.0
 BED = np.array([2100.5, 1900.25, 1500, 1420.5, 1300, 1250.75, 900, 640.5, 500])

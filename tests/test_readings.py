@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import sia_core as sia
+from sia_core.companion.studies.readings import CLOSEST, DEFAULT
+from sia_core.companion.studies.theory import SlabTheory
 from sia_core.stability.energy import energy_limit
-from sia_core.studies.readings import CLOSEST, DEFAULT
-from sia_core.studies.theory import SlabTheory
 
 BY_PARTS = sia.Model("W-SIA", pressure="by-parts")
 

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 import sia_core as sia
-from sia_core.flowline.cases import write_example
+from sia_core.geometry.cases import write_example
 
 ROOT = Path(__file__).parents[1]
 

@@ -25,11 +25,11 @@ from matplotlib.figure import Figure
 from tiny import TINY, on_tiny_meshes
 
 import sia_core as sia
-from sia_core.cli import main, reproduce
-from sia_core.notebook import Notebook, context
-from sia_core.plots import runs
-from sia_core.studies import evidence, scorecard
-from sia_core.sweeps import pool
+from sia_core.companion.cli import main, reproduce
+from sia_core.companion.notebook import Notebook, context
+from sia_core.companion.plots import runs
+from sia_core.companion.studies import evidence, scorecard
+from sia_core.companion.sweeps import pool
 
 RELEASES = ("d3d9488", "fbcae5a", "af49f68")
 OLDER, NEWEST = RELEASES[:-1], RELEASES[-1]

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sia_core.results import tables
-from sia_core.results.committed import WORKING_COPY
-from sia_core.studies import evidence, published, scorecard
+from sia_core.companion.results import tables
+from sia_core.companion.results.committed import WORKING_COPY
+from sia_core.companion.studies import evidence, published, scorecard
 
 
 @pytest.fixture

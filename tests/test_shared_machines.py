@@ -15,9 +15,9 @@ import numpy as np
 import pytest
 
 import sia_core as sia
-from sia_core.cli import reproduce
+from sia_core.companion.cli import reproduce
+from sia_core.companion.sweeps.sweeper import default_workers
 from sia_core.support import machine
-from sia_core.sweeps.sweeper import default_workers
 
 ROOT = Path(__file__).parents[1]
 GB = 10**9

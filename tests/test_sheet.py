@@ -6,8 +6,8 @@ import pyvista
 import xarray as xr
 
 import sia_core as sia
-from sia_core.studies import exact, sheets, theory
-from sia_core.studies.three_dimensions import OGA1_PEAKS
+from sia_core.companion.studies import exact, sheet_cases, theory
+from sia_core.companion.studies.three_dimensions import OGA1_PEAKS
 
 RHO_G = 910 * 9.81e-6
 
@@ -27,7 +27,9 @@ def archipelago(nz=1):
 
 
 def peak_errors(km, meshes):
-    peaks = [sia.velocity(sheets.ismip_hom_a(km, n, 2), "W-Stokes").surface_u.max() for n in meshes]
+    peaks = [
+        sia.velocity(sheet_cases.ismip_hom_a(km, n, 2), "W-Stokes").surface_u.max() for n in meshes
+    ]
     return abs(np.array(peaks) / OGA1_PEAKS[km] - 1)
 
 
@@ -46,11 +48,11 @@ def test_ismip_hom_a_is_within_two_percent(km):
 
 def test_a_dome_converges_to_the_flowband(rate):
     radial = sia.Model("W-SIAStokes", scheme="conservative", min_thickness=10)
-    band, errors = sia.velocity(sheets.dome_flowband(200, 8), radial, check=False), []
+    band, errors = sia.velocity(sheet_cases.dome_flowband(200, 8), radial, check=False), []
     for n in (8, 16):
-        flow = sia.velocity(sheets.dome(n, n // 8 + 1), "W-SIAStokes")
+        flow = sia.velocity(sheet_cases.dome(n, n // 8 + 1), "W-SIAStokes")
         np.testing.assert_allclose(flow.surface_v, flow.surface_u.values.T, atol=1e-6)
-        inner = radius(flow) < 0.8 * sheets.DOME_RADIUS
+        inner = radius(flow) < 0.8 * sheet_cases.DOME_RADIUS
         expected = np.interp(radius(flow), band.x, band.surface_u)[inner]
         found = np.hypot(flow.surface_u, flow.surface_v).values[inner]
         errors.append(np.linalg.norm(found - expected) / np.linalg.norm(expected))
@@ -62,7 +64,7 @@ def test_a_dome_converges_to_the_flowband(rate):
 def test_sia_converges_to_halfars_radial_solution(slope, order, rate):
     meshes, errors = np.array([24, 48, 96]), []
     for n in meshes:
-        dome = sheets.halfar_dome(n)
+        dome = sheet_cases.halfar_dome(n)
         run = sia.simulate(dome, sia.Model("SIA", slope=slope), 400 / n**2, 5, save_every=5)
         error = abs(run.surface.values[-1] - exact.radial_halfar(radius(dome), 5))
         errors.append(error[radius(dome) < 0.8 * exact.HALFAR_RADIUS].mean())
@@ -71,8 +73,8 @@ def test_sia_converges_to_halfars_radial_solution(slope, order, rate):
 
 @pytest.mark.parametrize("label", ["SIA", "W-SIAStokes", "W-Stokes"])
 def test_a_slab_has_the_exact_velocity_and_pressure(label):
-    flow = sia.velocity(sheets.slab_patch(2, 1e3, nz=8), label)
-    depth, (along, _, up) = 1000 - flow.z, sheets.slab_patch(2, 1e3, 1).down
+    flow = sia.velocity(sheet_cases.slab_patch(2, 1e3, nz=8), label)
+    depth, (along, _, up) = 1000 - flow.z, sheet_cases.slab_patch(2, 1e3, 1).down
     expected = 50 * (RHO_G * along) ** 3 * (1000**4 - depth**4)
     np.testing.assert_allclose(flow.u, expected, atol=0.005 * float(expected.max()))
     np.testing.assert_allclose(flow.pressure, -up * RHO_G * depth, atol=1e-6)
@@ -82,7 +84,7 @@ def test_a_slab_has_the_exact_velocity_and_pressure(label):
 @pytest.mark.parametrize(("slope", "dy"), [("projected", 1e3), ("centred", 1e3), ("centred", 500)])
 def test_sias_limit_on_the_slab_is_von_neumanns(slope, dy):
     slab = sia.Sheet(1e3 * np.arange(13), dy * np.arange(13), 0, 1000, 1, True, 0.75)
-    along = theory.SlabTheory.of(sheets.row(slab, 0)).quadratic_bound(1e3, slope)
+    along = theory.SlabTheory.of(sheet_cases.row(slab, 0)).quadratic_bound(1e3, slope)
     expected = along / (1 + (1e3 / dy) ** 2 / 3)
     limit = sia.largest_step(slab, sia.Model("SIA", slope=slope))
     assert limit.dt == pytest.approx(expected, rel=0.05)
@@ -90,7 +92,7 @@ def test_sias_limit_on_the_slab_is_von_neumanns(slope, dy):
 
 @pytest.mark.parametrize("label", ["SIA", "W-SIAStokes", "W-SIAStokes-FSSA"])
 def test_noise_grows_above_the_limit_and_not_below(label):
-    slab = sheets.slab_patch(6, 1e3, nz=2)
+    slab = sheet_cases.slab_patch(6, 1e3, nz=2)
     limit = sia.largest_step(slab, label).dt
     noise = np.pad(1e-3 * np.random.default_rng(0).standard_normal((6, 6)), (0, 1), "wrap")
     noisy = slab.with_surface(slab.surface + noise)
@@ -100,7 +102,7 @@ def test_noise_grows_above_the_limit_and_not_below(label):
 
 
 def test_both_criteria_work_on_a_dome():
-    dome = sheets.dome(10, 1)
+    dome = sheet_cases.dome(10, 1)
     spectral = sia.largest_step(dome, "SIA")
     assert "Arnoldi" in spectral.method
     energy = sia.largest_step(dome, "SIA", "energy", horizon=2000)
@@ -176,7 +178,7 @@ def test_melt_ends_on_the_floor_and_an_extent_lets_ice_grow():
 
 
 def test_a_viscosity_of_ones_own():
-    slab = sheets.slab_patch(2, 1e3, nz=2)
+    slab = sheet_cases.slab_patch(2, 1e3, nz=2)
     newtonian = sia.Model("W-Stokes", viscosity=lambda ice: 0.5)
     speed = RHO_G * slab.down[0] * 1000**2 / (2 * 0.5)
     np.testing.assert_allclose(sia.velocity(slab, newtonian).surface_u, speed, rtol=1e-9)

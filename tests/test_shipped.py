@@ -3,7 +3,7 @@
 import re
 
 import sia_core as sia
-from sia_core.cli import main, reproduce, shipped
+from sia_core.companion.cli import main, reproduce, shipped
 
 
 def test_the_copies_are_whole_and_all_their_links_lead_to_files(tmp_path, monkeypatch):

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sia_core as sia
-from sia_core.evolution.marching import FixedSteps
-from sia_core.momentum.model import FAMILIES, LABELS
-from sia_core.studies import exact
+from sia_core.companion.studies import exact
+from sia_core.model import FAMILIES, LABELS
+from sia_core.runs.steps import FixedSteps
 
 WEAK = FAMILIES[1:]
 

@@ -11,15 +11,15 @@ import pandas as pd
 import pytest
 
 import sia_core as sia
-from sia_core.results import tables
-from sia_core.studies.experiments import Experiments, Run, setups
-from sia_core.studies.rows import _roughness
-from sia_core.studies.runs import ElevationBalance, timed_run
-from sia_core.sweeps.cache import Task
-from sia_core.sweeps.fingerprint import PACKAGE, code_digest
-from sia_core.sweeps.sweeper import Sweeper
+from sia_core.companion.results import tables
+from sia_core.companion.studies.experiments import Experiments, Run, setups
+from sia_core.companion.studies.rows import _roughness
+from sia_core.companion.studies.runs import ElevationBalance, timed_run
+from sia_core.companion.sweeps.cache import Task
+from sia_core.companion.sweeps.fingerprint import PACKAGE, code_digest
+from sia_core.companion.sweeps.sweeper import Sweeper
 
-ARGUMENTS = {"line": sia.slab(8), "model": sia.Model("SIA"), "end": 1.0, "dt": 0.5}
+ARGUMENTS = {"geometry": sia.slab(8), "model": sia.Model("SIA"), "end": 1.0, "dt": 0.5}
 
 
 @pytest.fixture
@@ -44,11 +44,13 @@ def test_results_are_kept_and_damaged_ones_recomputed(sweeper):
 
 
 def test_the_key_follows_parameters_and_data():
-    line = ARGUMENTS["line"]
+    line = ARGUMENTS["geometry"]
     nudged = sia.Flowline(line.x, line.bed - 1e-9, line.surface, line.ny, True, 0.75)
-    changes = [{}, {"dt": 0.25}, {"line": nudged}, {"model": sia.Model("SIA", density=900)}]
+    changes = [{}, {"dt": 0.25}, {"geometry": nudged}, {"model": sia.Model("SIA", density=900)}]
     assert len({Task(timed_run, ARGUMENTS | change).key for change in changes}) == 4
-    assert Task(timed_run, ARGUMENTS | {"line": sia.slab(8)}).key == Task(timed_run, ARGUMENTS).key
+    assert (
+        Task(timed_run, ARGUMENTS | {"geometry": sia.slab(8)}).key == Task(timed_run, ARGUMENTS).key
+    )
     ends = [("closed", "pinned"), ("pinned", "closed")]
     assert len({Task(timed_run, {"model": sia.Model("SIA", ends=e)}).key for e in ends}) == 2
     assert Task(timed_run, ARGUMENTS | {"mass_balance": ElevationBalance(0, 1, 1)}).is_cached
@@ -89,12 +91,12 @@ def test_a_function_that_cannot_travel_is_refused(sweeper):
 @pytest.mark.parametrize(
     ("file", "addition", "matters"),
     [
-        ("momentum/forms.py", "x = 1", True),
-        ("momentum/linear/direct.py", "x = 1", True),
+        ("forms.py", "x = 1", True),
+        ("momentum/solvers/direct.py", "x = 1", True),
         ("support/constants.py", "x = 1", True),
-        ("evolution/conservative_scheme.py", "x = 1", True),
-        ("evolution/conservative_scheme.py", "# a comment", False),
-        ("plots/scaling.py", "x = 1", False),
+        ("surface/conservative_scheme.py", "x = 1", True),
+        ("surface/conservative_scheme.py", "# a comment", False),
+        ("companion/plots/scaling.py", "x = 1", False),
     ],
 )
 def test_the_key_follows_the_numerical_code_alone(tmp_path, file, addition, matters):
@@ -107,12 +109,12 @@ def test_the_key_follows_the_numerical_code_alone(tmp_path, file, addition, matt
 
 EDIT_WHILE_OPEN = """
 import pathlib, sia_core as sia
-from sia_core.studies.runs import surface_speed
-from sia_core.sweeps.cache import Task
-from sia_core.sweeps.sweeper import Sweeper
+from sia_core.companion.studies.runs import surface_speed
+from sia_core.companion.sweeps.cache import Task
+from sia_core.companion.sweeps.sweeper import Sweeper
 
 def stores(label, nx):
-    task = Task(surface_speed, {"line": sia.ice_cap(nx, 3), "model": sia.Model(label)})
+    task = Task(surface_speed, {"geometry": sia.ice_cap(nx, 3), "model": sia.Model(label)})
     try:
         sweeper.run([task])
     except sia.SiaError as error:
@@ -126,7 +128,7 @@ def add(file, line):
 if __name__ == "__main__":
     sweeper = Sweeper(pathlib.Path("tasks"), workers=1)
     assert stores("SIA", 8)
-    add("momentum/forms.py", "gravity = pressure_by_parts")
+    add("forms.py", "gravity = pressure_by_parts")
     assert stores("SIA", 9)  # this worker holds the old code
     add("momentum/weak_sia.py", "NEIGHBOURS = NEIGHBOURS")
     assert not stores("W-SIA", 8)  # until it imports an edited module

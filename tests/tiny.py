@@ -1,6 +1,6 @@
 """Parameters with which a notebook runs in seconds. Its numbers then mean nothing."""
 
-from sia_core.cli import reproduce
+from sia_core.companion.cli import reproduce
 
 TINY = {
     **dict.fromkeys(["nx", "slab_nx", "long_nx"], 12),

@@ -1,9 +1,16 @@
-"""Start DOLFINx and PETSc in the right order."""
+"""Start DOLFINx and PETSc in the right order, and compile forms through a shared cache."""
 
+import fcntl
 import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
 
 from ..errors import SiaError
-from .ranks import PETSC_ARGUMENTS
+from ..support.files import cache_folder, unwritable_cache
+from ..support.mpi import ALONE, PETSC_ARGUMENTS, Ranks
 
 if "PMI_RANK" not in os.environ and "SLURM_PROCID" not in os.environ:
     # A lone process needs no fast interconnect, and probing for one fails on some hosts.
@@ -15,6 +22,7 @@ try:
 
     petsc4py.init(PETSC_ARGUMENTS)
     import dolfinx
+    from cffi import VerificationError
     from petsc4py import PETSc
 except ImportError as error:
     raise SiaError(
@@ -22,4 +30,61 @@ except ImportError as error:
         "install dolfinx-solver-real; elsewhere create the conda environment of environment.yml."
     ) from error
 
-__all__ = ["MPI", "PETSc", "dolfinx"]
+__all__ = ["MPI", "PETSc", "compile_form", "dolfinx", "jit_options"]
+
+
+def jit_options(folder: Path | None = None) -> dict[str, Any]:
+    return {"cache_dir": folder or cache_folder("forms"), "cffi_extra_compile_args": ["-O3", "-g0"]}
+
+
+def compile_form(form: Any, ranks: Ranks = ALONE) -> Any:
+    """Compile a UFL form, or load it from the cache. Rank 0 compiles for all that share it."""
+    with ExitStack() as stack:
+        folder = ranks.first(lambda: stack.enter_context(_sole_use(cache_folder("forms"))))
+        try:
+            return dolfinx.fem.form(form, jit_options=jit_options(folder))
+        except (VerificationError, RuntimeError) as error:  # the second on several ranks
+            raise SiaError(
+                f"A weak form could not be compiled ({error}). DOLFINx needs a C compiler and "
+                "Python's headers: install them, or use the model 'SIA', which needs neither."
+            ) from error
+
+
+@contextmanager
+def _sole_use(shared: Path) -> Iterator[Path]:
+    """A folder of compiled forms that no other process writes to meanwhile."""
+    try:
+        lock = (shared / "lock").open("w")
+    except OSError as error:
+        raise unwritable_cache(shared, error) from error
+    with lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+        except OSError:  # some Lustre and NFS mounts have no locks
+            pass
+        else:
+            # FFCx waits for ever on the leftovers of a compilation that was killed.
+            names = set(os.listdir(shared))
+            for name in names:
+                if name.endswith(".c") and f"{name}.cached" not in names:
+                    (shared / name).unlink()
+            yield shared
+            return
+    with _private_view(shared) as private:
+        yield private
+
+
+@contextmanager
+def _private_view(shared: Path) -> Iterator[Path]:
+    """A folder of links to the finished forms. What is compiled there is then moved over."""
+    with TemporaryDirectory(prefix=".draft-", dir=shared, ignore_cleanup_errors=True) as name:
+        private = Path(name)
+        finished = {path.name.partition(".")[0] for path in shared.glob("*.c.cached")}
+        for path in shared.iterdir():
+            if path.name.partition(".")[0] in finished:
+                (private / path.name).symlink_to(path)
+        yield private
+        # The .cached file marks a form as finished, so it goes last.
+        for path in sorted(private.iterdir(), key=lambda path: path.suffix == ".cached"):
+            if path.is_file() and not path.is_symlink():
+                os.replace(path, shared / path.name)

@@ -1,29 +1,60 @@
-"""What every momentum solver takes and gives."""
+"""What every model of the momentum balance takes and gives.
+
+With FSSA, the ice carries the weight of the layer that the coming step will add. That layer's
+thickness depends on the flow, which is still unknown. So the surface scheme hands the model a
+`SurfaceLoad`, which says how.
+"""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from ..flowline.geometry import Flowline
-from ..flowline.grid import Grid
-from ..flowline.map_grid import grid_of
-from ..flowline.sheet import Geometry
-from ..support.arrays import Floats
-from .model import Model
+from ..geometry import Flowline, Geometry, Grid, grid_of
+from ..model import Model
+from ..support import Floats, Mask
 from .open_end import SlabBeyond
-from .surface_load import SurfaceLoad
+
+NO_FACES = np.zeros(0)
+
+
+@dataclass(frozen=True)
+class SurfaceLoad:
+    """The paper's layer, of the thickness dt (w - u dh/dx + a). A model without FSSA ignores it."""
+
+    dt: float  # yr
+    mass_balance: Floats  # a, in m/yr at each point
+
+
+@dataclass(frozen=True)
+class FluxLoad(SurfaceLoad):
+    """The conservative scheme's layer: the change of the surface that the ice flux will make.
+
+    It follows from a banded system, `stencil` y = `known` + convergence(`flux_weight` * flux).
+    At a `free` point, y is the change. Any other point is pinned or ends on the thickness floor:
+    there the change is `prescribed`, and y is the Lagrange multiplier of that constraint.
+    """
+
+    stencil: Floats
+    known: Floats
+    flux_weight: Floats
+    free: Mask
+    prescribed: Floats
+
+    def change(self, grid: Grid, flux: Floats) -> Floats:
+        """The layer's thickness at each point, under this flux through the faces."""
+        unknown = grid.solve(self.stencil, self.known + grid.convergence(self.flux_weight * flux))
+        return np.where(self.free, unknown, self.prescribed)
 
 
 class Flow(NamedTuple):
-    """The part of a velocity field that a surface scheme needs.
+    """The part of a velocity field that a surface scheme needs."""
 
-    On a sheet, u has the two components (u, v), and the flux is one number: that into the margin.
-    """
-
-    u: Floats  # horizontal surface velocity at the points, m/yr
+    u: Floats  # horizontal surface velocity at the points, m/yr; on a sheet, the pair (u, v)
     w: Floats  # vertical surface velocity at the points, m/yr
-    flux: Floats  # depth-integrated u times the width, at the grid's faces
+    flux: Floats = NO_FACES  # on a flowline: depth-integrated u times the width, at each face
+    into_margin: float = 0.0  # on a sheet: the total flux into its margin, m^3/yr
 
 
 class Fields(NamedTuple):
@@ -41,10 +72,13 @@ class Momentum(ABC):
     one, and calls `solve` in each step.
     """
 
-    def __init__(self, line: Geometry, model: Model) -> None:
-        self.line, self.model, self.grid = line, model, grid_of(line)
-        self.slabs: dict[int, SlabBeyond] = {}  # beyond the open ends
-        *along, self._up = line.down
+    def __init__(self, geometry: Geometry, model: Model) -> None:
+        self.geometry, self.model, self.grid = geometry, model, grid_of(geometry)
+        self.slabs: dict[int, SlabBeyond] = {}  # beyond the open ends, which only a flowline has
+        if isinstance(geometry, Flowline):
+            ends = model.ends_that_are("open", geometry)
+            self.slabs = {end: SlabBeyond(geometry, end) for end in ends}
+        *along, self._up = geometry.down
         self._along = np.reshape(along, (-1, 1, 1)) if len(along) > 1 else along[0]
 
     @abstractmethod
@@ -69,7 +103,7 @@ class Momentum(ABC):
 
     def true_slope(self, slope: Floats) -> Floats:
         """S cos(tilt) - sin(tilt): the slope against the horizontal, where gravity is tilted."""
-        return -self._up * slope - self._along if self.line.tilt_degrees else slope
+        return -self._up * slope - self._along if self.geometry.tilt_degrees else slope
 
     def viscosity_slope(self, surface: Floats) -> Floats:
         """The slope S in the SIA viscosity. At an open end it is that of the slab beyond."""
@@ -78,20 +112,6 @@ class Momentum(ABC):
         for end, slab in self.slabs.items():
             slope[end] = slab.slope(surface)
         return slope
-
-
-class FlowlineMomentum(Momentum):
-    """Adds what only a flowline can have: sliding and open ends."""
-
-    line: Flowline
-    grid: Grid
-
-    def __init__(self, line: Flowline, model: Model) -> None:
-        super().__init__(line, model)
-        self.friction = model.friction_at(line.x)
-        self.bed_slope = self.grid.centred_slope(line.bed)
-        self.open_ends = model.ends_that_are("open", line)
-        self.slabs = {end: SlabBeyond(line, self.grid, end) for end in self.open_ends}
 
     def length_beyond(self, surface: Floats) -> Floats:
         """The length of the slab at each open end, and zero at all other points."""

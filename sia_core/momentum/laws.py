@@ -5,22 +5,20 @@ from numbers import Real
 from typing import Any
 
 import ufl
-from ufl.algorithms import extract_coefficients
 from ufl.algorithms.check_arities import ArityMismatch
 
+from .. import forms
 from ..errors import InputError
+from ..forms import Ice
+from ..model import Model
 from ..support.mpi import Ranks
-from . import forms
-from .backend import dolfinx
-from .compiler import compile_form
-from .ice import Ice
-from .model import Model
+from .backend import compile_form, dolfinx
 
 _LARGEST = 1e300
 
 
 class Laws:
-    """The viscosity and the drag of a `MixedSystem` as UFL, with the checks on a user's own."""
+    """The viscosity and the drag of a weak form as UFL, with the checks on a user's own."""
 
     def __init__(self, model: Model, ice: Ice, ranks: Ranks) -> None:
         self._model, self._ice, self._ranks = model, ice, ranks
@@ -63,10 +61,6 @@ class Laws:
         """A compiled form for the size of the region where `value` is out of range or NaN."""
         fault = ufl.conditional(ufl.And(in_range, ufl.lt(value, _LARGEST)), 0, 1)
         return compile_form(fault * measure, self._ranks)
-
-
-def depends_on(expression: Any, function: Any) -> bool:
-    return function in extract_coefficients(expression)
 
 
 def _call(name: str, law: Callable[..., Any], *arguments: Any) -> Any:

@@ -8,9 +8,8 @@ carries, which grows with the thickness, and no ice backs up.
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from ..flowline.geometry import Flowline
-from ..flowline.grid import Grid
-from ..support.arrays import Floats
+from ..geometry import Flowline, Grid
+from ..support import Floats
 
 _THICKNESSES, _CELLS = 3.0, 5.0  # these add up to the slab's length
 # In ice thicknesses upstream: where a point counts most for the slope, and for the bed's shape.
@@ -25,9 +24,9 @@ class SlabBeyond:
     It holds the line as it began, and each point's distance from that end.
     """
 
-    def __init__(self, line: Flowline, grid: Grid, end: int) -> None:
+    def __init__(self, line: Flowline, end: int) -> None:
         self._line, self._end, self._outward = line, end, 1 if end else -1
-        self._distance, self._lengths = abs(line.x - line.x[end]), grid.weights
+        self._distance, self._lengths = abs(line.x - line.x[end]), Grid(line).weights
         self._last_cell = float(np.diff(line.x)[end])
         self._least_reach = np.sort(self._distance)[3] / 3  # so that three points count
         self._tilt = self._outward * line.down[0] / -line.down[1]

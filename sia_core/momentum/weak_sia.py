@@ -1,49 +1,104 @@
-"""W-SIA: P1 pressure and velocities, with the pressure gradient left as it is.
+"""W-SIA: the weak form that keeps only the vertical shear, on P1 velocities and pressures.
 
-Integrating it by parts would give a P1-P1 saddle point with spurious pressure modes. Instead the
-surface nodes replace their continuity equation by the condition p = theta dt rho g (w - u S + a),
-where S is the surface slope. Without FSSA that is p = 0, and the system splits into three, which
-are solved in turn for p, u and w.
+The pressure gradient is left as it is, since integrating it by parts gives spurious pressure modes.
+Instead the surface nodes replace their continuity equation by p = theta dt rho g (w - u S + a),
+where S is the surface slope. Without FSSA that is p = 0.
 """
 
 import numpy as np
 import ufl
 from scipy import sparse
 from scipy.linalg import solve_banded
+from ufl import Form
+from ufl.core.expr import Expr
 
+from .. import forms
 from ..errors import SolveError
-from ..flowline.geometry import Flowline
-from ..support.arrays import Floats, Mask
-from . import forms
-from .base import Fields, Flow, FlowlineMomentum
-from .equations import WeakSIA
-from .linear.banded import factorise
-from .linear.constraints import expansion, number_unknowns, velocity_mask
-from .mesh import Assembled, ExtrudedMesh
-from .model import Model
-from .surface_load import SurfaceLoad
-from .weak_sia_fssa import NEIGHBOURS, CoupledColumns
+from ..forms import Ice
+from ..geometry import Flowline, Grid
+from ..model import Model
+from ..support import Floats, Mask
+from .assembly import Assembled
+from .base import Fields, Flow, Momentum, SurfaceLoad
+from .border import Border, FluxBorder, KinematicBorder
+from .mesh import FlowlineMesh
+from .solvers.banded import NEIGHBOURS, CoupledColumns, factorise
+from .stokes import Stokes
+from .unknowns import expansion, number_unknowns, velocity_mask
 
 
-class SplitWeakSIA(FlowlineMomentum):
-    """Solves linear W-SIA. It holds the three systems' matrices, two of them factorised once.
+class WeakSIA(Stokes):
+    """W-SIA as one system, for any physics. It is solved as `Stokes` is, with another weak form."""
 
-    Each set of unknowns has a matrix that expands it to all nodes, and the transpose, `_rows`,
-    which picks its equations.
+    def weak_form(self, ice: Ice, mu: Expr, beta: Expr, v: Expr, q: Expr) -> Form:
+        form = (
+            forms.vertical_shear(ice, mu, v)
+            + forms.basal_drag(ice, beta, v)
+            + forms.pressure_gradient(ice, v, q)
+            + forms.gravity(ice, v)
+        )
+        if self.border:
+            form += ice.theta * self.border.weight(v)
+        if self.slabs:
+            form += forms.slab_shear(ice, mu, v) + forms.slab_drag(ice, beta, v)
+            form += forms.slab_gravity(ice, ice.slope, v)
+        return form
+
+    def symbols(self) -> Ice:
+        """The drag is taken at the vertices, since no stress ties one column to the next."""
+        return forms.drag_at_vertices(super().symbols())
+
+    def fssa_border(self) -> Border | None:
+        if self.model.coupled:
+            return FluxBorder(self.flux, self.ice, forms.hydrostatic_load)
+        if self.model.fssa_weight:
+            return KinematicBorder(self.unknowns, self.ice, forms.hydrostatic_load)
+        return None
+
+    def fields(self) -> Fields:
+        """The unknown pressure is zero at the surface, so that of FSSA's layer is added to it."""
+        u, w, pressure = super().fields()
+        if self.border:
+            weight = -self.geometry.down[1] * self.model.specific_weight
+            pressure = pressure + self.model.fssa_weight * weight * self.border.thickness()
+        return Fields(u, w, pressure)
+
+
+class WeakSIAByParts(Stokes):
+    """W-SIA with its pressure integrated by parts after all. It serves to reproduce the paper."""
+
+    def weak_form(self, ice: Ice, mu: Expr, beta: Expr, v: Expr, q: Expr) -> Form:
+        return (
+            forms.vertical_shear(ice, mu, v)
+            + forms.basal_drag(ice, beta, v)
+            + forms.pressure_by_parts(ice, v, q)
+            + forms.gravity(ice, v)
+            + ice.theta * forms.fssa(ice, v)
+        )
+
+
+class SplitWeakSIA(Momentum):
+    """Linear `WeakSIA`, several times faster: three systems, solved in turn for p, u and w.
+
+    It holds their matrices, two of them factorised once. Each set of unknowns has a matrix that
+    expands it to all nodes, and the transpose, `_rows`, which picks its equations.
     """
 
+    grid: Grid
     _last: tuple[Floats, Floats, Floats]
 
     def __init__(self, line: Flowline, model: Model) -> None:
         super().__init__(line, model)
-        self.mesh = mesh = ExtrudedMesh(line)
+        self.mesh = mesh = FlowlineMesh(line)
         f, v = ufl.TrialFunction(mesh.p1), ufl.TestFunction(mesh.p1)
         ice = mesh.ice(model, ufl.as_vector([f, 0]), f)
         mu = forms.sia_viscosity(ice)
-        equations, along = WeakSIA(line, model), ufl.as_vector([v, 0])
-        self._shear = Assembled(equations.viscous_terms(ice, mu, along))
-        if self.open_ends:
+        along = ufl.as_vector([v, 0])
+        shear = forms.vertical_shear(ice, mu, along)
+        if self.slabs:
+            shear += forms.slab_shear(ice, mu, along)
             self._slab_gravity = Assembled(forms.slab_gravity(ice, ice.slope, along))
+        self._shear = Assembled(shear)
         self._d_dx = self._spreading = Assembled(f.dx(0) * v * mesh.dx)
         if line.width is not None:
             self._spreading = Assembled(forms.divergence(ice, ice.u) * v * mesh.dx)
@@ -56,7 +111,8 @@ class SplitWeakSIA(FlowlineMomentum):
         u_free = velocity_mask(dofs.shape, line.periodic, model.slides, model.cut_ends(line))
         self._u, self._u_rows = self._unknowns(u_free)
         self._above_bed, self._above_bed_rows = self._unknowns(level > 0)
-        self._below_top, self._below_top_rows = self._unknowns(level < line.ny)
+        self._below_top, self._below_top_rows = self._unknowns(level < mesh.layers)
+        self.friction, self.bed_slope = model.friction_at(line.x), self.grid.centred_slope(line.bed)
         self._bed_rise, self._drag = self._bed_terms(self.grid.weights)
 
         # Vertical mesh lines make this matrix the same for every surface.
@@ -75,7 +131,7 @@ class SplitWeakSIA(FlowlineMomentum):
             self._by_side = pattern.row * NEIGHBOURS.size + side
 
     def _unknowns(self, free: Mask) -> tuple[sparse.csr_array, sparse.csr_array]:
-        numbers = number_unknowns(free, self.line.periodic)
+        numbers = number_unknowns(free, self.geometry.periodic)
         expand = expansion(self.mesh.p1_dofs, numbers, (free.size, int(numbers.max()) + 1))
         return expand, expand.T.tocsr()
 
@@ -91,7 +147,7 @@ class SplitWeakSIA(FlowlineMomentum):
 
     def solve(self, surface: Floats, load: SurfaceLoad) -> Flow:
         self.mesh.follow(surface, self.viscosity_slope(surface))
-        if self.open_ends:
+        if self.slabs:
             length_beyond = self.length_beyond(surface)
             self.mesh.spread(length_beyond, self.mesh.length_beyond)
             self._drag = self._bed_terms(self.grid.weights + length_beyond)[1]
@@ -100,7 +156,7 @@ class SplitWeakSIA(FlowlineMomentum):
         spreading = d_dx if self._spreading is self._d_dx else self._spreading()
         p = self._below_top @ self._solve_p(self._above_bed_rows @ (self._weight[1] * volume))
         driving = self._u_rows @ (self._weight[0] * volume - d_dx @ p)
-        if self.open_ends:
+        if self.slabs:
             driving -= self._u_rows @ self._slab_gravity()
         theta_dt = self.model.fssa_weight * load.dt
         if theta_dt == 0:
@@ -121,7 +177,7 @@ class SplitWeakSIA(FlowlineMomentum):
         """The flux through each cell, from the integrals of u dr/dx over the hat functions r."""
         dofs, H = self.mesh.p1_dofs, self.mesh.thickness
         cells = -np.cumsum((self._d_dx_transposed @ u)[dofs].sum(axis=0))[:-1]
-        ends = {e: float(np.trapezoid(u[dofs[:, e]])) * H[e] / self.line.ny for e in self.open_ends}
+        ends = {e: float(np.trapezoid(u[dofs[:, e]])) * H[e] / self.mesh.layers for e in self.slabs}
         return self.grid.face_width * self.grid.faces(cells, ends)
 
     def fields(self) -> Fields:

@@ -4,13 +4,13 @@ from collections.abc import Callable
 from math import ceil, inf, isclose, isnan, nan, sqrt
 
 from ..errors import RunError
-from ..evolution.forcing import MassBalance
-from ..evolution.marching import FixedSteps
-from ..evolution.simulation import Simulation
-from ..flowline.grid import Quadrature
-from ..flowline.sheet import Geometry
-from ..momentum.model import Model
-from ..support.arrays import Floats
+from ..geometry import Geometry
+from ..geometry.grid import Quadrature
+from ..model import Model
+from ..runs.steps import FixedSteps
+from ..simulation import Simulation
+from ..support import Floats
+from ..surface.mass_balance import MassBalance
 from .step_limit import StepLimit
 
 STRIDE = 2
@@ -90,7 +90,7 @@ def _search(trials: _Trials, start: float, seed: float, horizon: float) -> float
 
 
 def energy_limit(
-    line: Geometry,
+    geometry: Geometry,
     model: Model,
     horizon: float,
     seed: float,
@@ -114,7 +114,7 @@ def energy_limit(
         # Steps below the seed keep its horizon, or they could pass just by stopping sooner.
         return min(horizon, max_steps * max(dt, seed))
 
-    trials = _Trials(Simulation(line, model, mass_balance, check=False), affordable, about_mean)
+    trials = _Trials(Simulation(geometry, model, mass_balance, check=False), affordable, about_mean)
     start = max(seed, horizon / max_steps) if far else seed
     if guess and trials.passes(guess * start) and not trials.passes(guess * start * RESOLUTION):
         dt = guess * start

@@ -13,13 +13,12 @@ from math import ceil, inf
 import numpy as np
 from numpy.typing import NDArray
 
-from ..evolution import build_scheme
-from ..evolution.forcing import Forcing, MassBalance
-from ..flowline.geometry import Flowline
-from ..flowline.sheet import Geometry, Sheet
+from ..geometry import Flowline, Geometry, Sheet
+from ..model import Model
 from ..momentum import Flow, Momentum, SurfaceLoad
-from ..momentum.model import Model
-from ..support.arrays import Floats
+from ..support import Floats
+from ..surface import build_scheme
+from ..surface.mass_balance import Forcing, MassBalance
 from .step_limit import StepLimit
 
 LARGEST_STEP = 1000.0  # yr
@@ -42,12 +41,12 @@ class _Linearisation:
     It keeps the flows that it solved for, since without FSSA they are the same for every dt.
     """
 
-    def __init__(self, line: Geometry, model: Model, mass_balance: MassBalance = None) -> None:
-        self.model, self.scheme = model, build_scheme(line, model)
-        self._forcing = Forcing(line, model, mass_balance)
+    def __init__(self, geometry: Geometry, model: Model, mass_balance: MassBalance = None) -> None:
+        self.model, self.scheme = model, build_scheme(geometry, model)
+        self._forcing = Forcing(geometry, model, mass_balance)
         self._start = self.scheme.ready_to_step(self._forcing.initial_state())
         self.surface = self._start.surface
-        self.size = min(1e-5 * line.dx, 0.01 * model.min_thickness)
+        self.size = min(1e-5 * geometry.dx, 0.01 * model.min_thickness)
         self.solves = 0
         self._flows: dict[bytes, Flow] = {}
         self._look_ahead = 0.0
@@ -85,13 +84,13 @@ class FourierGains(_Linearisation):
 
     method = "Fourier modes of a periodic patch"
 
-    def __init__(self, line: Geometry, model: Model, cells: int | None = None) -> None:
-        self._distinct = (slice(-1),) * line.bed.ndim  # the last point repeats the first
-        thickness = line.thickness[self._distinct].mean()
+    def __init__(self, geometry: Geometry, model: Model, cells: int | None = None) -> None:
+        self._distinct = (slice(-1),) * geometry.bed.ndim  # the last point repeats the first
+        thickness = geometry.thickness[self._distinct].mean()
         if model.pressure == "by-parts":
-            cells = cells or line.nx  # the spurious modes depend on the exact number of cells
-        patch = _patch(line, thickness, cells)
-        friction = model.friction_at(line.x)
+            cells = cells or geometry.nx  # the spurious modes depend on the exact number of cells
+        patch = _patch(geometry, thickness, cells)
+        friction = model.friction_at(geometry.x)
         if friction is not None:
             model = replace(model, friction=friction[0])
         super().__init__(patch, model)
@@ -108,20 +107,20 @@ class FourierGains(_Linearisation):
         return self.scheme.momentum
 
     @staticmethod
-    def suits(line: Geometry, model: Model) -> bool:
-        friction = model.friction_at(line.x)
-        steps = (np.diff(line.surface, axis=axis) for axis in range(line.bed.ndim))
-        roughness = max(abs(step).max() for step in steps) / line.dx
+    def suits(geometry: Geometry, model: Model) -> bool:
+        friction = model.friction_at(geometry.x)
+        steps = (np.diff(geometry.surface, axis=axis) for axis in range(geometry.bed.ndim))
+        roughness = max(abs(step).max() for step in steps) / geometry.dx
         return bool(
-            line.periodic
-            and np.ptp(np.diff(line.x)) < 1e-9 * line.dx
-            and np.ptp(line.bed) == 0
-            and (line.extent.all() if isinstance(line, Sheet) else line.width is None)
+            geometry.periodic
+            and np.ptp(np.diff(geometry.x)) < 1e-9 * geometry.dx
+            and np.ptp(geometry.bed) == 0
+            and (geometry.extent.all() if isinstance(geometry, Sheet) else geometry.width is None)
             and model.has_uniform_rate_factor
             and not model.has_own_physics  # which may vary along the line
             and (friction is None or np.ptp(friction) == 0)
-            and roughness < 0.05 * abs(line.down[0])
-            and np.ptp(line.surface) < 0.01 * line.thickness.mean()
+            and roughness < 0.05 * abs(geometry.down[0])
+            and np.ptp(geometry.surface) < 0.01 * geometry.thickness.mean()
         )
 
     def gains(self, dt: float) -> Complexes:
@@ -148,17 +147,25 @@ class FourierGains(_Linearisation):
         return float(overshoot(gains[moving]).max(initial=0))
 
 
-def _patch(line: Geometry, thickness: float, cells: int | None) -> Geometry:
-    """A level slab that is long enough for the modes that matter, and no longer than `line`."""
+def _patch(geometry: Geometry, thickness: float, cells: int | None) -> Geometry:
+    """A level slab that is long enough for the modes that matter, and no longer than `geometry`."""
 
     def axis(spacing: float, most: int) -> Floats:
         enough = max(_PATCH_CELLS, 2 * ceil(_PATCH_THICKNESSES * thickness / spacing / 2))
         return spacing * np.arange((cells or min(most, enough)) + 1.0)
 
-    x = axis(line.dx, line.nx)
-    if isinstance(line, Sheet):
-        return Sheet(x, axis(line.dy, line.ny), 0.0, thickness, line.nz, True, line.tilt_degrees)
-    return Flowline(x, 0 * x, 0 * x + thickness, line.ny, True, line.tilt_degrees)
+    x = axis(geometry.dx, geometry.nx)
+    if isinstance(geometry, Sheet):
+        return Sheet(
+            x,
+            axis(geometry.dy, geometry.ny),
+            0.0,
+            thickness,
+            geometry.nz,
+            True,
+            geometry.tilt_degrees,
+        )
+    return Flowline(x, 0 * x, 0 * x + thickness, geometry.ny, True, geometry.tilt_degrees)
 
 
 class ArnoldiGains(_Linearisation):
@@ -166,11 +173,11 @@ class ArnoldiGains(_Linearisation):
 
     method = "Arnoldi on the linearised step"
 
-    def __init__(self, line: Geometry, model: Model, mass_balance: MassBalance = None) -> None:
-        super().__init__(line, model, mass_balance)
+    def __init__(self, geometry: Geometry, model: Model, mass_balance: MassBalance = None) -> None:
+        super().__init__(geometry, model, mass_balance)
         self._free = np.ones(self.surface.shape, dtype=bool)
         self._free[self.scheme.pinned] = False
-        if line.periodic:
+        if geometry.periodic:
             self._free[-1] = self._free[..., -1] = False
         noise = np.random.default_rng(0).standard_normal(model.order * self._free.sum())
         self._noise = noise / np.linalg.norm(noise)
@@ -180,7 +187,7 @@ class ArnoldiGains(_Linearisation):
     def _response(self, vector: Floats, dt: float) -> Floats:
         direction = np.zeros((self.model.order, *self.surface.shape))
         direction[:, self._free] = vector.reshape(len(direction), -1)
-        if self.scheme.line.periodic:
+        if self.scheme.geometry.periodic:
             direction[:, -1] = direction[:, 0]
             direction[..., -1] = direction[..., 0]
         changes = np.array([self.change(direction, dt), *(direction[:-1] - direction[1:])])
@@ -262,9 +269,14 @@ def _first_crossing(worst: Callable[[float], float], largest: float) -> float:
 
 
 def spectral_limit(
-    line: Geometry, model: Model, largest: float = LARGEST_STEP, mass_balance: MassBalance = None
+    geometry: Geometry,
+    model: Model,
+    largest: float = LARGEST_STEP,
+    mass_balance: MassBalance = None,
 ) -> StepLimit:
-    uniform = mass_balance is None and FourierGains.suits(line, model)
-    gains = FourierGains(line, model) if uniform else ArnoldiGains(line, model, mass_balance)
+    uniform = mass_balance is None and FourierGains.suits(geometry, model)
+    gains = (
+        FourierGains(geometry, model) if uniform else ArnoldiGains(geometry, model, mass_balance)
+    )
     dt = _first_crossing(gains.worst, largest)
     return StepLimit(dt, "spectral", gains.method, gains.solves, largest)

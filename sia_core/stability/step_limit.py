@@ -1,8 +1,13 @@
-"""The result of a search for the largest stable step."""
+"""The result of a search for the largest stable step, and how it scales with the mesh."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from math import inf
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
 
 BOUNDED, UNBOUNDED, NO_STABLE_STEP = "bounded", "not bounded", "no stable step"
 
@@ -43,3 +48,17 @@ class StepLimit:
         }[self.status]
         cut = f", horizon shortened to {self.horizon:.3g} yr" if self.shortened else ""
         return f"{found} ({self.criterion} criterion: {self.method}, {self.solves} solves{cut})"
+
+
+def scaling_exponent(dx: ArrayLike, dt: ArrayLike) -> float:
+    """The p of dt = C dx^p, by least squares in log-log. Limits that are not finite are left out.
+
+    It is nan if fewer than two meshes remain.
+    """
+    dx, dt = np.asarray(dx, dtype=float), np.asarray(dt, dtype=float)
+    if dx.shape != dt.shape or not (dx > 0).all() or (dt <= 0).any():
+        raise InputError("dx and dt must be positive and of one length.")
+    known = np.isfinite(dt)
+    if np.unique(dx[known]).size < 2:
+        return np.nan
+    return float(np.polyfit(np.log(dx[known]), np.log(dt[known]), 1)[0])

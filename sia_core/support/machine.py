@@ -1,5 +1,7 @@
 """The cores and memory that this process may use. A container or a batch job gets only a share."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Iterator
 from contextlib import suppress
@@ -7,6 +9,8 @@ from math import ceil
 from pathlib import Path
 
 import psutil
+
+from ..errors import InputError
 
 _MEMBERSHIP, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 # The limit, the use, and the part of that use which is file cache, in cgroups v2 and v1.
@@ -60,3 +64,13 @@ def cores() -> int:
                 quota, period = " ".join((group / name).read_text() for name in names).split()
                 counts.append(ceil(int(quota) / int(period)))
     return min((count for count in counts if count and count > 0), default=1)
+
+
+def require_memory(nx: int, layers: int, size: float) -> None:
+    """Refuse a flowline's mesh of `size` bytes if the machine does not have them."""
+    available = available_memory()
+    if size > available:
+        raise InputError(
+            f"A mesh of nx = {nx:,} by ny = {layers:,} needs about {size / 1e9:,.1f} GB of memory "
+            f"and {available / 1e9:.1f} GB is free. Lower nx or ny."
+        )

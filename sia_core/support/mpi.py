@@ -16,11 +16,14 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ..errors import SiaError
-from .arrays import Floats
+from . import Floats
 
 _RANK_VARIABLES = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
 _FAILURE_TAG = 30_311
 _PATIENCE = 3.0  # seconds for which a rank that has failed waits to hear of others
+
+# PETSc's own signal handler would turn a plain kill or a closed pipe into an MPI abort.
+PETSC_ARGUMENTS = ["sia_core", "-no_signal_handler"]
 
 stays_alone = False  # set in a sweep, whose ranks each have a task of their own
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from .arrays import Floats
+from . import Floats
 
 
 def finite(name: str, value: Any) -> float:

@@ -1,5 +1,0 @@
-"""The `sia` command."""
-
-from .commands import main
-
-__all__ = ["main"]

@@ -1,0 +1,141 @@
+"""Find the notebooks and execute them."""
+
+import os
+import sys
+import time
+from collections.abc import Sequence
+from contextlib import closing
+from pathlib import Path
+from tempfile import TemporaryFile
+from typing import Any
+
+import nbformat
+from papermill.iorw import load_notebook_node
+from papermill.parameterize import parameterize_notebook
+
+from ...errors import InputError
+from ...io import bedmachine
+from ...support import validate
+from ..notebook import parameters
+from ..studies.readings import DEFAULT, READINGS
+from ..sweeps.pool import work_alone
+from . import shipped
+from .kernel import Kernel, failure, tidy
+
+
+def notebooks() -> dict[str, Path]:
+    """The project's notebooks, by name without the number."""
+    folder = shipped.ROOT / "notebooks"
+    return {path.stem.partition("_")[2]: path for path in sorted(folder.glob("[0-9]*.ipynb"))}
+
+
+def choose(names: Sequence[str]) -> list[Path]:
+    """The notebooks named, as 'ice_cap', '4', '04', '04_ice_cap' or a path; all if none is."""
+    known = notebooks()
+    aliases = {
+        a: p for p in known.values() for a in (p.stem[:2], p.stem[:2].lstrip("0"), p.stem, p.name)
+    }
+
+    def find(name: str) -> Path:
+        if name.endswith(".ipynb") and Path(name).is_file():
+            return Path(name)
+        return aliases.get(name) or known[validate.choice("notebook", name, known)]
+
+    return [find(name) for name in names] or list(known.values())
+
+
+def defaults(path: Path) -> dict[str, Any]:
+    """What the notebook's parameters cell assigns."""
+    try:
+        cells = nbformat.read(path, as_version=4).cells
+        sources = (cell.source for cell in cells if "parameters" in cell.metadata.get("tags", []))
+        return parameters.assigned("\n".join(sources))
+    except (ValueError, SyntaxError) as error:
+        raise InputError(f"{path} is not a notebook with a readable parameters cell.") from error
+
+
+def prepare(
+    declared: dict[Path, dict[str, Any]], preset: str, output: Path | None, given: dict[str, Any]
+) -> Path:
+    """Refuse what these notebooks cannot run, before any work. Then make the output folder."""
+    options = sorted(set().union(*declared.values()) - parameters.COMMON)
+    for name in given:
+        validate.choice("parameter", name, options)
+    validate.choice("reading", given.get("reading", DEFAULT.name), READINGS)
+    if output is None:
+        changes = sorted({n for own in declared.values() for n in parameters.changed(own | given)})
+        output = parameters.default_output(preset, changes)
+        if output.name != preset:
+            report(parameters.diversion(changes, output))
+    uses_greenland = "source" in options
+    if uses_greenland and bedmachine.greenland_file(given.get("source")) is None:
+        if preset == "paper":
+            raise InputError(
+                f"The paper preset needs BedMachine data. {bedmachine.HOW_TO_GET_GREENLAND}"
+            )
+        report(f"Greenland will be a {bedmachine.STAND_IN}. {bedmachine.HOW_TO_GET_GREENLAND}")
+    try:
+        output.mkdir(parents=True, exist_ok=True)
+        TemporaryFile(dir=output).close()
+    except OSError as error:
+        raise InputError(f"Cannot write to {output} ({error}). Choose another --output.") from error
+    return output
+
+
+def reproduce(
+    names: Sequence[str], preset: str, output: Path | None, given: dict[str, Any], mpi: bool = False
+) -> None:
+    """Run the notebooks in turn. Each gets those of the given parameters that it declares.
+
+    One that has a `reading` runs under each, unless that is given.
+    """
+    declared = {path: defaults(path) for path in choose(names)}
+    output = prepare(declared, preset, output, given)
+    readings = [given["reading"]] if "reading" in given else list(READINGS)
+    everything = given | {"preset": preset, "output": str(output)}
+    started = time.perf_counter()
+    jobs = [
+        (path, reading)
+        for path, own in declared.items()
+        for reading in (readings if "reading" in own else [DEFAULT.name])
+    ]
+    with closing(Kernel()) as kernel:
+        for number, (path, reading) in enumerate(jobs, start=1):
+            folder = Path("" if reading == DEFAULT.name else reading)
+            report(f"[{number}/{len(jobs)}] {folder / path.stem}")
+            offered = everything | {"reading": reading}
+            values = {name: value for name, value in offered.items() if name in declared[path]}
+            if mpi:
+                # Only this process, MPI's rank 0, can reach the other ranks, so no kernel may run.
+                os.environ["SIA_EXECUTOR"] = "mpi"
+                work_alone()
+                execute_here(path, values)
+                continue
+            (executed := output / folder / "executed").mkdir(parents=True, exist_ok=True)
+            kernel.execute(path, values, executed / path.name)
+            tidy(executed / path.name, path, output / "executed", [one.name for one in declared])
+            if path not in notebooks().values():
+                kernel.close()  # a user's notebook may have left anything behind
+    report(f"Wrote {output} in {(time.perf_counter() - started) / 60:.1f} minutes.")
+
+
+def report(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+def execute_here(path: Path, values: dict[str, Any], tag: str | None = None) -> dict[str, Any]:
+    """Run the notebook in this process, and return its variables.
+
+    With a `tag`, only the parameters and the cells that carry it are run.
+    """
+    namespace: dict[str, Any] = {"__name__": "notebook"}
+    cells = parameterize_notebook(load_notebook_node(str(path)), values).cells
+    for index, cell in enumerate(cells):
+        wanted = tag is None or {tag, "parameters", "injected-parameters"} & {*cell.metadata.tags}
+        if cell.cell_type == "code" and wanted:
+            try:
+                exec(cell.source, namespace)
+            except Exception as error:
+                cause = f"{type(error).__name__}: {error}"
+                raise failure(path, index, cell.source, cause) from error
+    return namespace

@@ -1,0 +1,279 @@
+"""One run of a notebook: its preset, its sweeps, and saving what it made."""
+
+import inspect
+import os
+import re
+import sys
+import time
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext
+from datetime import UTC, datetime
+from io import BytesIO
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from IPython.display import Image, Markdown, display
+from matplotlib.figure import Figure
+
+from ...errors import InputError
+from ...geometry import Flowline, cases
+from ...io import bedmachine
+from ...support import validate
+from ...support.files import atomically
+from ...support.progress import is_interactive
+from ..plots import style
+from ..results import committed, manifest, tables
+from ..studies.experiments import Experiments
+from ..studies.readings import DEFAULT, READINGS
+from ..sweeps.pool import forget_launcher
+from ..sweeps.sweeper import Sweeper
+from . import parameters
+
+PRESETS = ("quick", "paper")
+QUICK_LAYERS = 5
+_FILE_PARAMETERS = ("file", "surface_file", "source")
+
+
+def say(text: str) -> None:
+    """Show prose whose numbers this run computed."""
+    display(Markdown(text))
+
+
+def show(figure: Figure) -> None:
+    """Show a figure without saving it."""
+    figure.savefig(png := BytesIO(), format="png", dpi=110)
+    _display(png, figure)
+
+
+def _display(png: BytesIO, figure: Figure) -> None:
+    display(Image(png.getvalue(), width=round(80 * figure.get_figwidth())))
+
+
+def verbatim(text: object) -> str:
+    """A user's text, made safe to stand in Markdown."""
+    return re.sub(r"[^\w\s]|_", lambda match: f"&#{ord(match[0])};", " ".join(str(text).split()))
+
+
+class Notebook:
+    """Holds the preset, the output folder and the workers of one run, and all that it has saved.
+
+    Each notebook gets one from `start`.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        preset: str,
+        output: str | None,
+        reading: str | None = None,
+        *,
+        namespace: dict[str, Any] | None = None,
+    ) -> None:
+        """`namespace` is the notebook's variables, from which its parameters are read."""
+        self.name, self.preset = name, validate.choice("preset", preset, PRESETS)
+        self.reading = READINGS[validate.choice("reading", reading or DEFAULT.name, READINGS)]
+        self._prefix = "" if self.reading == DEFAULT else f"{self.reading.name}/"
+        forget_launcher()
+        # The first release's notebooks pass no namespace, so take the caller's.
+        given = parameters.settle(namespace or inspect.stack(0)[1].frame.f_globals)
+        self._chosen_output = output
+        self._set_output(parameters.changed(given))
+        self._sweeper, self._started = Sweeper(), time.perf_counter()
+        self.experiments = Experiments(self._sweeper, self.reading)
+        self._record: dict[str, dict[str, Any]] = {"parameters": {}, "data": {}, "tables": {}}
+        self._greenland: Path | str | None = None
+        self.greenland_y = bedmachine.GREENLAND_Y
+        self._written: dict[str, None] = {}  # an ordered set
+        style.apply()
+
+    def _set_output(self, changes: list[str]) -> None:
+        # JupyterLab starts a kernel beside its notebook, one level below the figures.
+        root = Path("..") if Path.cwd().name == "notebooks" else Path()
+        default = root / parameters.default_output(self.preset, changes)
+        chosen = self._chosen_output
+        self._root = default if chosen is None else Path(str(chosen)).expanduser()
+        self.output = self._root / self._prefix
+        manifest.read_manifest(self._root)  # refuse an unreadable manifest before any work
+        if chosen is None and default.name != self.preset:
+            self._chosen_output = str(default)
+            message = parameters.diversion(changes, default)
+            say(verbatim(message))
+            if sys.stderr is not sys.__stderr__ and not is_interactive():
+                # Papermill shows no cell's output.
+                print(message, file=sys.__stderr__, flush=True)
+
+    def pick(self, name: str, given: Any, *, paper: Any, quick: Any = None) -> Any:
+        """The parameter as given, or else the preset's value. `quick` defaults to the paper's."""
+        value = paper if quick is None or self.preset == "paper" else quick
+        if given is not None:
+            value = parameters.checked(name, given, like=value)
+            self._set_output([name])
+        self._record["parameters"][name] = parameters.plain(value)
+        return value
+
+    def greenland_source(self, source: str | None, y: float = bedmachine.GREENLAND_Y) -> Path | str:
+        """Choose the BedMachine file and its row nearest `y`, or else the stand-in, for `line`."""
+        path = bedmachine.greenland_file(source)
+        if path is None and self.preset == "paper":
+            raise InputError(
+                f"The paper preset needs BedMachine data. {bedmachine.HOW_TO_GET_GREENLAND}"
+            )
+        if path is None:
+            say(f"**Greenland is a {bedmachine.STAND_IN}.** {bedmachine.HOW_TO_GET_GREENLAND}")
+        else:
+            self._record["data"][path.name] = manifest.checksum(path)
+            self.greenland_y = bedmachine.read_row(path, y)[-1]
+        self._greenland = path or "synthetic"
+        return self._greenland
+
+    def line(self, case: str, nx: int, ny: int | None = None) -> Flowline:
+        """One of the paper's cases, with the paper's number of layers by default.
+
+        At the quick preset the closest reading, which is slower, has fewer by default.
+        """
+        if ny is None and self.reading != DEFAULT:
+            ny = self.layers
+        layers: dict[str, Any] = {} if ny is None else {"ny": ny}
+        if case == "Greenland":
+            return bedmachine.greenland(nx, source=self._greenland, y=self.greenland_y, **layers)
+        return {"slab": cases.slab, "ice cap": cases.ice_cap}[case](nx, **layers)
+
+    @property
+    def layers(self) -> int | None:
+        """An `ny` for meshes that the quick preset cannot afford at the paper's."""
+        return QUICK_LAYERS if self.preset == "quick" else None
+
+    @property
+    def data_label(self) -> str | None:
+        if self._greenland is None:
+            return None
+        return bedmachine.STAND_IN if self._greenland == "synthetic" else "BedMachine"
+
+    def path(self, name: str) -> Path:
+        """Where to write the file `name`, which `finish` will then list."""
+        self._written[name] = None
+        return self.output / name
+
+    def keep(self, name: str, copy: str) -> None:
+        """Copy every file written so far as `name` plus a suffix, so that a rerun spares it."""
+        for path in [self.output / one for one in self._written if Path(one).stem == name]:
+            with atomically(self.path(copy + path.suffix)) as draft:
+                draft.write_bytes(path.read_bytes())
+
+    def save_table(self, name: str, table: pd.DataFrame, keys: Sequence[str] | None) -> None:
+        """`keys` are the columns that identify a row for `sia compare`; None leaves it out."""
+        if self.data_label:
+            table = table.assign(greenland_data=self.data_label)
+        if self.greenland_y != bedmachine.GREENLAND_Y:
+            table = table.assign(greenland_y_km=self.greenland_y / 1e3)
+        tables.write_table(self.path(f"{name}.csv"), table)
+        if keys is not None:
+            self._record["tables"][self._prefix + name] = list(keys)
+
+    def save(
+        self, name: str, figure: Figure, table: pd.DataFrame, keys: Sequence[str] | None
+    ) -> None:
+        """Write PNG, PDF and CSV, each whole or not at all, and show the figure."""
+        self.save_table(name, table, keys)
+        shows_greenland = "case" not in table or table.case.str.contains("Greenland").any()
+        self.save_figure(name, figure, shows_greenland)
+
+    def save_figure(self, name: str, figure: Figure, shows_greenland: bool = True) -> None:
+        """Below the figure go its label, as a caption, and the credit for Greenland's data."""
+        notes = {
+            "BedMachine": "Greenland geometry: BedMachine (Morlighem et al. 2017).",
+            bedmachine.STAND_IN: f"GREENLAND IS A {bedmachine.STAND_IN.upper()}.",
+        }
+        quick = "Quick preset: coarser than the paper." * (self.preset == "quick")
+        credit, hindsight = notes.get(self.data_label or "", "") if shows_greenland else "", ""
+        if self.reading != DEFAULT:
+            style.set_title(figure, f"{figure.get_suptitle()} ({self.reading.name} reading)")
+            hindsight = "This reading makes three choices after seeing the paper's numbers."
+        style.footnote(figure, [str(figure.get_label()), hindsight, credit, quick])
+        png, pdf = BytesIO(), BytesIO()
+        figure.savefig(png, format="png")
+        figure.set_layout_engine("none")  # the layout is the slow part, and is done
+        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+        for suffix, content in ((".png", png), (".pdf", pdf)):
+            with atomically(self.path(name + suffix)) as draft:
+                draft.write_bytes(content.getvalue())
+        _display(png, figure)
+
+    def read_tables(
+        self, names: Sequence[str], optional: Sequence[str] = ()
+    ) -> dict[str, pd.DataFrame]:
+        """Tables that other notebooks wrote here; failing that, the committed ones.
+
+        The `optional` ones come from the same place, if it has them.
+        """
+        missing = [name for name in names if not (self.output / f"{name}.csv").exists()]
+        if missing:
+            say(f"This output folder lacks {missing[0]}.csv, so the committed tables are judged.")
+        self._record["parameters"]["tables"] = "committed" if missing else "this folder's"
+        with committed.results() if missing else nullcontext(self.output) as folder:
+            present = [name for name in optional if (folder / f"{name}.csv").exists()]
+            read = {n: tables.read_table(folder / f"{n}.csv") for n in (*names, *present)}
+        labels = {t.greenland_data.iloc[0] for t in read.values() if "greenland_data" in t}
+        self._greenland = "synthetic" if bedmachine.STAND_IN in labels else folder
+        return read
+
+    def conclude(self, finding: Callable[..., str], *names: str) -> None:
+        """Say what `finding` makes of the tables that this run saved under `names`.
+
+        Coarse meshes can tell another story, so a quick run also quotes the committed tables.
+        """
+        ours = finding(*(tables.read_table(self.output / f"{name}.csv") for name in names))
+        say(ours)
+        if self.preset == "quick":
+            with committed.results() as folder:
+                paths = [folder / f"{self._prefix}{name}.csv" for name in names]
+                theirs = (
+                    finding(*map(tables.read_table, paths))
+                    if all(map(Path.exists, paths))
+                    else ours
+                )
+            if theirs != ours:
+                say(f"**The committed run, on the paper's own meshes, differs.** {theirs}")
+
+    def finish(self) -> None:
+        """Stop the workers, enter this run in the manifest, and say where its files are."""
+        self._sweeper.close()
+        entry = {
+            "preset": self.preset,
+            "finished": datetime.now(UTC).isoformat(timespec="seconds"),
+            "wall_seconds": round(time.perf_counter() - self._started, 1),
+            "tasks": len(self._sweeper.seconds),
+            "tasks_computed_now": self._sweeper.computed,
+            "task_processor_seconds": round(sum(self._sweeper.seconds.values()), 1),
+            **manifest.environment(),
+            **self._record,
+        }
+        manifest.enter_run(self._root, self._prefix + self.name, entry)
+        if self._written:
+            folder = self.output.resolve() if is_interactive() else self.output
+            by_stem = groupby(sorted(map(Path, self._written)), lambda path: path.with_suffix(""))
+            names = ", ".join(
+                f"{verbatim(stem)} ({', '.join(path.suffix[1:] for path in paths)})"
+                for stem, paths in by_stem
+            )
+            say(f"*Written to {verbatim(folder)}: {names}.*")
+
+
+def start(name: str, preset: str, output: str | None, reading: str | None = None) -> Notebook:
+    """The `Notebook` of this run.
+
+    JupyterLab starts a kernel in the checkout's notebooks/, so this moves up to the checkout. A
+    file parameter is sought there first, and then beside the notebook.
+    """
+    namespace = inspect.stack(0)[1].frame.f_globals
+    if is_interactive() and Path.cwd().name == "notebooks" and Path("../sia_core").is_dir():
+        os.chdir("..")
+    if is_interactive() and Path("sia_core").is_dir():
+        for key, value in parameters.settle(namespace).items():
+            if key in _FILE_PARAMETERS and isinstance(value, str | Path):
+                beside = Path("notebooks", value)
+                if beside.exists() and not Path(value).exists():
+                    namespace[key] = str(beside)
+    return Notebook(name, preset, output, reading, namespace=namespace)

@@ -1,0 +1,80 @@
+"""The words on a figure: a legend's account of a run, and a caption that explains its terms."""
+
+import re
+
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+from ..results.tables import ABOVE_LIMIT, BLEW_UP, GAINED_ENERGY
+from ..studies import published
+from ..studies.plans import OURS, PAPERS, RULE
+
+# A pattern in the figure's text, and the sentence that explains it.
+GLOSSARY = {
+    r"SIA": "SIA is the shallow ice approximation.",
+    r"W-SIA\b": "W-SIA is its weak form.",
+    r"W-SIAStokes": "W-SIAStokes is the Stokes equations with SIA's viscosity.",
+    r"W-Stokes": "W-Stokes is the full Stokes equations.",
+    r"FSSA": "FSSA is the free-surface stabilisation algorithm, and θ its weight, 1 unless given.",
+    r"UV": "UV is upwind viscosity, which damps the surface.",
+    r"Δx": "Δx is the horizontal mesh size.",
+    r"Δy": "Δy is the vertical mesh size.",
+    r"Δt\*": "Δt* is the longest time step at which the energy, ∫h² dx, never grows up to a time "
+    "called the horizon. Dotted guides show the slopes 0, 1 and 2.",
+    r"Δt = ": "Δt is the time step.",
+    r"horizon cut short": "A horizon is cut short where it would take too many steps.",
+    r"no limit": "Where no limit is found, every step up to the line passed.",
+    r"no stable step": "No stable step means that the energy grew at every step tried.",
+    r"(?i)spectral": "The spectral limit is the step at which a ripple starts to grow.",
+    r"\(ours\)": "Ours is a step within that limit.",
+    r"sawtooth": "A sawtooth is a zigzag from one mesh point to the next.",
+    r"RMS": "RMS is the root mean square.",
+    r"blew up": "A run that blew up was stopped.",
+    r"gained energy": "A run that gained energy did so at every step tried.",
+}
+
+STEP_RULE = (
+    "Each run takes the paper's step or our own limit, whichever is shorter, halved until the "
+    "run's energy never grows."
+)
+
+
+def model(row: pd.Series) -> str:
+    """Of a row of any table. It names θ unless that is the paper's."""
+    usual = "FSSA" not in row.model or row.theta == 1
+    return str(row.model) if usual else f"{row.model}, θ = {row.theta:g}"
+
+
+def step(run: pd.Series) -> str:
+    """The step, and whose it is or which one it stands in for."""
+    text = f"Δt = {run.dt_yr:.3g} yr"
+    if run.step_from == RULE and run.quoted_dt_yr > run.dt_yr:
+        return f"{text} ({_source(run, run.quoted_dt_yr)}: {run.quoted_dt_yr:g})"
+    whose = {PAPERS: f" ({_source(run, run.dt_yr)})", OURS: " (ours)"}.get(run.step_from, "")
+    return text + whose + f", cut to {run.end_yr:g}" * bool(run.dt_yr > run.end_yr)
+
+
+def _source(run: pd.Series, dt: float) -> str:
+    """A user may have put steps of their own in the paper's place."""
+    return "paper" if published.quotes(run.case, run.model, dt) else "given"
+
+
+def failure(run: pd.Series) -> str:
+    """Empty unless the run blew up or failed the energy test."""
+    fates = {BLEW_UP: f", blew up after {run.reached_yr:,.4g} yr", GAINED_ENERGY: ", gained energy"}
+    return fates.get(run.status, "")
+
+
+def diagnosis(run: pd.Series) -> str:
+    """The step with all that we know against it."""
+    above = ", above the spectral limit" * (run.status == ABOVE_LIMIT)
+    return step(run) + above + failure(run)
+
+
+def add_caption(figure: Figure, *lead: str) -> Figure:
+    """Keep the caption as the figure's label, for `Notebook.save_figure` to print."""
+    shown = " ".join(text.get_text() for text in figure.findobj(Text))
+    terms = (sentence for pattern, sentence in GLOSSARY.items() if re.search(pattern, shown))
+    figure.set_label(" ".join([*lead, *terms]))
+    return figure

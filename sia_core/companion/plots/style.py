@@ -1,0 +1,139 @@
+"""One look for every figure: a colour and a marker for each model, and shared marks."""
+
+from collections.abc import Iterable, Mapping
+from textwrap import wrap
+from typing import Any
+
+import numpy as np
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+
+from ...support import Floats
+
+# Okabe and Ito's colour-blind-safe palette, extended with Paul Tol's for the UV variants.
+MODELS = {
+    "SIA": ("#7F7F7F", "v"),
+    "W-SIA": ("#E69F00", "s"),
+    "W-SIA-FSSA": ("#D55E00", "D"),
+    "W-SIAStokes": ("#56B4E9", "^"),
+    "W-SIAStokes-FSSA": ("#0072B2", "o"),
+    "W-Stokes": ("#000000", "d"),
+    "W-Stokes-FSSA": ("#009E73", "P"),
+    "SIA-UV": ("#661100", "1"),
+    "W-SIA-UV": ("#999933", "<"),
+    "W-SIA-FSSA-UV": ("#CC79A7", "p"),
+    "W-SIAStokes-UV": ("#44AA99", ">"),
+    "W-SIAStokes-FSSA-UV": ("#332288", "h"),
+    "W-Stokes-UV": ("#117733", "2"),
+    "W-Stokes-FSSA-UV": ("#882255", "8"),
+}
+ROCK, ICE, GUIDE = "#B8A88F", "#DCEBF5", "#555555"
+
+
+def apply() -> None:
+    settings = {"savefig.dpi": 130, "grid.color": "0.92"}
+    settings |= {"lines.markersize": 5, "legend.frameon": False, "axes.formatter.useoffset": False}
+    sns.set_theme("paper", "whitegrid", font="DejaVu Sans", font_scale=1.05, rc=settings)
+
+
+def panels(
+    title: str, rows: int, columns: int, size: tuple[float, float] = (4.0, 3.5), **options: Any
+) -> tuple[Figure, Any]:
+    """A figure and its axes, indexed [row, column]. `size` is that of one panel in inches."""
+    figure = Figure((size[0] * columns + 0.4, size[1] * rows + 0.9), layout="constrained")
+    set_title(figure, title)
+    return figure, figure.subplots(rows, columns, squeeze=False, **options)
+
+
+def set_title(figure: Figure, title: str) -> None:
+    figure.suptitle(title, fontweight="bold", parse_math=False)
+
+
+def look(model: str) -> dict[str, Any]:
+    return dict(zip(("color", "marker"), MODELS[model], strict=True))
+
+
+def colour(model: str) -> str:
+    return MODELS[model][0]
+
+
+def shades(count: int) -> list[Any]:
+    """Colours for a quantity that has an order, such as time or theta."""
+    return list(sns.color_palette("viridis", count + 1)[:count])
+
+
+def staggered(rank: int, nx: int) -> dict[str, Any]:
+    """A few markers along a curve, shifted by its `rank` so that equal curves all show."""
+    return {"markevery": (rank * nx // 60, max(nx // 10, 1))}
+
+
+def frames_in_time(stored: Floats, wanted: Iterable[float]) -> list[tuple[int, Any]]:
+    """The index of the stored time nearest to each wanted one, with its colour."""
+    frames = sorted({int(abs(stored - time).argmin()) for time in wanted})
+    return list(zip(frames, shades(len(frames)), strict=True))
+
+
+def mark(axes: Axes, label: str, marker: str, **options: Any) -> None:
+    """Explain a kind of marker in the legend."""
+    axes.add_line(Line2D([], [], ls="", marker=marker, color=GUIDE, label=label, **options))
+
+
+def legend(figure: Figure, columns: int = 5, rename: Mapping[str, str] | None = None) -> None:
+    """One legend below all panels, with the models first."""
+    entries: dict[str, Any] = {}
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+    labels = sorted(entries, key=lambda label: entries[label].get_linestyle() == "None")
+    names = [(rename or {}).get(label, label) for label in labels]
+    figure.legend([entries[n] for n in labels], names, loc="outside lower center", ncols=columns)
+
+
+def footnote(figure: Figure, sentences: Iterable[str]) -> None:
+    """The caption and the small print, in a strip that is added below everything else."""
+    lines = wrap(" ".join(filter(None, sentences)), round(16.5 * figure.get_figwidth()))
+    text, inches = "\n".join(lines), 0.06 + 0.14 * max(len(lines), 1)
+    figure.set_figheight(figure.get_figheight() + inches - 0.2)  # `panels` allows for one line
+    strip = inches / figure.get_figheight()
+    figure.set_layout_engine("constrained", rect=(0, strip, 1, 1 - strip))
+    for entry in figure.legends:
+        entry.borderaxespad = 72 * inches / entry.prop.get_size_in_points()  # to clear the strip
+    figure.text(0.008, strip / 2, text, va="center", size=8, color=GUIDE, parse_math=False)
+
+
+def plain_log_ticks(axis: Any, like: Any = None) -> None:
+    """Plain numbers where the range, that of `like` if given, is too short for powers of ten."""
+    low, high = sorted((like or axis).get_view_interval())
+    if high / low < 300:
+        few = MaxNLocator(4) if high / low < 4 else LogLocator(subs=(1, 2, 5))
+        axis.set_major_locator(few)
+        axis.set_major_formatter(
+            FuncFormatter(
+                lambda value, _: f"{value:g}" if low > 1e-4 else f"{value:.1e}".replace(".0e", "e")
+            )
+        )
+    else:
+        axis.set_major_formatter(FuncFormatter(_power_of_ten))
+    axis.set_minor_locator(NullLocator())  # they are not shown, yet take most of a layout's time
+
+
+def _power_of_ten(value: float, _: int) -> str:
+    """In plain text, which is drawn many times as fast as Matplotlib's formulas."""
+    exponent = str(round(np.log10(value)))
+    return "10" + exponent.translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
+
+
+def slope_guides(axes: Axes, slopes: Iterable[float]) -> None:
+    """A fan of reference slopes in the lower right corner of a log-log plot."""
+    (left, right), (bottom, top) = np.log(axes.get_xlim()), np.log(axes.get_ylim())
+    slopes = list(slopes)
+    run = min(0.2 * (right - left), 0.25 * (top - bottom) / max(map(abs, slopes)))
+    x = right - 0.08 * (right - left) - np.array([run, 0])
+    start = bottom + 0.05 * (top - bottom) - min(0, *slopes) * run
+    for slope in slopes:
+        y = start + slope * (x - x[0])
+        axes.plot(np.exp(x), np.exp(y), ":", color=GUIDE, scalex=False, scaley=False)
+        axes.text(np.exp(x[1]), np.exp(y[1]), f" {slope:g}", size=8, color=GUIDE, va="center")

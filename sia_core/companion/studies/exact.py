@@ -1,0 +1,128 @@
+"""Exact solutions and published benchmarks: things to test against that we did not compute."""
+
+import numpy as np
+import pandas as pd
+
+from ...geometry import Flowline
+from ...io import public_data
+from ...io.read_flowline import read_flowline
+from ...model import Model
+from ...support import Floats
+from ...support.constants import MIN_THICKNESS, MPA_PER_PA, RATE_FACTOR
+
+GAMMA = 2 * RATE_FACTOR * Model("SIA").specific_weight ** 3 / 5  # SIA's flux is -GAMMA H^5 S^3
+
+# Peak surface speeds in m/yr of the full-Stokes participant oga1, by experiment and length in km.
+# Pattyn et al. (2008), doi:10.5194/tc-2-95-2008, supplement.
+OGA1_PEAKS = {
+    ("B", 5): 11.69,
+    ("B", 20): 46.40,
+    ("B", 80): 94.78,
+    ("D", 5): 16.36,
+    ("D", 20): 20.93,
+    ("D", 80): 96.86,
+    ("E", 5): 65.57,
+}
+
+HALFAR_HEIGHT, HALFAR_RADIUS = 3000.0, 500e3
+HALFAR_TIME = (7 / 4) ** 3 * HALFAR_RADIUS**4 / (11 * GAMMA * HALFAR_HEIGHT**7)
+RADIAL_HALFAR_TIME = HALFAR_TIME * 11 / 18
+STEP_POSITION, STEP_MARGIN, STEP_ACCUMULATION = 7e3, 20e3, 2.0
+STEP_AREA = 4.507e6  # m^2, of the exact steady glacier
+VIALOV_RADIUS, VIALOV_ACCUMULATION = 300e3, 0.3
+
+
+def halfar(x: Floats, elapsed: float) -> Floats:
+    """Halfar's plane similarity solution of the SIA, `elapsed` years after HALFAR_TIME."""
+    shrink = (1 + elapsed / HALFAR_TIME) ** (-1 / 11)
+    inside = (1 - (shrink * abs(x) / HALFAR_RADIUS) ** (4 / 3)).clip(0)
+    return HALFAR_HEIGHT * shrink * inside ** (3 / 7)
+
+
+def halfar_start(nx: int, ny: int = 6) -> Flowline:
+    x = np.linspace(-1.4 * HALFAR_RADIUS, 1.4 * HALFAR_RADIUS, nx + 1)
+    return Flowline(x, 0 * x, halfar(x, 0), ny, source="Halfar")
+
+
+def vialov(x: Floats) -> Floats:
+    """Vialov's steady SIA profile under uniform accumulation, with fixed margins."""
+    inside = (VIALOV_RADIUS ** (4 / 3) - abs(x) ** (4 / 3)).clip(0)
+    return (2 * (VIALOV_ACCUMULATION / GAMMA) ** (1 / 3) * inside) ** (3 / 8)
+
+
+def vialov_start(nx: int, ny: int = 6) -> Flowline:
+    """A parabola, so that a run has to find the profile."""
+    x = np.linspace(-VIALOV_RADIUS, VIALOV_RADIUS, nx + 1)
+    dome = 2500 * (1 - (x / VIALOV_RADIUS) ** 2) + MIN_THICKNESS
+    return Flowline(x, 0 * x, dome, ny, source="Vialov")
+
+
+def radial_halfar(r: Floats, elapsed: float) -> Floats:
+    """Halfar's axisymmetric dome, `elapsed` years after RADIAL_HALFAR_TIME."""
+    shrink = (1 + elapsed / RADIAL_HALFAR_TIME) ** (-1 / 18)
+    inside = (1 - (shrink * r / HALFAR_RADIUS) ** (4 / 3)).clip(0)
+    return HALFAR_HEIGHT * shrink**2 * inside ** (3 / 7)
+
+
+def radial_halfar_start(nx: int, ny: int = 6) -> Flowline:
+    """A flowband whose width grows as the radius."""
+    r = np.linspace(0, 1.2 * HALFAR_RADIUS, nx + 1)
+    return Flowline(r, 0 * r, radial_halfar(r, 0), ny, source="radial Halfar", width=2 * np.pi * r)
+
+
+def bedrock_step_balance(x: Floats) -> Floats:
+    """The mass balance of Jarosch, Schoof & Anslow (2013), doi:10.5194/tc-7-229-2013."""
+    m, x = STEP_MARGIN, x.clip(max=STEP_MARGIN)
+    return 3 * STEP_ACCUMULATION * x**2 * (m - x) ** 2 * (m - 2 * x) / m**5
+
+
+def bedrock_step(x: Floats) -> Floats:
+    """Their steady SIA thickness over a step of 500 m."""
+    m, rho_g = STEP_MARGIN, Model("SIA").specific_weight
+    C = 8 * (5 * STEP_ACCUMULATION / (2 * RATE_FACTOR)) ** (1 / 3) / (18 * rho_g * m ** (5 / 3))
+
+    def f(x: Floats | float) -> Floats:
+        return np.asarray(C * (m + 2 * x) * np.maximum(m - x, 0) ** 2)
+
+    return (f(x) - f(STEP_POSITION) * (x < STEP_POSITION)) ** (3 / 8)
+
+
+def bedrock_step_start(nx: int, ny: int = 4) -> Flowline:
+    """Bare rock."""
+    x = np.linspace(0, 1.25 * STEP_MARGIN, nx + 1)
+    bed = 500.0 * (x < STEP_POSITION)
+    return Flowline(x, bed, bed, ny, source="bedrock step")
+
+
+def cliff(nx: int = 100, ny: int = 6) -> Flowline:
+    """A glacier that hangs over a 300 m step in its bed."""
+    x = np.linspace(0, 20e3, nx + 1)
+    bed = 300.0 * (x < 7e3)
+    ice = 250 * np.sqrt((1 - (x / 8e3) ** 2).clip(0))
+    return Flowline(x, bed, bed + ice, ny, source="cliff")
+
+
+def ismip_hom(experiment: str, length_km: int, nx: int, ny: int) -> tuple[Flowline, Model] | None:
+    """The flowline experiments B, D and E (no slip). E is None without the Arolla file."""
+    if experiment == "E":
+        path = public_data.find("flowlines/arolla100.dat")
+        if path is None:
+            return None
+        columns = {"x": 0, "bed": 1, "surface": 2}
+        line = read_flowline(path, nx, ny, columns=columns, units="m", quiet=True)
+        return line, Model("W-Stokes", min_thickness=0.1)
+    x = np.linspace(0, 1e3 * length_km, nx + 1)
+    wave = np.sin(2 * np.pi * x / x[-1])
+    if experiment == "B":
+        return Flowline(x, 500 * wave - 1000, 0 * x, ny, True, 0.5), Model("W-Stokes")
+    friction = 1000 * (1 + wave) * MPA_PER_PA
+    return Flowline(x, 0 * x - 1000, 0 * x, ny, True, 0.1), Model("W-Stokes", friction=friction)
+
+
+def oga1_profile(experiment: str, length_km: int) -> pd.DataFrame | None:
+    """oga1's surface speed against x / L, or None without the file."""
+    code = 0 if experiment == "E" else length_km
+    path = public_data.find(f"ismip-hom/oga1{experiment.lower()}{code:03d}.txt")
+    if path is None:
+        return None
+    return pd.DataFrame(np.loadtxt(path, usecols=(0, 1)), columns=["position", "speed"])

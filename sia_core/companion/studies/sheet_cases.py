@@ -1,0 +1,75 @@
+"""The sheets of the study in three dimensions."""
+
+import warnings
+
+import numpy as np
+
+from ...errors import FlowlineWarning
+from ...geometry import Flowline, Sheet
+from ...io import bedmachine
+from ...io.read_sheet import read_sheet
+from ...support import Floats
+from . import exact
+
+DOME_RADIUS, DOME_HEIGHT = 500e3, 3000.0
+
+
+def greenland_sheet(spacing: float, nz: int, source: bedmachine.Source = None) -> Sheet:
+    """From the BedMachine file that `greenland` would read, or else the stand-in."""
+    if path := bedmachine.greenland_file(source):
+        # The reader warns of the few floating tongues, which it puts on the bed.
+        with warnings.catch_warnings(action="ignore", category=FlowlineWarning):
+            return read_sheet(path, spacing, nz, quiet=True)
+    grid = bedmachine.greenland_map("synthetic", spacing)
+    return Sheet(grid.x, grid.y, grid.bed, grid.surface, nz, source=bedmachine.STAND_IN)
+
+
+def ismip_hom_a(length_km: int, n: int, nz: int) -> Sheet:
+    """A periodic slab on a slope of 0.5 degrees, over a bed of bumps."""
+    x = np.linspace(0, 1e3 * length_km, n + 1)
+    wave = np.sin(2 * np.pi * x / x[-1])
+    return Sheet(x, x, 500 * np.outer(wave, wave) - 1000, 0.0, nz, True, 0.5, source="ISMIP-HOM A")
+
+
+def dome_thickness(r: Floats) -> Floats:
+    return DOME_HEIGHT * (1 - (r / DOME_RADIUS) ** 2).clip(0)
+
+
+def dome(n: int, nz: int) -> Sheet:
+    """A parabolic dome on a flat bed."""
+    x = np.linspace(-DOME_RADIUS, DOME_RADIUS, n + 1)
+    return Sheet(x, x, 0.0, dome_thickness(np.hypot(*np.meshgrid(x, x))), nz, source="dome")
+
+
+def dome_flowband(nx: int, ny: int) -> Flowline:
+    """The same dome, as a band from its centre whose width grows as the radius."""
+    r = np.linspace(0, DOME_RADIUS, nx + 1)
+    return Flowline(r, 0 * r, dome_thickness(r), ny, source="dome", width=r)
+
+
+def halfar_dome(n: int) -> Sheet:
+    """Halfar's radial solution at its start, with room to spread."""
+    x = np.linspace(-1.2, 1.2, n + 1) * exact.HALFAR_RADIUS
+    thickness = exact.radial_halfar(np.hypot(*np.meshgrid(x, x)), 0)
+    return Sheet(x, x, 0.0, thickness, extent=True, source="radial Halfar")
+
+
+def slab_patch(n: int, dx: float, nz: int, bump: float = 0.0) -> Sheet:
+    """A periodic square of the paper's slab, with a round bump of this height in its middle."""
+    x = dx * np.arange(n + 1)
+    shape = np.sin(np.pi * x / x[-1]) ** 16
+    return Sheet(x, x, 0.0, 1000 + bump * np.outer(shape, shape), nz, True, 0.75, source="slab")
+
+
+def row(sheet: Sheet, index: int) -> Flowline:
+    """One row of a sheet, from its first meshed point to its last."""
+    first, last = np.flatnonzero(sheet.meshed[index])[[0, -1]]
+    span = slice(first, last + 1)
+    x, bed, surface = sheet.x[span], sheet.bed[index, span], sheet.surface[index, span]
+    return Flowline(x, bed, surface, sheet.nz, sheet.periodic, sheet.tilt_degrees)
+
+
+def quartile_rows(sheet: Sheet) -> list[Flowline]:
+    """The three rows that cut the volume into quarters."""
+    volume = sheet.thickness.sum(axis=1).cumsum()
+    return [row(sheet, int(j)) for j in np.searchsorted(volume, volume[-1] * np.arange(1, 4) / 4)]

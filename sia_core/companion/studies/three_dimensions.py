@@ -1,0 +1,136 @@
+"""The study in three dimensions: its checks, step limits and costs, as tables."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ...geometry import Sheet
+from ...model import Model
+from ...momentum.validity import speed_error
+from ...simulation import velocity
+from ...stability.step_limit import scaling_exponent
+from . import exact, published, sheet_cases, theory
+from .experiments import Experiments, Setup, setups
+from .plans import Models
+from .runs import timed_run
+
+KEYS = ["case", "model", "nx", "nz", "dx_m"]
+INNER_SHARE = 0.8  # of a dome's radius, within which it is compared
+HALFAR_YEARS = 5.0
+FITTED_MESHES = 3  # the finest, since a small problem's time is mostly overhead
+
+# The peak surface vx of oga1 in experiment A, in m/yr, by the length in km (Pattyn et al. 2008).
+OGA1_PEAKS = {5: 14.71, 20: 40.25, 80: 88.48}
+
+
+def _columns(case: str, sheet: Sheet, model: str) -> dict[str, Any]:
+    return dict(zip(KEYS, (case, model, sheet.nx, sheet.nz, sheet.dx), strict=True))
+
+
+def _radius(sheet: Sheet) -> np.ndarray:
+    return np.asarray(np.hypot(*np.meshgrid(sheet.x, sheet.y)))
+
+
+def ismip_hom(study: Experiments, cells: Sequence[int], nz: int) -> pd.DataFrame:
+    """The peak surface speed of W-Stokes in experiment A, against oga1's."""
+    made = [(km, sheet_cases.ismip_hom_a(km, n, nz)) for km, n in product(OGA1_PEAKS, cells)]
+    speeds = study.speeds(setups("ISMIP-HOM A", [sheet for _, sheet in made], ["W-Stokes"]))
+    return pd.DataFrame(
+        _columns("ISMIP-HOM A", sheet, "W-Stokes")
+        | {"curve": f"{km} km", "peak": u.max(), "error": abs(u.max() / OGA1_PEAKS[km] - 1)}
+        for (km, sheet), u in zip(made, speeds, strict=True)
+    )
+
+
+def dome(study: Experiments, cells: Sequence[int]) -> pd.DataFrame:
+    """The surface velocity of W-SIAStokes along x, against a fine flowband's."""
+    model = Model("W-SIAStokes")
+    # The conservative scheme's closed end is a divide, where the paper's is a wall.
+    radial = replace(model, scheme="conservative", min_thickness=model.min_thickness)
+    band = velocity(sheet_cases.dome_flowband(400, 12), radial, check=False)
+    domes, rows = [sheet_cases.dome(n, nz=max(n // 8, 1)) for n in cells], []
+    for sheet, u in zip(domes, study.speeds(setups("dome", domes, [model])), strict=True):
+        r = _radius(sheet)
+        expected = np.interp(r, band.x, band.surface_u) * sheet.x / np.maximum(r, 1)
+        inner = r < INNER_SHARE * sheet_cases.DOME_RADIUS
+        error = speed_error(u[inner], expected[inner])
+        rows.append(_columns("dome", sheet, model.label) | {"curve": model.label, "error": error})
+    return pd.DataFrame(rows)
+
+
+def halfar(study: Experiments, cells: Sequence[int]) -> pd.DataFrame:
+    """SIA's change of the surface in a few years, against that of Halfar's radial solution."""
+    models = [Model("SIA", slope=slope) for slope in ("projected", "centred")]
+    made = [(sheet_cases.halfar_dome(n), model) for model, n in product(models, cells)]
+    tasks = [
+        Setup("Halfar", sheet, model).task(timed_run, 1, end=HALFAR_YEARS, dt=200 / sheet.nx**2)
+        for sheet, model in made
+    ]
+    rows = []
+    for (sheet, model), run in zip(made, study.compute(tasks, "Halfar"), strict=True):
+        r, (first, last) = _radius(sheet), np.array(run["surfaces"])
+        inner = r < INNER_SHARE * exact.HALFAR_RADIUS
+        expected = exact.radial_halfar(r, HALFAR_YEARS) - first
+        # The mean absolute error, since at the summit itself the closed form has no flow.
+        error = abs(last - first - expected)[inner].mean() / abs(expected[inner]).mean()
+        curve = f"SIA, {model.slope} slope"
+        rows.append(_columns("Halfar", sheet, model.label) | {"curve": curve, "error": error})
+    return pd.DataFrame(rows)
+
+
+def limits(study: Experiments, patches: Sequence[Sheet], models: Models) -> pd.DataFrame:
+    """The spectral limit on each sheet, and on the flowline that is its first row."""
+    table = study.spectral_limits(
+        setups("slab", [*patches, *(sheet_cases.row(one, 0) for one in patches)], models)
+    )
+    return table.drop(columns="ny").assign(
+        nz=patches[0].nz, dimensions=np.repeat([3, 2], len(table) // 2)
+    )
+
+
+def costs(
+    study: Experiments, slabs: Sequence[Sheet], models: Models, years: float = 100.0
+) -> pd.DataFrame:
+    """The processor time of a run at 0.9 of each model's spectral limit."""
+    models = list(models)
+    runs = study.stable_runs(setups("slab", slabs, models), years)
+    tasks = [run.setup.task(timed_run, years / (run.dt or 1), end=years, dt=run.dt) for run in runs]
+    results = study.compute(tasks, "centuries")
+    return pd.DataFrame(
+        _columns("slab", sheet, run.setup.model.label)
+        | {"nodes": sheet.nx * sheet.ny, "dt_yr": run.dt, "status": result["status"]}
+        | {"steps": result["steps"], "runtime_s": result["runtime"]}
+        | {"relief_m": np.ptp(result["surfaces"][-1])}
+        for (sheet, _), run, result in zip(product(slabs, models), runs, results, strict=True)
+    )
+
+
+def cost_exponents(table: pd.DataFrame) -> pd.DataFrame:
+    """The exponents of the paper's cost model, measured on the finest meshes and quoted."""
+    rows = []
+    for model, own in table.groupby("model", sort=False):
+        fine, gamma = own.nlargest(FITTED_MESHES, "nodes"), published.COST_GAMMAS[str(model)]
+        rows.append(
+            {
+                "model": model,
+                "gamma": scaling_exponent(fine.dx_m, fine.dt_yr),
+                "alpha": scaling_exponent(fine.nodes, fine.runtime_s / fine.steps) - 1,
+                "cost": scaling_exponent(fine.nodes, fine.runtime_s),
+                "papers_gamma": gamma,
+                "papers_cost": theory.cost_exponent(str(model), gamma),
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def budget(run: xr.Dataset) -> pd.DataFrame:
+    """The change of the volume and its parts through time, as shares of the first volume."""
+    sheet, first = Sheet.from_run(run), run.volume[0]
+    parts = {name: run[f"budget_{name}"] for name in ("outflow", "floor", "residual")}
+    shares = {name: part / first for name, part in (parts | {"change": run.volume - first}).items()}
+    return pd.DataFrame(_columns("Greenland", sheet, run.model) | {"time_yr": run.time} | shares)

@@ -1,0 +1,25 @@
+"""The shape of the ice, as a flowline or a sheet, and the grid of points under each."""
+
+from ..support import mpi
+from .flowline import Flowline
+from .grid import Grid
+from .map_grid import MapGrid
+from .sheet import Sheet
+
+__all__ = ["Flowline", "Geometry", "Grid", "MapGrid", "Sheet", "grid_of", "layers_of", "ranks_of"]
+
+Geometry = Flowline | Sheet
+
+
+def grid_of(geometry: Geometry) -> Grid | MapGrid:
+    return MapGrid(geometry) if isinstance(geometry, Sheet) else Grid(geometry)
+
+
+def layers_of(geometry: Geometry) -> int:
+    """The number of layers in the mesh. A sheet's `ny` counts the rows of its map instead."""
+    return geometry.nz if isinstance(geometry, Sheet) else geometry.ny
+
+
+def ranks_of(geometry: Geometry) -> mpi.Ranks:
+    """The MPI ranks that share a solve. Each rank solves a flowline on its own."""
+    return mpi.world() if isinstance(geometry, Sheet) else mpi.ALONE

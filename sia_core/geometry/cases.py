@@ -1,0 +1,39 @@
+"""The paper's slab and ice cap, and a made-up valley glacier. Greenland is in `io.bedmachine`."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ..support.constants import MIN_THICKNESS
+from ..support.files import write_text
+from .flowline import Flowline, even_points
+
+
+def slab(nx: int = 320, ny: int = 11) -> Flowline:
+    """A periodic slab, 80 km by 1 km, on a slope of 0.75 degrees, with a bump of 1 m."""
+    length = 80e3
+    x = even_points(0, length, nx)
+    surface = 1000 + np.exp(-5e-8 * (x - length / 2) ** 2)
+    return Flowline(x, 0 * x, surface, ny, periodic=True, tilt_degrees=0.75, source="slab")
+
+
+def ice_cap(nx: int = 400, ny: int = 12) -> Flowline:
+    """A dome on a flat bed, 1,500 km wide and 3,000 m above its 10 m margins."""
+    half_width = 750e3
+    x = even_points(-half_width, half_width, nx)
+    dome = ((3 - (x / half_width) ** 2) ** 0.58 - 2**0.58) / (3**0.58 - 2**0.58)
+    return Flowline(x, 0 * x, 3000 * dome + MIN_THICKNESS, ny, source="ice cap")
+
+
+def is_papers_case(line: Flowline) -> bool:
+    return line.source.startswith(("slab", "ice cap", "synthetic stand-in", "BedMachine ("))
+
+
+def write_example(path: Path) -> Path:
+    """Save a made-up valley glacier as a table that `read_flowline` takes."""
+    km = np.linspace(0, 14, 71)
+    bed = 1700 + 1300 * np.exp(-km / 7) + 40 * np.sin(km * 1.3)
+    thickness = 190 * np.sqrt((1 - ((km - 4) / 3.7) ** 2).clip(0))
+    rows = (f"{x:.1f},{b:.1f},{H:.1f}\n" for x, b, H in zip(km, bed, thickness, strict=True))
+    write_text(path, "Distance [km],Bed [m],Thickness [m]\n" + "".join(rows))
+    return path

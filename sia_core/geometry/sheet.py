@@ -1,0 +1,189 @@
+"""The sheet: a bed and a surface over an even map grid."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+from ..support import Floats, Mask, mpi, validate
+from . import lattice
+from .flowline import ROUND_OFF, checked_tilt, stored_surface
+
+_UNEVEN = 1e-3  # of the spacing; axes that were stored in single precision are off by less
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Sheet:
+    """Ice in three dimensions, in metres. Under mpiexec, all ranks share each solve on it.
+
+    Args:
+        x, y: the nx + 1 and ny + 1 points of the map's axes, both ends included. Each must
+            increase in even steps.
+        bed, surface: heights, indexed [y, x].
+        nz: number of mesh layers.
+        periodic: join the opposite edges, whose heights must then agree.
+        tilt_degrees: tilt of gravity toward +x, for a sloping bed drawn level.
+        extent: the points that ice may cover, as True or a mask. By default it is those that have
+            ice. The mesh has the cells around them, and its margin is pinned.
+        source: where the geometry came from; it is carried into results.
+    """
+
+    x: Floats = field(repr=False)
+    y: Floats = field(repr=False)
+    bed: Floats = field(repr=False)
+    surface: Floats = field(repr=False)
+    nx: int = field(init=False)
+    ny: int = field(init=False)
+    nz: int
+    periodic: bool
+    tilt_degrees: float
+    extent: Mask = field(repr=False)
+    source: str
+
+    def __init__(
+        self,
+        x: ArrayLike,
+        y: ArrayLike,
+        bed: ArrayLike,
+        surface: ArrayLike,
+        nz: int = 3,
+        periodic: bool = False,
+        tilt_degrees: float = 0.0,
+        *,
+        extent: ArrayLike | None = None,
+        source: str = "arrays",
+    ) -> None:
+        mpi.world()  # from here on, an error on one rank ends all
+        x, y = _even_axis("x", x), _even_axis("y", y)
+        bed = validate.on_map("bed", bed, (y.size, x.size))
+        surface = validate.on_map("surface", surface, bed.shape)
+        _check_order(x, y, bed, surface)
+        if periodic:
+            _join_edges("bed", bed)
+            _join_edges("surface", surface)
+        wanted = surface - bed > ROUND_OFF if extent is None else extent
+        extent = _interior(validate.on_map("extent", wanted, bed.shape) > 0, periodic)
+        for array in (x, y, bed, surface, extent):
+            array.flags.writeable = False
+        vars(self).update(
+            x=x,
+            y=y,
+            bed=bed,
+            surface=surface,
+            nx=x.size - 1,
+            ny=y.size - 1,
+            nz=validate.count("nz", nz, 1),
+            periodic=bool(periodic),
+            tilt_degrees=checked_tilt(tilt_degrees),
+            extent=extent,
+            source=source,
+        )
+
+    @classmethod
+    def from_run(cls, run: xr.Dataset, time: float | None = None) -> Sheet:
+        """The sheet of a run at one of its stored times, by default the last, on the same mesh."""
+        surface = stored_surface(run, time, {"y", "nz", "extent"})
+        return cls(
+            run["x"],
+            run["y"],
+            run["bed"],
+            surface,
+            int(run.attrs["nz"]),
+            bool(run.attrs["periodic"]),
+            float(run.attrs["tilt_degrees"]),
+            extent=run["extent"],
+            source=run.attrs.get("geometry", "arrays"),
+        )
+
+    def with_surface(self, surface: ArrayLike) -> Sheet:
+        """The same sheet, with the same extent, under another surface."""
+        shape = (self.nz, self.periodic, self.tilt_degrees)
+        return Sheet(
+            self.x, self.y, self.bed, surface, *shape, extent=self.extent, source=self.source
+        )
+
+    @property
+    def dx(self) -> float:
+        return float(np.ptp(self.x)) / self.nx
+
+    @property
+    def dy(self) -> float:
+        return float(np.ptp(self.y)) / self.ny
+
+    @property
+    def thickness(self) -> Floats:
+        return self.surface - self.bed
+
+    @property
+    def down(self) -> tuple[float, float, float]:
+        """The unit vector along gravity."""
+        tilt = np.radians(self.tilt_degrees)
+        return float(np.sin(tilt)), 0.0, float(-np.cos(tilt))
+
+    @cached_property
+    def cells(self) -> Mask:
+        """The cells of the map that the mesh has, indexed [y, x]."""
+        return lattice.cells_around(self.extent)
+
+    @cached_property
+    def meshed(self) -> Mask:
+        """The corners of those cells: the extent and its margin."""
+        return lattice.points_of(self.cells, self.periodic).touched
+
+
+def _even_axis(name: str, given: ArrayLike) -> Floats:
+    points = validate.profile(name, given)
+    if points.size < 3:
+        raise InputError(f"A sheet needs at least 3 points along {name}, and has {points.size}.")
+    steps, even = np.diff(points), np.linspace(points[0], points[-1], points.size)
+    if (steps < 0).all():
+        flipped = "bed[::-1]" if name == "y" else "bed[:, ::-1]"
+        raise InputError(
+            f"{name} descends, and must increase. Pass {name}[::-1], with {flipped} and the "
+            "surface likewise. read_sheet does that for a file."
+        )
+    if steps.min() <= 0 or abs(points - even).max() > _UNEVEN * steps.mean():
+        raise InputError(
+            f"{name} must increase in even steps, and its steps are {steps.min():g} to "
+            f"{steps.max():g} m. Interpolate onto an even grid, as read_sheet does for a file."
+        )
+    return even
+
+
+def _check_order(x: Floats, y: Floats, bed: Floats, surface: Floats) -> None:
+    for j, i in np.argwhere(surface < bed - ROUND_OFF)[:1]:
+        raise InputError(
+            f"The surface ({surface[j, i]:g} m) is below the bed ({bed[j, i]:g} m) at x = "
+            f"{x[i]:g} m, y = {y[j]:g} m. Check their order, and set surface = bed where there is "
+            "no ice."
+        )
+
+
+def _join_edges(name: str, heights: Floats) -> None:
+    for axis, rows in (("y", heights), ("x", heights.T)):
+        if (gap := abs(rows[-1] - rows[0]).max()) > ROUND_OFF:
+            raise InputError(
+                f"A periodic {name} must end as it starts, and along {axis} the two edges differ "
+                f"by {gap:.4g} m. Include both edges, and give a mean slope as tilt_degrees."
+            )
+        rows[-1] = rows[0]
+
+
+def _interior(wanted: Mask, periodic: bool) -> Mask:
+    """The wanted points that can move, and any single bare point that lies among them."""
+    if periodic:
+        for rows in (wanted, wanted.T):
+            rows[0] = rows[-1] = rows[0] | rows[-1]
+    else:
+        wanted[[0, -1]] = wanted[:, [0, -1]] = False
+    if not wanted.any():
+        raise InputError(
+            "The sheet has no ice inside the edges of its grid. Check the surface and the bed, or "
+            "give extent=True to grow ice from nothing."
+        )
+    return lattice.points_of(lattice.cells_around(wanted), periodic).enclosed

@@ -1,0 +1,1 @@
+"""Files: tables and grids in, as a Flowline or a Sheet; datasets and VTK out."""

@@ -1,0 +1,161 @@
+"""The paper's Greenland section, from BedMachine's official layout or its 16 km regridding.
+
+Without either file, a made-up ice sheet stands in.
+"""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from scipy.interpolate import CubicSpline
+
+from ..errors import FlowlineWarning, InputError
+from ..geometry import Flowline
+from ..geometry.flowline import even_points
+from ..support import Floats, validate
+from ..support.constants import MIN_THICKNESS
+from . import public_data
+from .netcdf import open_grid
+
+_REGRIDDED_NAMES = {"z_bed": "bed", "z_srf": "surface", "H_ice": "thickness"}
+_FIELDS = ["bed", "surface", "thickness"]
+_FLOATING, _NOT_GREENLAND = 3, 4  # values of the official mask
+
+GREENLAND_Y = -2154e3  # m in EPSG:3413, near 70 degrees north
+STAND_IN = "synthetic stand-in, not BedMachine"
+HOW_TO_GET_GREENLAND = (
+    "Run `make data` (or `sia data`), or set SIA_DATA_DIR to a folder that holds "
+    "GRL-16KM_TOPO-M17.nc or BedMachineGreenland*.nc."
+)
+Source = str | PathLike[str] | None
+
+
+def greenland(
+    nx: int = 400, ny: int = 12, source: Source = None, *, y: float = GREENLAND_Y
+) -> Flowline:
+    """The west-east section of Greenland nearest `y` (metres, EPSG:3413), by cubic splines.
+
+    `source` is a BedMachine file, a folder with one, or "synthetic". By default the data folders
+    are searched; if they have none, this warns and returns the synthetic stand-in.
+    """
+    y, path = validate.finite("y", y), greenland_file(source)
+    if path is None:
+        if source is None:
+            message = f"No BedMachine file found: using a {STAND_IN}. {HOW_TO_GET_GREENLAND}"
+            warnings.warn(message, FlowlineWarning, stacklevel=2)
+        knots = np.linspace(-224e3, 768e3, 63)
+        (bed, surface), origin = _stand_in(knots, np.array(GREENLAND_Y)), STAND_IN
+    else:
+        knots, bed, surface, y = read_row(path, y)
+        origin = f"BedMachine ({path.name}, y = {y / 1e3:g} km)"
+    x = even_points(knots[0], knots[-1], nx)
+    bed, surface = CubicSpline(knots, [bed, surface], axis=1)(x)
+    return Flowline(x, bed, np.maximum(surface, bed + MIN_THICKNESS), ny, source=origin)
+
+
+def greenland_file(source: Source = None) -> Path | None:
+    """The BedMachine file that `greenland` reads, or None for the stand-in."""
+    patterns = ("GRL-16KM_TOPO-M17.nc", "BedMachineGreenland*.nc")
+    if source is None:
+        return public_data.find(*patterns)
+    if source == "synthetic":
+        return None
+    path = Path(source).expanduser()
+    found = path if path.is_file() else public_data.newest(path, *patterns)
+    if found is None:
+        folder = (path if path.is_dir() else path.parent).absolute()
+        raise InputError(
+            f"There is no BedMachine file at {path}. It was sought in {folder}. "
+            f"{HOW_TO_GET_GREENLAND}"
+        )
+    return found
+
+
+def greenland_map(source: Source = None, stand_in_spacing: float = 16e3) -> xr.Dataset:
+    """Bed, surface and thickness in plan view, from the source that `greenland` would use."""
+    if path := greenland_file(source):
+        return read_map(path)
+    x, y = np.arange(-400e3, 950e3, stand_in_spacing), np.arange(-3400e3, -900e3, stand_in_spacing)
+    bed, surface = _stand_in(*np.meshgrid(x, y))
+    fields = {"bed": bed, "surface": surface, "thickness": surface - bed}
+    return xr.Dataset({name: (("y", "x"), v) for name, v in fields.items()}, {"x": x, "y": y})
+
+
+@contextmanager
+def _open_bedmachine(path: Path) -> Iterator[xr.Dataset]:
+    """The grid, with its fields under the names of the official release."""
+    with open_grid(path) as grid:
+        if all(name in grid for name in _REGRIDDED_NAMES):
+            grid = grid.drop_vars("mask", errors="ignore").rename(_REGRIDDED_NAMES)
+        if missing := [name for name in _FIELDS if name not in grid]:
+            raise InputError(f"{path} is not a BedMachine file: it lacks {', '.join(missing)}.")
+        yield grid
+
+
+def read_row(path: Path, y: float) -> tuple[Floats, Floats, Floats, float]:
+    """x, bed and surface over the largest body of grounded ice in the row nearest y, and its y.
+
+    The section runs from the last ice-free point in the west to the first in the east.
+    """
+    with _open_bedmachine(path) as grid:
+        rows = grid["y"].to_numpy()
+        if not rows.min() <= y <= rows.max():
+            raise InputError(
+                f"y = {y:g} m is outside {path.name}, which spans {rows.min():g} to "
+                f"{rows.max():g} m. Give y in metres of EPSG:3413."
+            )
+        return _section(path, grid.isel(y=int(abs(rows - y).argmin())))
+
+
+def section_lengths(path: Path, spacing: float) -> dict[float, float]:
+    """By y, for those rows about `spacing` apart that have a section."""
+    lengths = {}
+    with _open_bedmachine(path) as grid:
+        stride = max(round(spacing / abs(float(grid["y"][1] - grid["y"][0]))), 1)
+        for index in range(0, grid.sizes["y"], stride):
+            with suppress(InputError):
+                x, *_, y = _section(path, grid.isel(y=index))
+                lengths[y] = float(np.ptp(x))
+    return lengths
+
+
+def _section(path: Path, row: xr.Dataset) -> tuple[Floats, Floats, Floats, float]:
+    row = row.sortby("x")
+    x, bed, surface, thickness = (row[n].to_numpy().astype(float) for n in ["x", *_FIELDS])
+    ice = thickness > 0
+    if "mask" in row:
+        ice &= ~np.isin(row["mask"].to_numpy(), (_FLOATING, _NOT_GREENLAND))
+    y = float(row["y"])
+    edges = np.flatnonzero(np.diff(ice, prepend=False, append=False)).reshape(-1, 2)
+    if not edges.size or np.diff(edges).max() < 3:
+        raise InputError(f"The row y = {y:g} m of {path.name} has no ice sheet. Choose another y.")
+    first, stop = max(edges, key=lambda span: thickness[span[0] : span[1]].sum())
+    span = slice(max(first - 1, 0), stop + 1)
+    gaps = np.flatnonzero(~np.isfinite((bed + surface + thickness)[span]))
+    if gaps.size:
+        raise InputError(
+            f"{path.name} has no data at x = {x[span][gaps[0]]:g} m, y = {y:g} m. Choose another y."
+        )
+    # Off the ice, the file's surface may be the sea's or a shelf's.
+    return x[span], bed[span], np.where(ice, surface, bed)[span], y
+
+
+def read_map(path: Path, most_columns: int = 300) -> xr.Dataset:
+    """Bed, surface and thickness, thinned to a size that suits a figure."""
+    with _open_bedmachine(path) as grid:
+        stride = slice(None, None, -(-grid.sizes["x"] // most_columns))
+        return grid[_FIELDS].isel(x=stride, y=stride).reset_coords(drop=True).load()
+
+
+def _stand_in(x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """An invented ice sheet of Greenland's size: an oval dome in a bowl, with eastern hills."""
+    east, north = (x - 272e3) / 496e3, (y - GREENLAND_Y) / 1100e3
+    radius = np.hypot(east, north).clip(max=1)
+    hills = np.exp(-(((east - 0.7) / 0.2) ** 2) - (2 * north) ** 2)
+    bed = 400 * radius**2 + hills * (900 + 200 * np.sin(40 * east)) + 50 * np.sin(23 * east)
+    dome = 400 + 2650 * (1 - radius**2) ** 0.7
+    return bed, np.where(radius < 1, np.maximum(bed, dome), bed)

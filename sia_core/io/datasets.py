@@ -1,0 +1,64 @@
+"""A geometry, and the flow in it, as an xarray dataset."""
+
+import numpy as np
+import xarray as xr
+
+from ..geometry import Geometry, Sheet
+from ..momentum.base import Fields, Flow
+from ..support import Floats
+from ..support.provenance import __version__
+
+
+def describe(units: str, long_name: str, **others: str) -> dict[str, str]:
+    return {"units": units, "long_name": long_name, **others}
+
+
+def dimensions(geometry: Geometry) -> tuple[str, ...]:
+    return ("y", "x") if isinstance(geometry, Sheet) else ("x",)
+
+
+def geometry_dataset(geometry: Geometry) -> xr.Dataset:
+    """What every result holds: the axes, the bed and the geometry's settings.
+
+    No `Conventions` is declared: CF admits only calendar dates as time, and ours is plain years.
+    """
+    dims, bed = dimensions(geometry), describe("m", "bed height", standard_name="bedrock_altitude")
+    result = xr.Dataset({"bed": (dims, geometry.bed, bed)})
+    if isinstance(geometry, Sheet):
+        for axis in dims:
+            result[axis] = (axis, getattr(geometry, axis), describe("m", f"{axis} on the map"))
+        extent = describe("1", "1 where the surface may move; the mesh has the cells around it")
+        result["extent"] = (dims, geometry.extent.astype("i1"), extent)
+    else:
+        result["x"] = ("x", geometry.x, describe("m", "distance along the flowline"))
+        if geometry.width is not None:
+            result["width"] = ("x", geometry.width, describe("m", "width of the flowband"))
+    return result.assign_attrs(
+        source=f"sia_core {__version__}",
+        geometry=geometry.source,
+        **({"nz": geometry.nz} if isinstance(geometry, Sheet) else {"ny": geometry.ny}),
+        periodic=int(geometry.periodic),
+        tilt_degrees=geometry.tilt_degrees,
+    )
+
+
+def flow_dataset(geometry: Geometry, surface: Floats, flow: Flow, fields: Fields) -> xr.Dataset:
+    """The result of `sia.velocity`."""
+    result = geometry_dataset(geometry)
+    dims, speed = dimensions(geometry), "m year-1"
+    bulk, level = ("level", *dims), np.linspace(0, 1, len(fields.w))
+    result["surface"] = (dims, surface, describe("m", "surface height"))
+    if isinstance(geometry, Sheet):
+        up, parts = "z", {"u": "velocity along x", "v": "velocity along y"}
+        at_surface, inside = [*flow.u, flow.w], [*fields.u, fields.w]
+    else:
+        up, parts = "y", {"u": "horizontal velocity"}
+        at_surface, inside = [flow.u, flow.w], [fields.u, fields.w]
+    for i, (name, meaning) in enumerate((parts | {"w": "vertical velocity"}).items()):
+        result[f"surface_{name}"] = (dims, at_surface[i], describe(speed, f"surface {meaning}"))
+        result[name] = (bulk, inside[i], describe(speed, meaning))
+    result["pressure"] = (bulk, fields.pressure, describe("MPa", "pressure"))
+    heights = geometry.bed + np.multiply.outer(level, surface - geometry.bed)
+    result["level"] = ("level", level, describe("1", "height above the bed over thickness"))
+    result.coords[up] = (bulk, heights, describe("m", "height"))
+    return result

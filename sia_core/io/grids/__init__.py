@@ -1,0 +1,1 @@
+"""From a grid in NetCDF, GeoTIFF or text to heights that can be sampled anywhere."""

@@ -1,0 +1,137 @@
+"""What a coordinate reference system (CRS) or a unit says about places, distances and heights.
+
+pyproj answers these questions. It is imported late, because that is slow.
+"""
+
+import re
+from collections.abc import Iterable
+from functools import cache
+from math import isclose, radians
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError
+from ...support import Floats
+from ..tables import headers
+from ..tables.find_table import warn
+
+ELLIPSOID, GEOID = "the ellipsoid", "the geoid"
+_MOST_DISTORTION = 0.05  # of a map's distances, before those on the ellipsoid are used
+_COMMON_UNITS = {"m": 1.0, "meter": 1.0, "km": 1e3, "kilometer": 1e3, "ft": 0.3048, "foot": 0.3048}
+_FACTOR_AND_NAME = re.compile(r"\s*(\d[\d.]*(?:e[+-]?\d+)?)?(.*)", re.DOTALL)
+_DATUM_WORDS = {
+    ELLIPSOID: re.compile(r"ellipsoid"),
+    GEOID: re.compile(r"geoid|sea.level|orthometric|\b(egm ?\d+|m? ?a\.?s\.?l)\b|_altitude"),
+}
+
+
+def unit_of(crs: Any) -> float:
+    """The unit of the map's coordinates, in metres or, if they are angles, in degrees."""
+    factor = float(crs.axis_info[0].unit_conversion_factor)
+    return factor / radians(1) if crs.is_geographic else factor
+
+
+def in_map_units(axis: Floats, crs: Any) -> Floats:
+    """An axis in metres or degrees, converted to the unit of its projection if it has one."""
+    return axis if crs is None else axis / unit_of(crs)
+
+
+def transformed(points: Floats, source: Any, target: Any) -> Floats:
+    from pyproj import CRS, Transformer
+    from pyproj.exceptions import ProjError
+
+    if source is target:
+        return points
+    try:
+        transformer = Transformer.from_crs(CRS(source).to_2d(), CRS(target).to_2d(), always_xy=True)
+        return np.array(transformer.transform(points[:, 0], points[:, 1], errcheck=True)).T
+    except ProjError as error:
+        raise InputError(
+            f"The points cannot be put in the grid's projection ({error}). Check crs=, and that "
+            "each pair is (x, y) or (longitude, latitude)."
+        ) from error
+
+
+def distance_on_map(line: Floats, crs: Any) -> Floats:
+    """In metres on the map, or on the ellipsoid if the map is in degrees or distorted."""
+    steps = np.hypot(*np.diff(line.T)) * (1.0 if crs is None else unit_of(crs))
+    if crs is not None and (globe := crs.geodetic_crs) is not None:
+        degrees = transformed(line, crs, globe) * unit_of(globe)
+        true = np.array(crs.get_geod().line_lengths(*degrees.T))
+        if crs.is_geographic or abs(steps.sum() / true.sum() - 1) > _MOST_DISTORTION:
+            steps = true
+    return np.append(0, steps.cumsum())
+
+
+def map_in_metres(corners: Floats, crs: Any) -> Any:
+    """This projection, or one that is centred on the grid if this is not true in metres there."""
+    if crs is None or crs.geodetic_crs is None:
+        return crs
+    diagonal = corners[::2]
+    if isclose(distance_on_map(diagonal, crs)[-1], np.hypot(*np.diff(diagonal.T))[0]):
+        return crs
+    from pyproj import CRS
+
+    longitude, latitude = transformed(corners.mean(axis=0, keepdims=True), crs, 4326)[0]
+    return CRS(f"+proj=aeqd +lon_0={longitude:.6f} +lat_0={latitude:.6f} +datum=WGS84")
+
+
+def height_unit(name: str, stated: Any, crs: Any) -> float:
+    """In metres: the unit that a grid states for its values, or else that of its CRS's heights."""
+    vertical = [] if crs is None else crs.axis_info[2:]
+    if any(axis.direction == "down" for axis in vertical):
+        raise InputError(f"{name} holds depths, by its CRS. Convert them to heights.")
+    if stated:
+        metres = headers.METRES.get(headers.unit_named(str(stated)) or "") or metres_in(str(stated))
+        if metres is None:
+            raise InputError(
+                f"{name} is in {stated!r}, which is no length that we know. Convert it to m."
+            )
+        return metres
+    if vertical:
+        return float(vertical[0].unit_conversion_factor)
+    if crs is not None and not crs.is_geographic and isclose(unit_of(crs), 0.3048, rel_tol=1e-3):
+        warn(
+            f"{name} is a map in feet that gives no unit for its heights, so they were taken as "
+            "metres. If they are feet, state that in the file."
+        )
+    return 1.0
+
+
+def vertical_datum(crs: Any, descriptions: Iterable[Any] = ()) -> str | None:
+    """ELLIPSOID or GEOID, if the CRS or one of these texts says what heights are measured from."""
+    if crs is not None and len(crs.axis_info) > 2:
+        says_ellipsoid = "ellipsoid" in " ".join(s.name for s in crs.sub_crs_list[1:]).lower()
+        return GEOID if crs.is_vertical and not says_ellipsoid else ELLIPSOID
+    for text in descriptions:
+        found = [datum for datum, words in _DATUM_WORDS.items() if words.search(str(text).lower())]
+        if len(found) == 1:
+            return found[0]
+    return None
+
+
+def metres_in(unit: str) -> float | None:
+    """The length of a unit such as 'km', 'US_survey_foot' or '0.3048 metre'; None if it is none."""
+    factor, name = _FACTOR_AND_NAME.findall(unit.lower())[0]
+    name = _plain(name)
+    metres = _COMMON_UNITS.get(name) or _units_of_proj().get(name)
+    try:
+        return metres and metres * float(factor or 1)
+    except ValueError:
+        return None
+
+
+def _plain(name: str) -> str:
+    words = re.findall(r"[a-z]+", name.lower().replace("metre", "meter").replace("feet", "foot"))
+    return " ".join(sorted(word.removesuffix("s") if len(word) > 2 else word for word in words))
+
+
+@cache
+def _units_of_proj() -> dict[str, float]:
+    from pyproj.database import get_units_map  # slow to import
+
+    units = get_units_map(auth_name="EPSG", category="linear").values()
+    names = ((name, unit) for unit in units for name in (unit.name, unit.proj_short_name))
+    known = {_plain(name): unit.conv_factor for name, unit in names if name}
+    return known | {"foot us": known["ft us"], "foot international": known["ft"]}

@@ -1,0 +1,123 @@
+"""Open a NetCDF map grid, whatever its axes are called, and notice a file that was cut short."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from math import prod
+from os import SEEK_CUR
+from pathlib import Path
+from typing import BinaryIO
+
+import xarray as xr
+
+from ..errors import InputError
+from .grids.projection import metres_in
+
+_CLASSIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
+SIGNATURES = (*_CLASSIC, b"\x89HDF")
+_TYPE_SIZES = dict(enumerate((1, 1, 2, 4, 4, 8, 1, 2, 4, 8, 8), start=1))
+_AXIS_NAMES = {
+    "x": ("x", "xc", "x1", "easting", "lon", "longitude"),
+    "y": ("y", "yc", "y1", "northing", "lat", "latitude"),
+}
+
+
+@contextmanager
+def open_grid(path: Path) -> Iterator[xr.Dataset]:
+    """A NetCDF grid on x and y, with no field loaded yet.
+
+    The `units` of an axis become "m" or "degrees", and stay absent if the file gives none.
+    """
+    try:
+        require_whole_netcdf(path)
+        raw = xr.open_dataset(path, engine="netcdf4", decode_times=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path} cannot be read as NetCDF ({error}). Fetch it again.") from error
+    with raw:
+        grid = raw
+        for axis, names in _AXIS_NAMES.items():
+            name = next((n for n in map(str, raw.indexes) if n.lower() in names), None)
+            if name is None or raw.sizes[name] < 2:
+                raise InputError(
+                    f"{path} is not a grid: it has no {axis} axis. For a single profile use "
+                    "read_flowline."
+                )
+            implied = "km" if "z_bed" in raw else "degrees" if name.lower() in names[-2:] else ""
+            unit = str(raw[name].attrs.get("units", "")).strip() or implied
+            factor, attributes = _conversion(path, name, unit)
+            values = factor * raw[name].to_numpy().astype(float)
+            grid = grid.rename({name: axis} if name != axis else {})
+            grid = grid.assign_coords({axis: (axis, values, attributes)})
+        yield grid
+
+
+def _conversion(path: Path, axis: str, unit: str) -> tuple[float, dict[str, str]]:
+    if not unit:
+        return 1.0, {}
+    if unit.lower().startswith("deg"):
+        return 1.0, {"units": "degrees"}
+    if (metres := metres_in(unit)) is None:
+        raise InputError(
+            f"{path}: the axis {axis} is in {unit!r}, which is neither degrees nor a length that "
+            "we know. Convert it to m."
+        )
+    return metres, {"units": "m"}
+
+
+def require_whole_netcdf(path: Path) -> None:
+    """Refuse a file that was cut short.
+
+    HDF5 checks its own size. Past the end of a classic file (CDF-1, -2 or -5) the NetCDF library
+    reads zeros, so we work out from the header where the data ends.
+    """
+    with path.open("rb") as file:
+        signature = file.read(4)
+        try:
+            whole = (
+                signature not in _CLASSIC
+                # Measured last, because a run may be appending to the file.
+                or _data_end(file, version=signature[3]) <= path.stat().st_size
+            )
+        except (EOFError, LookupError, OSError, ValueError):
+            whole = False
+    if not whole:
+        raise InputError(f"{path} is damaged or was cut short. Copy it again.")
+
+
+def _padded(size: int) -> int:
+    return size + -size % 4
+
+
+def _data_end(file: BinaryIO, version: int) -> int:
+    def number(width: int = 8 if version == 5 else 4) -> int:
+        if len(raw := file.read(width)) < width:
+            raise EOFError
+        return int.from_bytes(raw, "big")
+
+    def named_items() -> Iterator[None]:
+        number(4)  # the kind of list
+        for _ in range(number()):
+            file.seek(_padded(number()), SEEK_CUR)
+            yield
+
+    def skip_attributes() -> None:
+        for _ in named_items():
+            file.seek(_padded(_TYPE_SIZES[number(4)] * number()), SEEK_CUR)
+
+    records = number()
+    lengths = [number() for _ in named_items()]
+    skip_attributes()
+    ends, per_record = [0], []
+    for _ in named_items():
+        shape = [lengths[number()] for _ in range(number())]
+        skip_attributes()
+        size = _TYPE_SIZES[number(4)] * prod(filter(None, shape))
+        number()  # the size again, but it overflows for large variables
+        start = number(4 if version == 1 else 8)
+        if 0 in shape:  # the record dimension
+            per_record.append((start, size))
+        else:
+            ends.append(start + size)
+    if records:
+        stride = sum(_padded(size) if len(per_record) > 1 else size for _, size in per_record)
+        ends += [start + (records - 1) * stride + size for start, size in per_record]
+    return max(ends)

@@ -1,0 +1,161 @@
+"""From a user's file to a flowline."""
+
+from collections.abc import Mapping, Set
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import InputError
+from ..geometry import Flowline
+from ..geometry.flowline import even_points
+from ..support import Floats, validate
+from ..support.constants import MIN_THICKNESS
+from .heights import bed_and_thickness
+from .tables import headers
+from .tables.columns import Columns
+from .tables.find_table import warn
+from .tables.formats import Source, open_table
+from .tables.series import Series, read_columns
+
+
+def read_flowline(
+    source: Source,
+    nx: int = 200,
+    ny: int = 12,
+    *,
+    surface: Source | None = None,
+    columns: Columns | None = None,
+    units: Mapping[str, str] | str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    sea_level: float | None = 0.0,
+    ice_free: bool = False,
+    quiet: bool = False,
+) -> Flowline:
+    """Read a profile and resample it to `nx` even cells.
+
+    Args:
+        source: a text, xlsx or NetCDF file, a DataFrame or a Dataset. It has the distance (or map
+            coordinates), two of bed, surface and thickness, and perhaps a width. With `surface`,
+            the bed is its only height.
+        surface: a second file with distance and surface (or thickness), on any grid.
+        columns: a name or an index from 0 for any of "x", "easting", "northing", "longitude",
+            "latitude", "bed", "surface", "thickness" and "width". None leaves a column out.
+        units: m, km, cm, mm, ft or mi, for all columns or by the same keys. Overrides the header.
+        decimal: "." or ",", where the numbers could be read either way.
+        sheet: the name of a workbook's sheet.
+        sea_level: in metres, to tell ocean and floating ice from grounded ice. None for no sea.
+        ice_free: take only the bed, for a glacier that starts from nothing.
+        quiet: do not print which columns were taken and ignored. `line.source` says so too.
+    """
+    validate.count("nx", nx, 3)
+    columns, units = _by_role("columns", columns), _check_units(units)
+    decimal = None if decimal is None else validate.choice("decimal mark", decimal, ".,")
+    sea_level = None if sea_level is None else validate.finite("sea_level", sea_level)
+    if ice_free and surface is not None:
+        raise InputError("ice_free=True takes the bed alone. Drop it, or drop surface=.")
+    from_source: tuple[str, ...] = ("bed",) if ice_free or surface is not None else headers.HEIGHTS
+    files = [(source, from_source)]
+    if surface is not None:
+        files.append((surface, ("surface", "thickness")))
+    readings = [
+        read_columns(open_table(one, sheet), wanted, columns, units, decimal)
+        for one, wanted in files
+    ]
+    if len({reading.origin for reading in readings}) > 1:
+        raise InputError(
+            "The two tables do not start at the same map coordinates, so their distances do not "
+            "match. Give each a distance column, or join them in one table."
+        )
+    series = {role: one for reading in readings for role, one in reading.series.items()}
+    if ice_free:
+        series["thickness"] = replace(series["bed"], values=0 * series["bed"].x)
+    summary = "; ".join(reading.summary for reading in readings)
+    assumed = set().union(*(reading.assumed for reading in readings))
+    line = resampled(series, nx, ny, sea_level, summary, assumed)
+    if not quiet:
+        points = max(one.x.size for one in series.values())
+        print(f"Read {summary}. {points:,} points over {np.ptp(line.x) / 1e3:.4g} km.")
+    return line
+
+
+def resampled(
+    series: dict[str, Series],
+    nx: int,
+    ny: int,
+    sea_level: float | None,
+    source: str,
+    assumed: Set[str] = frozenset(),
+) -> Flowline:
+    """The series as a Flowline. `assumed` names the columns that had no stated unit."""
+    needed = [role for role in headers.HEIGHTS if role in series][:2]
+    start, stop = _overlap([series[role] for role in needed])
+    series = series | {role: _around(series[role], start, stop) for role in needed}
+    bed, ice = bed_and_thickness(series, sea_level)
+    _check_scale(bed, ice, assumed)
+    x = even_points(start, stop, nx)
+    top, bed_heights = replace(ice, values=bed.at(ice.x) + ice.values).at(x), bed.at(x)
+    top = np.where(np.interp(x, ice.x, ice.values) > 0, np.maximum(top, bed_heights), bed_heights)
+    width = _width(series["width"], x) if "width" in series else None
+    return Flowline(x, bed_heights, top, ny, source=source, width=width)
+
+
+def _by_role[T](name: str, given: Mapping[str, T] | None) -> dict[str, T]:
+    if given is not None and not isinstance(given, Mapping):
+        raise InputError(f"{name} must be a dictionary with keys from {headers.KEYS}.")
+    return {validate.choice(f"key of {name}", k, headers.KEYS): v for k, v in (given or {}).items()}
+
+
+def _check_units(units: Mapping[str, str] | str | None) -> dict[str, str]:
+    given = _by_role(
+        "units", dict.fromkeys(headers.KEYS, units) if isinstance(units, str) else units
+    )
+    return {
+        role: validate.choice("unit", headers.unit_named(str(unit)) or unit, headers.METRES)
+        for role, unit in given.items()
+    }
+
+
+def _overlap(series: list[Series]) -> tuple[float, float]:
+    start, stop = max(s.x[0] for s in series), min(s.x[-1] for s in series)
+    span = max(s.x[-1] for s in series) - min(s.x[0] for s in series)
+    ranges = " and ".join(f"{s.x[0]:g} to {s.x[-1]:g} m in {s.file}" for s in series)
+    if stop - start < 0.1 * span:
+        raise InputError(f"The heights hardly overlap: x runs {ranges}. Check origins and units.")
+    if stop - start < 0.99 * span and len({s.file for s in series}) > 1:
+        warn(f"x runs {ranges}. Only the common part was kept.")
+    return float(start), float(stop)
+
+
+def _around(series: Series, start: float, stop: float) -> Series:
+    """The points that are needed to interpolate from `start` to `stop`."""
+    kept = slice(np.searchsorted(series.x, start, "right") - 1, np.searchsorted(series.x, stop) + 1)
+    return series.part(kept)
+
+
+def _width(stated: Series, x: Floats) -> Floats:
+    """A file may give no width, or zero, where it has no ice. The band needs one there too."""
+    positive = stated.values > 0
+    if positive.sum() < 2:
+        raise InputError(f"{stated.file} has no widths above zero. Pass columns={{'width': None}}.")
+    kept = stated.part(positive)
+    if not positive.all() or kept.x[0] > x[0] or kept.x[-1] < x[-1]:
+        warn(
+            f"{stated.file}: where the width is zero or missing, that of the nearest rows is used."
+        )
+    return kept.at(x)
+
+
+def _check_scale(bed: Series, ice: Series, assumed: Set[str]) -> None:
+    """Catch kilometres that were taken for metres."""
+    length, height = np.ptp(bed.x), max(ice.values.max(), np.ptp(bed.values))
+    if "x" in assumed and length < 2 * height:
+        raise InputError(
+            f"{bed.file} gives no unit for x. In metres it would be {length:g} m long and "
+            f"{height:g} m high. Pass units={{'x': 'km'}}, or 'm' if that is so."
+        )
+    if assumed & set(headers.HEIGHTS) and 0 < height < MIN_THICKNESS:
+        raise InputError(
+            f"{bed.file} gives no unit for its heights. In metres they would span {height:g} m. "
+            "Pass units='km', or 'm' if that is so."
+        )

@@ -1,0 +1,99 @@
+"""Split a text file into rows of cells, whatever its encoding and separator."""
+
+import codecs
+import csv
+import re
+import unicodedata
+from typing import NamedTuple
+
+from ...errors import InputError
+from .numerals import Cell, is_number
+
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
+_COMMENT = re.compile(r"\s*\"?(?:#(?!N/A)|%|!|//)+", re.IGNORECASE)
+_TRAILING_COMMENT = re.compile(r"(?<=\d)\s+(?:#(?![A-Z]+[/!?])|//).*")
+_WORD = re.compile(r'"[^"]*"|\S+')
+_QUOTED_CELL = re.compile(r'(?<![^,;\t|\n])"(?:[^"]|""){0,500}"(?![^,;\t|\n])')
+_SPACE = " "
+
+
+class Row(NamedTuple):
+    """The cells of one line of a file, with its number for error messages."""
+
+    number: int  # as an editor or spreadsheet counts
+    cells: list[Cell]
+    is_comment: bool = False
+    spaced_text: str = ""  # the whole line if spaces separate it, since names may hold spaces too
+
+
+def decode(file: str, raw: bytes) -> str:
+    encoding = next((e for mark, e in _BYTE_ORDER_MARKS.items() if raw.startswith(mark)), "utf-8")
+    even, odd = raw[:2000:2].count(0), raw[1:2000:2].count(0)
+    if encoding == "utf-8" and abs(even - odd) > len(raw[:2000]) / 4:
+        encoding = "utf-16-be" if even > odd else "utf-16-le"
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError:
+        if encoding != "utf-8":
+            raise InputError(f"{file} is damaged {encoding} text. Save it again.") from None
+        # Digits are the same in every code page, so a wrong guess can only garble a name.
+        text = raw.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise InputError(f"{file} holds NUL bytes, yet is not xlsx or NetCDF. Export it as CSV.")
+    return unicodedata.normalize("NFKC", text).translate(_INVISIBLE)
+
+
+def _split(line: str, separator: str) -> list[Cell]:
+    if separator == _SPACE:
+        cells = _WORD.findall(line)
+    elif '"' in line:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    else:
+        cells = line.split(separator)
+    return [cell.strip().strip("\"'").strip() for cell in cells]
+
+
+def _separator(lines: list[str]) -> str:
+    """The first separator that gives rows of numbers. Commas, being decimal marks too, are last."""
+    sample = lines[:: len(lines) // 400 + 1]
+    numeric = {}
+    for separator in ("\t", ";", "|", _SPACE, ","):
+        rows = (_split(line, separator) for line in sample)
+        numeric[separator] = [row for row in rows if sum(map(is_number, row)) >= 2]
+    words = (str(cell) for row in numeric[_SPACE] for cell in row)
+    if sum(word.endswith(",") or word == "," for word in words) >= len(numeric[_SPACE]):
+        numeric[_SPACE] = []
+    most = max(map(len, numeric.values()))
+    separator = next(s for s, rows in numeric.items() if len(rows) > most / 2 or not most)
+    widths = {s: {len(row) for row in numeric[s]} for s in ("\t", _SPACE)}
+    aligned_with_tabs = len(widths["\t"]) > 1 and len(widths[_SPACE]) == 1
+    return _SPACE if separator == "\t" and aligned_with_tabs else separator
+
+
+def _on_one_line(cell: re.Match[str]) -> str:
+    """A spreadsheet counts a quoted cell with line breaks as part of one row."""
+    return cell[0].replace("\n", " ")
+
+
+def split_rows(file: str, raw: bytes) -> tuple[list[Row], str]:
+    """The rows that are not blank, and the separator."""
+    lines = []
+    text = _QUOTED_CELL.sub(_on_one_line, re.sub(r"\r\n?", "\n", decode(file, raw)))
+    for number, line in enumerate(text.split("\n"), start=1):
+        if len(line) > 100_000:
+            raise InputError(f"{file}, row {number} is too long. Give one point in each row.")
+        comment = _COMMENT.match(line)
+        line = line[comment.end() :] if comment else _TRAILING_COMMENT.sub("", line)
+        if line.strip():
+            lines.append((number, line, bool(comment)))
+    separator = _separator([line for _, line, comment in lines if not comment])
+    return [
+        Row(number, _split(line, separator), comment, line.strip() if separator == _SPACE else "")
+        for number, line, comment in lines
+    ], separator

@@ -1,1 +1,0 @@
-"""The linear algebra of the momentum balance: constraints, factorisations and their reuse."""

@@ -1,1 +1,0 @@
-"""The momentum balance of a `Sheet`, in three dimensions."""

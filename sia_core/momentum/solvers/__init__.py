@@ -1,0 +1,1 @@
+"""How the equations are solved fast. Nothing here changes what is solved."""

@@ -1,0 +1,155 @@
+"""The direct solver, MUMPS. A Jacobian's pattern never changes, so it is analysed once."""
+
+import weakref
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ...errors import SolveError
+from ...support import Floats, Indices
+from ..assembly import Assembled, Equations
+from ..backend import MPI, PETSc, compile_form
+from .solver import Operator
+
+# MUMPS' controls (ICNTL) by number, and our values for them.
+_ORDERING, AMD, METIS = 7, 0, 5  # AMD fills in least on a flowline's thin mesh, METIS on a sheet
+_SCALING, _ROWS_AND_COLUMNS = 8, 4  # as accurate here as the iterative default, and cheaper
+_EXTRA_MEMORY_PERCENT = 14
+
+
+class Mumps:
+    """Holds a PETSc matrix, its factors, and a vector each for the load and the solution."""
+
+    def __init__(self, matrix: Any, symmetric: bool, ordering: int) -> None:
+        self._matrix, self._symmetric, self._ordering = matrix, symmetric, ordering
+        self._solution, self._load = matrix.createVecs()
+        self._free_with_self(matrix, self._solution, self._load)
+        self._start()
+
+    def _start(self) -> None:
+        self._lu = PETSc.PC().create(self._matrix.comm)
+        self._lu.setOperators(self._matrix)
+        self._lu.setType("cholesky" if self._symmetric else "lu")  # MUMPS' "cholesky" is LDL^T
+        self._lu.setFactorSolverType("mumps")
+        self._lu.setFactorSetUpSolverType()
+        factors = self._lu.getFactorMatrix()
+        factors.setMumpsIcntl(_ORDERING, self._ordering)
+        if not self._symmetric:
+            factors.setMumpsIcntl(_SCALING, _ROWS_AND_COLUMNS)
+        factors.setMumpsIcntl(_EXTRA_MEMORY_PERCENT, 200)
+        self._free_with_self(factors, self._lu)
+
+    def _free_with_self(self, *handles: Any) -> None:
+        """Several ranks must free a matrix together, and so cannot leave that to Python."""
+        if self._matrix.comm.size == 1:
+            for handle in handles:
+                weakref.finalize(self, handle.destroy).atexit = False
+
+    def factorise(self, is_finite: bool) -> None:
+        if not is_finite:
+            raise SolveError("the matrix is not finite")
+        self._lu.setUp()
+        if self._lu.getFailedReason():
+            code = self._lu.getFactorMatrix().getMumpsInfog(1)
+            self._start()  # after one failure, PETSc would skip every later factorisation
+            raise SolveError(f"MUMPS could not factorise the matrix (INFOG(1) = {code})")
+
+    def solve(self, load: Floats) -> Floats:
+        """This rank's rows of the solution, until the next solve. A short load ends in zeros."""
+        self._load.array[: load.size], self._load.array[load.size :] = load, 0
+        self._lu.apply(self._load, self._solution)
+        return self._solution.array_r
+
+
+class FlowlineLU:
+    """The `LinearSolver` of a flowline. It factorises P^T A P, the Jacobian A on the unknowns.
+
+    P is the matrix `expand`, each of whose rows has at most one entry.
+    """
+
+    cost = 6
+
+    def __init__(self, equations: Equations) -> None:
+        self._jacobian, self._border = Assembled(equations.jacobian_form), equations.border
+        pattern = self._jacobian.value.tocoo()
+        rows, columns, expand = pattern.row, pattern.col, equations.unknowns.expand
+        if self._border:
+            rows, columns, expand = self._border.around(rows, columns, expand)
+        self._fold, self._values, self._matrix = _on_unknowns(rows, columns, expand)
+        self._mumps = Mumps(self._matrix, equations.is_symmetric, AMD)
+
+    def renew(self) -> Operator:
+        entries = self._jacobian().data
+        if self._border:
+            entries = np.concatenate([entries, *self._border.entries()])
+        self._values[:] = self._fold @ entries  # PETSc shares this array
+        self._matrix.stateIncrease()
+        self._mumps.factorise(is_finite=bool(np.isfinite(entries).all()))
+        return self._solve
+
+    def _solve(self, load: Floats) -> Floats:
+        """The border's equations already hold, so their load is zero."""
+        return np.array(self._mumps.solve(load)[: load.size])
+
+
+class SheetLU:
+    """The `LinearSolver` of a sheet. The rows of its matrix are divided among the ranks.
+
+    PETSc takes `of_dof` as its map from the degrees of freedom to the rows. It drops the entries of
+    a negative number and adds up those of a repeated one, which gives walls and periodic edges.
+    """
+
+    cost = 40  # measured on Greenland
+
+    def __init__(self, equations: Equations) -> None:
+        unknowns, ranks = equations.unknowns, equations.mesh.ranks
+        self._jacobian = compile_form(equations.jacobian_form, ranks)
+        comm, size = ranks.comm or MPI.COMM_SELF, unknowns.expand.shape[1]
+        PETSc.garbage_cleanup(comm)  # the ranks must free the factors of earlier solvers together
+        self._ranks, self._own = ranks, ranks.share(size)
+        lengths = unknowns.row_lengths()[self._own].astype(PETSc.IntType)
+        room = (lengths.clip(max=lengths.size), lengths.clip(max=size - lengths.size))
+        self._matrix = PETSc.Mat().createAIJ([(lengths.size, size)] * 2, nnz=room, comm=comm)
+        numbering = PETSc.LGMap().create(unknowns.of_dof.astype(PETSc.IntType), comm=comm)
+        self._matrix.setLGMap(numbering, numbering)
+        self._mumps = Mumps(self._matrix, equations.is_symmetric, METIS)
+
+    def renew(self) -> Operator:
+        from dolfinx.fem.petsc import assemble_matrix
+
+        self._matrix.zeroEntries()
+        assemble_matrix(self._matrix, self._jacobian)
+        self._matrix.assemble()
+        self._mumps.factorise(is_finite=np.isfinite(self._matrix.norm()))
+        return self._solve
+
+    def _solve(self, load: Floats) -> Floats:
+        """Every rank gives the whole load, and gets the whole solution."""
+        return np.concatenate(self._ranks.gathered(self._mumps.solve(load[self._own])))
+
+
+def _on_unknowns(
+    rows: Indices, columns: Indices, expand: sparse.csr_array
+) -> tuple[sparse.csr_array, Floats, Any]:
+    """The map from the entries of A to those of P^T A P, the array of those, and their matrix.
+
+    The entries of A stand at `rows` and `columns`, and those at the same place add up.
+    """
+    size, entries = expand.shape[1], expand.tocoo()
+    unknown, weight = np.full(expand.shape[0], -1), np.zeros(expand.shape[0])
+    unknown[entries.row], weight[entries.row] = entries.col, entries.data
+
+    count, kept = rows.size, np.flatnonzero((unknown[rows] >= 0) & (unknown[columns] >= 0))
+    rows, columns = rows[kept], columns[kept]
+    keys, slots = np.unique(unknown[rows] * size + unknown[columns], return_inverse=True)
+    fold = sparse.csr_array(
+        (weight[rows] * weight[columns], (slots.astype(np.int32), kept.astype(np.int32))),
+        shape=(keys.size, count),
+    )
+    indptr = np.searchsorted(keys, size * np.arange(size + 1)).astype(PETSc.IntType)
+    indices, values = (keys % size).astype(PETSc.IntType), np.zeros(keys.size)
+    matrix = PETSc.Mat().createAIJWithArrays(
+        (size, size), (indptr, indices, values), comm=MPI.COMM_SELF
+    )
+    return fold, values, matrix

@@ -1,0 +1,97 @@
+"""W-SIAStokes and W-Stokes: the Stokes equations, with SIA's viscosity or with Glen's."""
+
+from typing import Any
+
+import ufl
+from ufl import Form
+from ufl.core.expr import Expr
+
+from .. import forms
+from ..forms import Ice
+from ..geometry import Geometry, Sheet
+from ..model import Model
+from ..support import Floats
+from .assembly import Equations
+from .base import Fields, Flow, Momentum, SurfaceLoad
+from .border import Border, FluxBorder
+from .flux import FaceFlux, MarginFlux
+from .mesh import FlowlineMesh, SheetMesh
+from .solvers.direct import FlowlineLU, SheetLU
+from .solvers.solver import Solver
+from .unknowns import FlowlineUnknowns, SheetUnknowns
+
+# The four parts that differ between two and three dimensions.
+_ON_FLOWLINE: tuple[Any, ...] = FlowlineMesh, FlowlineUnknowns, FaceFlux, FlowlineLU
+_ON_SHEET: tuple[Any, ...] = SheetMesh, SheetUnknowns, MarginFlux, SheetLU
+
+
+class Stokes(Momentum):
+    """Holds the mesh, the unknown velocity and pressure on it, and the solver that finds them."""
+
+    def solve(self, surface: Floats, load: SurfaceLoad) -> Flow:
+        """Stretch the mesh to the surface, solve `weak_form`, and return the surface velocity."""
+        self.mesh.follow(surface, self.viscosity_slope(surface))
+        self._set_coefficients(surface, load)
+        self.solver.solve(surface, load.dt)
+        u, w = self.unknowns.at_surface()
+        return self.flux.add_to(Flow(u, w))
+
+    def weak_form(self, ice: Ice, mu: Expr, beta: Expr, v: Expr, q: Expr) -> Form:
+        """The velocity and the pressure make this zero for all their test functions v and q.
+
+        mu is the viscosity, and beta the drag on the bed.
+        """
+        return (
+            forms.viscous_stress(ice, mu, v)
+            + forms.basal_drag(ice, beta, v)
+            + forms.pressure_by_parts(ice, v, q)
+            + forms.gravity(ice, v)
+            + ice.theta * (self.border.weight(v) if self.border else forms.fssa(ice, v))
+            + self._ice_beyond_the_ends(ice, mu, beta, v)
+        )
+
+    def __init__(self, geometry: Geometry, model: Model) -> None:
+        super().__init__(geometry, model)
+        Mesh, Unknowns, Flux, LU = _ON_SHEET if isinstance(geometry, Sheet) else _ON_FLOWLINE
+        self.mesh = Mesh(geometry)
+        self.unknowns = Unknowns(self.mesh, model)
+        self.ice = self.symbols()
+        self.flux = Flux(self.unknowns, self.ice, model)
+        self.border = self.fssa_border()
+        equations = Equations(self.weak_form, self.ice, self.unknowns, model, self.border)
+        self.solver = Solver(equations, LU(equations))
+
+    def symbols(self) -> Ice:
+        """The expressions that the weak form is written in."""
+        return self.mesh.ice(self.model, *ufl.split(self.unknowns.function))
+
+    def fssa_border(self) -> Border | None:
+        """The paper's FSSA is a term in the velocity. The conservative one needs more unknowns."""
+        if self.model.coupled:
+            return FluxBorder(self.flux, self.ice, forms.surface_load)
+        return None
+
+    def fields(self) -> Fields:
+        return Fields(*self.unknowns.at_vertices())
+
+    def forget(self) -> None:
+        self.solver.forget()
+
+    def _set_coefficients(self, surface: Floats, load: SurfaceLoad) -> None:
+        self.ice.dt.value = load.dt
+        self.mesh.spread(load.mass_balance, self.ice.mass_balance)
+        if self.border:
+            self.border.prepare(surface, load)
+        if self.slabs:
+            self.mesh.spread(self.length_beyond(surface), self.ice.length_beyond)
+
+    def _ice_beyond_the_ends(self, ice: Ice, mu: Expr, beta: Expr, v: Expr) -> Form:
+        """The forces on the ends that ice flows through. The paper's cases have no such ends."""
+        form = Form([])
+        if self.model.cut_ends(self.geometry):
+            form += forms.shear_beyond(ice, mu, v) + forms.overburden(ice, v)
+        if self.slabs:
+            form += forms.slab_shear(ice, mu, v) + forms.slab_drag(ice, beta, v)
+            # In a steep slab, the shear along the vertical is less than that across the bed.
+            form += forms.slab_gravity(ice, ice.slope / (1 + ice.slope**2) ** 2, v)
+        return form

@@ -1,1 +1,0 @@
-"""A user's file in, a Flowline or a Sheet out."""

@@ -1,0 +1,1 @@
+"""A whole run, `simulate`: the choice of its steps, its warnings, its records and its file."""

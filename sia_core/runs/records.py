@@ -1,0 +1,164 @@
+"""The layout of a run: one record per stored step, and the dataset that they make up."""
+
+import json
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..geometry import Geometry, Grid, MapGrid, Sheet
+from ..io.datasets import describe, dimensions, geometry_dataset
+from ..momentum import NO_FACES
+from ..support import Floats
+from ..support.provenance import __version__, library_versions
+from ..surface.scheme import Budget, Scheme, State
+
+FORMAT_VERSION = 2
+BARE_GROUND = 1.1  # ice up to this multiple of the thickness floor counts as bare ground
+
+# name: (units, long name). A volume in "m2" is per metre of width. A flowband's or a sheet's is in
+# "m3". Only a sheet has `surface_v` and `area`, and only a flowline `length`.
+PROFILES = {
+    "surface": ("m", "surface height"),
+    "thickness": ("m", "ice thickness; zero on bare ground"),
+    "surface_speed": ("m year-1", "horizontal surface speed in the last step; zero on bare ground"),
+    "mass_balance": ("m year-1", "surface mass balance in the last step, as ice"),
+    "surface_rate": ("m year-1", "rate of surface change in the last step"),
+    "surface_u": ("m year-1", "horizontal surface velocity in the last step"),
+    "surface_u_rate": ("m year-2", "rate of change of that velocity"),
+    "surface_v": ("m year-1", "surface velocity along y in the last step"),
+}
+FACES = {"flux": ("m2 year-1", "flux in the last step: left end, each cell, right end")}
+SERIES = {
+    "time": ("year", "model time"),
+    "dt": ("year", "last step"),
+    "next_dt": ("year", "step that dt='auto' would try next"),
+    "steps": ("1", "steps taken"),
+    "solves": ("1", "steps tried, rejected ones included"),
+    "ice_volume": ("m2", "volume of the glacier, without bare ground"),
+    "length": ("m", "length of the line that ice covers"),
+    "area": ("m2", "map area that ice covers"),
+    "volume": ("m2", "volume between bed and surface, the thickness floor included"),
+    "energy": ("m3", "integral of the squared surface height, about its mean if periodic"),
+    "budget_mass_balance": ("m2", "volume gained from the surface mass balance"),
+    "budget_floor": ("m2", "volume added by the thickness floor"),
+    "budget_outflow": ("m2", "volume gained at open and pinned ends; negative when ice leaves"),
+    "budget_residual": ("m2", "volume change that the other terms do not explain"),
+}
+RECORDED = SERIES | PROFILES | FACES
+
+Record = dict[str, Any]
+
+
+def ice_thickness(thickness: Floats, min_thickness: float) -> Floats:
+    return np.where(thickness > BARE_GROUND * min_thickness, thickness, 0.0)
+
+
+def glacier(grid: Grid | MapGrid, thickness: Floats, min_thickness: float) -> Record:
+    """The ice itself, without the floor that stands in for bare ground."""
+    ice = ice_thickness(thickness, min_thickness)
+    record = {"thickness": ice, "ice_volume": grid.integral(ice)}
+    if isinstance(grid, MapGrid):
+        return record | {"area": grid.integral(np.sign(ice))}
+    return record | {"length": grid.line_integral(np.sign(ice))}
+
+
+def _motion(geometry: Geometry, state: State) -> Record:
+    """The paper's scheme, the only one on a sheet, needs no flux or acceleration to resume."""
+    unknown = np.full_like(state.surface, np.nan)
+    if isinstance(geometry, Sheet):
+        u, v = (unknown, unknown) if state.u is None else state.u
+        return {"surface_speed": np.hypot(u, v), "surface_u": u, "surface_v": v}
+    u = unknown if state.u is None else state.u
+    to_resume = {"surface_u_rate": state.u_rate, "flux": state.flux}
+    return {"surface_speed": abs(u), "surface_u": u, **to_resume}
+
+
+def to_record(scheme: Scheme, start: State, state: State) -> Record:
+    grid, geometry = scheme.grid, scheme.geometry
+    change = grid.integral(state.surface - start.surface)
+    record = glacier(grid, state.surface - geometry.bed, scheme.model.min_thickness)
+    record |= _motion(geometry, state)
+    record["surface_speed"] *= record["thickness"] > 0
+    return record | {
+        "time": state.time,
+        "surface": state.surface,
+        "mass_balance": state.mass_balance,
+        "surface_rate": state.rate,
+        "dt": state.dt,
+        "next_dt": state.next_dt,
+        "steps": float(state.steps),
+        "solves": float(state.solves),
+        "volume": grid.integral(state.surface - geometry.bed),
+        "energy": grid.energy(state.surface, about_mean=geometry.periodic),
+        **{f"budget_{name}": value for name, value in state.budget._asdict().items()},
+        "budget_residual": change - sum(state.budget),
+    }
+
+
+def last_state(run: xr.Dataset) -> State:
+    last = {name: values.to_numpy() for name, values in run.isel(time=-1).variables.items()}
+    u = last["surface_u"]
+    if "surface_v" in last:
+        u = np.array([u, last["surface_v"]])
+    return State(
+        time=float(last["time"]),
+        surface=last["surface"],
+        rate=last["surface_rate"],
+        mass_balance=last["mass_balance"],
+        budget=Budget(*(float(last[f"budget_{name}"]) for name in Budget._fields)),
+        u=u if np.isfinite(u).all() else None,
+        u_rate=np.nan_to_num(last.get("surface_u_rate", 0 * u)),
+        flux=np.nan_to_num(last.get("flux", NO_FACES)),
+        dt=float(last["dt"]),
+        next_dt=float(last["next_dt"]),
+        steps=int(last["steps"]),
+        solves=int(last["solves"]),
+    )
+
+
+def add_records(run: xr.Dataset, records: list[Record]) -> None:
+    """Give `run` a variable for each entry of the records."""
+    for name in (name for name in RECORDED if name in records[0]):
+        units, long_name = RECORDED[name]
+        if ("width" in run or "extent" in run) and name != "area":
+            units = units.replace("m3", "m4").replace("m2", "m3")
+        along = run["bed"].dims if name in PROFILES else ["face"] if name in FACES else []
+        run[name] = (
+            ["time", *along],
+            np.array([r[name] for r in records]),
+            describe(units, long_name),
+        )
+
+
+def settings(run: xr.Dataset) -> dict[str, Any]:
+    """All that must be the same for a run to be resumed."""
+    arrays = ("x", "y", "bed", "initial_mass_balance", "width", "extent")
+    return json.loads(run.attrs["parameters"]) | {
+        **{name: run.attrs.get(name) for name in ("ny", "nz", "periodic", "tilt_degrees")},
+        **{name: run[name].to_numpy().astype(float) if name in run else None for name in arrays},
+        "initial surface": run["surface"][0].to_numpy(),
+    }
+
+
+def to_dataset(
+    scheme: Scheme, start: State, records: list[Record], parameters: dict[str, Any]
+) -> xr.Dataset:
+    geometry, model = scheme.geometry, scheme.model
+    run = geometry_dataset(geometry)
+    add_records(run, records)
+    run["surface"].attrs["standard_name"] = "surface_altitude"
+    run["initial_mass_balance"] = (
+        dimensions(geometry),
+        start.mass_balance,
+        describe("m year-1", "surface mass balance at the start, as ice"),
+    )
+    return run.assign_attrs(
+        title=f"{model.label} {type(geometry).__name__.lower()} run",
+        history=f"written by sia_core.simulate {__version__}",
+        format_version=FORMAT_VERSION,
+        model=model.label,
+        parameters=json.dumps(model.describe(geometry.x) | parameters),
+        versions=json.dumps(library_versions()),
+        initial_floor_volume=scheme.grid.integral(start.surface - geometry.surface),
+    )

@@ -1,0 +1,245 @@
+"""Run files: NetCDF that grows record by record and survives a kill.
+
+The classic format only appends, and counts a record in its header after writing it. An HDF5-based
+file can be left unreadable by a kill in mid-write.
+"""
+
+import fcntl
+import json
+import os
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+import xarray as xr
+
+from ..errors import InputError
+from ..geometry import Flowline, Grid
+from ..io.netcdf import require_whole_netcdf
+from ..model import OWN_PHYSICS, Model
+from ..support.files import atomically, not_found
+from ..surface.scheme import State
+from .records import (
+    FORMAT_VERSION,
+    PROFILES,
+    RECORDED,
+    Record,
+    add_records,
+    glacier,
+    last_state,
+    settings,
+)
+
+_UNWRITTEN = netCDF4.default_fillvals["f8"]
+# The settings that format 1 does not store, with the only values that its release offered.
+_IMPLIED = {
+    "order": 1,
+    "pressure": "gradient",
+    "friction_exponent": 1.0,
+    "viscosity": None,
+    "drag": None,
+    "extra_term": None,
+}
+
+
+def open_run(path: str | os.PathLike[str]) -> xr.Dataset:
+    """Open a run file lazily, after checking that this release knows its format.
+
+    A file of format 1 gets the variables that it lacks, in memory.
+    """
+    path = Path(path).expanduser()
+    try:
+        require_whole_netcdf(path)
+        run = xr.open_dataset(path, engine="netcdf4", decode_times=False, decode_timedelta=False)
+    except FileNotFoundError:
+        raise not_found(path) from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path} cannot be opened as a run file: {error}") from error
+    version = run.attrs.get("format_version")
+    if version not in (1, FORMAT_VERSION) or "parameters" not in run.attrs:
+        run.close()
+        raise InputError(
+            f"{path} has run format {version}, and this release reads up to {FORMAT_VERSION}. "
+            "Upgrade."
+            if isinstance(version, int | np.integer) and version > FORMAT_VERSION
+            else f"{path} was not written by sia_core.simulate. Choose another file."
+        )
+    return _completed(run) if version == 1 else run
+
+
+@contextmanager
+def reserved(path: Path, resume: bool, overwrite: bool) -> Iterator[None]:
+    """Keep other runs from this name, from before the set-up until the result has been read.
+
+    The lock is on a hidden file beside it, since the run file is not there yet, or gets replaced.
+    """
+    if resume and overwrite:
+        raise InputError("Choose resume=True or overwrite=True, not both.")
+    if path.is_dir():
+        raise InputError(f"output={str(path)!r} is a folder. Name a file, such as 'run.nc'.")
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(_locked(path.resolve()))
+        except BlockingIOError:
+            raise InputError(
+                f"Another run is writing {path}. Wait, or choose another name."
+            ) from None
+        except OSError:
+            pass  # some network file systems have no locks; any other fault shows when we write
+        if path.exists() and not (resume or overwrite):
+            raise _exists(path)
+        yield
+
+
+@contextmanager
+def _locked(path: Path) -> Iterator[None]:
+    lock = path.with_name(f".{path.name}.lock")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    while True:
+        with lock.open("a") as handle:
+            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            if os.fstat(handle.fileno()).st_nlink:  # or the last holder has just removed it
+                try:
+                    yield
+                finally:
+                    lock.unlink(missing_ok=True)
+                return
+
+
+def _exists(path: Path) -> InputError:
+    return InputError(
+        f"{path} exists. Pass resume=True to continue it, overwrite=True to replace it, "
+        "or choose another name."
+    )
+
+
+def with_stored_floor(model: Model, path: Path) -> Model:
+    """The model to resume with: unless its floor was chosen, it takes the file's."""
+    if not (model.has_default_floor and path.exists()):
+        return model
+    with open_run(path) as run:
+        return replace(model, min_thickness=json.loads(run.attrs["parameters"])["min_thickness"])
+
+
+class RunFile:
+    """A run file open for appending. `state` is its last record."""
+
+    def __init__(self, file: netCDF4.Dataset, state: State, records: int) -> None:
+        self._file, self.state, self._records = file, state, records
+
+    def append(self, record: Record) -> None:
+        with _uninterrupted():
+            for name, value in record.items():
+                self._file[name][self._records] = value
+            self._file.sync()
+            self._records += 1
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Delay Ctrl-C, which would leave half a record, or be swallowed by the NetCDF library."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    held = []
+    handler = signal.signal(signal.SIGINT, lambda *_: held.append(True))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        if held:
+            signal.raise_signal(signal.SIGINT)
+
+
+@contextmanager
+def appending(
+    path: Path, start: xr.Dataset, resume: bool, overwrite: bool, end: float
+) -> Iterator[RunFile]:
+    """Continue the `reserved` file at `path`, or create it from `start`, a run of one record."""
+    if not (resume and path.exists()):
+        _write(path, start, overwrite)
+    with open_run(path) as opened:
+        is_old = opened.attrs["format_version"] < FORMAT_VERSION
+        stored = _upgraded(opened) if is_old else opened
+        _check_same_run(path, stored, start)
+        # A full disk can leave a record with unwritten values. It is written over.
+        last = stored[[name for name in RECORDED if name in stored]].isel(time=-1).reset_coords()
+        records = stored.sizes["time"] - any((v >= _UNWRITTEN).any() for v in last.values())
+        stored = stored.isel(time=slice(records))
+        state = last_state(stored)
+        if state.time > end:
+            raise InputError(f"{path} is at t = {state.time:g} yr. Raise end.")
+        if is_old:
+            _write(path, stored, overwrite=True)
+    with _writing(path):
+        file = netCDF4.Dataset(path, "a")
+    with file:
+        yield RunFile(file, state, records)
+
+
+def _write(path: Path, run: xr.Dataset, overwrite: bool) -> None:
+    no_fill = {name: {"_FillValue": None} for name in run.variables}
+    with _writing(path), atomically(path, replace=overwrite) as draft:
+        run.to_netcdf(draft, format="NETCDF3_64BIT", unlimited_dims=["time"], encoding=no_fill)
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if isinstance(error, FileExistsError) and path.exists():
+            raise _exists(path) from None
+        raise InputError(f"{path} cannot be written ({error}). Choose another.") from error
+
+
+def _same(old: Any, new: Any) -> bool:
+    if all(np.ndim(value) and np.asarray(value).dtype.kind == "f" for value in (old, new)):
+        # Another machine may round the same geometry differently.
+        return np.shape(old) == np.shape(new) and np.allclose(old, new, rtol=1e-12, atol=1e-12)
+    return np.ndim(old) == np.ndim(new) and bool(old == new)
+
+
+def _check_same_run(path: Path, stored: xr.Dataset, start: xr.Dataset) -> None:
+    old, new = settings(stored), settings(start)
+    changed = [
+        f"{name} (it has {old[name]!r})" if np.ndim(old[name]) == 0 else name
+        for name in old
+        if not _same(old[name], new.get(name))
+    ]
+    if any(old[name] for name in OWN_PHYSICS) and not changed:
+        # The file cannot store a function, so compare the velocity that it gave at the start.
+        before, now = (run["surface_u"][0].to_numpy() for run in (stored, start))
+        if abs(now - before).max() > 1e-4 * abs(before).max() + 1e-9:
+            changed = [" or ".join(name for name in OWN_PHYSICS if old[name])]
+    if changed:
+        raise InputError(
+            f"{path} was run with another {', '.join(changed)}. Resume with the arguments that "
+            "started it (end, times and save_every may change), or write to a new file."
+        )
+
+
+def _completed(run: xr.Dataset) -> xr.Dataset:
+    """Format 1 with the variables of format 2. What its records do not tell is NaN."""
+    x, bed = run["x"].to_numpy(), run["bed"].to_numpy()
+    grid = Grid(Flowline(x, bed, bed, periodic=bool(run.attrs["periodic"])))
+    floor = json.loads(run.attrs["parameters"])["min_thickness"]
+    unknown = dict.fromkeys(set(PROFILES) - {*run.variables, "surface_v"}, x * np.nan)
+    unknown["flux"] = np.full(x.size + 1, np.nan)
+    surfaces = run["surface"].to_numpy()
+    add_records(run, [unknown | glacier(grid, h - bed, floor) for h in surfaces])
+    return run
+
+
+def _upgraded(run: xr.Dataset) -> xr.Dataset:
+    """A run from `_completed` as a file of the present format."""
+    parameters = _IMPLIED | json.loads(run.attrs["parameters"])
+    run = run.assign_attrs(format_version=FORMAT_VERSION, parameters=json.dumps(parameters))
+    run.attrs.pop("Conventions", None)
+    return run

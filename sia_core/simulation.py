@@ -1,0 +1,196 @@
+"""A model that is set up once and then moved on one step at a time, and its velocity."""
+
+from contextlib import suppress
+from dataclasses import replace
+from fractions import Fraction
+from functools import cached_property
+from operator import add
+
+import numpy as np
+import xarray as xr
+
+from .errors import BlowUpError, RunError, SolveError
+from .geometry import Geometry
+from .io.datasets import flow_dataset
+from .model import Model
+from .momentum import check_problem
+from .momentum.validity import check_model
+from .support import Floats, validate
+from .surface import build_scheme
+from .surface.mass_balance import Forcing, MassBalance
+from .surface.scheme import Budget, Scheme, State
+
+BLOW_UP_FACTOR = 5  # thickness, in units of the initial relief, that counts as a blow-up
+THICKEST_ICE = 2e4  # m; the same bound for ice that accumulation builds
+
+
+def rounded_time(time: float) -> float:
+    """So that three steps of 0.3 reach 0.9, and every loop passes through the same times."""
+    return float(f"{time:.14g}")
+
+
+class Simulation:
+    """A flowline or a sheet and a model, for a time loop of your own. `simulate` is such a loop.
+
+    It holds the surface scheme with its momentum solver, and the present state. Its stable
+    interface is `step`, `time`, `surface`, `line` and `velocity`.
+
+    Args:
+        mass_balance: in metres of ice a year: a number, one value per point, or a(x, h, t).
+            On a sheet it is a(x, y, h, t).
+        check: give a PhysicsWarning if a shallow model is far from W-Stokes on this flowline.
+    """
+
+    def __init__(
+        self,
+        line: Geometry,
+        model: Model | str,
+        mass_balance: MassBalance = None,
+        *,
+        check: bool = True,
+    ) -> None:
+        self.model = check_problem(line, model)
+        self.forcing = Forcing(line, self.model, mass_balance)
+        self.start = self.state = self.forcing.initial_state()
+        self.scheme = build_scheme(line, self.model)
+        self._elapsed = Fraction()  # exact, so that many steps add up no round-off
+        self._thickest = BLOW_UP_FACTOR * float(self.surface.max() - line.bed.min())
+        if check:
+            check_model(line, self.model, self.surface)
+
+    @property
+    def time(self) -> float:
+        """Years since the start."""
+        return self.state.time
+
+    @property
+    def surface(self) -> Floats:
+        """A copy of the present heights. On bare ground they lie on the thickness floor."""
+        return self.state.surface.copy()
+
+    @property
+    def line(self) -> Geometry:
+        """The flowline or the sheet as it is now."""
+        return self.scheme.geometry.with_surface(self.state.surface)
+
+    def velocity(self) -> xr.Dataset:
+        """The velocity and pressure under the present surface, as from `sia.velocity`."""
+        return _solve_for_velocity(self._spare_scheme, self.state)
+
+    def step(self, dt: float, mass_balance: MassBalance = None) -> None:
+        """Move on by `dt` years. A `mass_balance` replaces the simulation's for this step alone.
+
+        A step that fails raises a RunError and changes nothing, so a shorter one can be tried.
+        """
+        dt = validate.positive("dt", dt)
+        forcing = self.forcing
+        if mass_balance is not None:
+            forcing = Forcing(self.scheme.geometry, self.model, mass_balance)
+        self.find_first_velocity()
+        elapsed = self._elapsed + Fraction(dt)
+        self.advance(dt, forcing.at_middle(self.state, dt), rounded_time(float(elapsed)))
+        self._elapsed = elapsed
+
+    def find_first_velocity(self) -> None:
+        """A run's first record holds it. If that solve fails, so will the step, and it says why."""
+        if self.state.u is None:
+            with suppress(RunError, np.linalg.LinAlgError):
+                self.state = self.scheme.with_velocity(self.state)
+
+    def advance(self, dt: float, a: Floats, arrival: float) -> None:
+        """Take a fixed step. Where the scheme allows, one that is too long is taken in halves."""
+
+        def reach(state: State, dt: float, arrival: float, halvings: int) -> State:
+            if not halvings:
+                return self.next_state(state, dt, a, arrival)
+            with suppress(SolveError):
+                whole = self.next_state(state, dt, a, arrival)
+                if not self.scheme.floods_margin(state, whole):
+                    return whole
+            state = replace(state, solves=state.solves + 1)
+            middle = reach(state, dt / 2, arrival - dt / 2, halvings - 1)
+            return reach(middle, dt / 2, arrival, halvings - 1)
+
+        self.state = reach(self.state, dt, arrival, self.scheme.most_halvings)
+
+    def next_state(self, state: State, dt: float, a: Floats, arrival: float) -> State:
+        """The state at the time `arrival`, `dt` after `state`, under the mass balance `a`.
+
+        The simulation stays where it is, since an automatic step may yet be rejected.
+        """
+        with np.errstate(over="ignore", invalid="ignore"):
+            try:
+                state = self.scheme.ready_to_step(state)
+                surface, flow, gained = self.scheme.step(state, a, dt)
+            except (SolveError, np.linalg.LinAlgError) as error:
+                raise self._failure(SolveError, f"failed to solve ({error})", state, dt) from error
+        accumulates = np.count_nonzero(a > 0) or state.budget.mass_balance > 0
+        thickest = max(self._thickest, THICKEST_ICE) if accumulates else self._thickest
+        if not self.scheme.greatest_thickness(surface) <= thickest:
+            raise self._failure(BlowUpError, "blew up", state, dt)
+        self._thickest = thickest
+        return State(
+            time=arrival,
+            surface=surface,
+            rate=(surface - state.surface) / dt,
+            mass_balance=a,
+            budget=Budget(*map(add, state.budget, gained)),
+            u=flow.u,
+            u_rate=0 * flow.u if state.u is None else (flow.u - state.u) / dt,
+            flux=flow.flux,
+            dt=dt,
+            steps=state.steps + 1,
+            solves=state.solves + 1,
+        )
+
+    def _failure(self, kind: type[RunError], what: str, state: State, dt: float) -> RunError:
+        error = kind(
+            f"{self.model.label} {what} in the step of {dt:g} yr from t = {state.time:g} yr. "
+            "Take a smaller dt (largest_step finds the limit) or dt='auto', or stabilise the "
+            "model with -FSSA, a larger theta or -UV."
+        )
+        error.time = self.time
+        return error
+
+    @cached_property
+    def _spare_scheme(self) -> Scheme:
+        """With a solver of its own, so that a look at the velocity never changes a later step."""
+        return build_scheme(self.scheme.geometry, self.model)
+
+
+def velocity(
+    line: Geometry,
+    model: Model | str,
+    *,
+    dt: float = 0.0,
+    mass_balance: MassBalance = None,
+    check: bool = True,
+) -> xr.Dataset:
+    """The velocity and pressure of a flowline or a sheet as it is.
+
+    Returns surface_u(x) and surface_w(x), and u, w, pressure and y at the mesh vertices
+    (level, x). A sheet has (y, x) in place of x, surface_v and v as well, and its heights as z.
+    FSSA acts only if `dt`, the step that it looks ahead, is given. With `check`, a shallow model
+    on a flowline is compared with W-Stokes, and a PhysicsWarning says if it is badly off.
+    """
+    model = check_problem(line, model)
+    dt = validate.positive("dt", dt, or_zero=True)
+    state = Forcing(line, model, mass_balance).initial_state()
+    flow = _solve_for_velocity(build_scheme(line, model), state, dt)
+    if check:
+        check_model(line, model, state.surface)
+    return flow
+
+
+def _solve_for_velocity(scheme: Scheme, state: State, dt: float = 0.0) -> xr.Dataset:
+    try:
+        flow = scheme.flow_ahead(state, dt)
+    except RunError as cause:
+        error = type(cause)(
+            f"{scheme.model.label} failed to solve at t = {state.time:g} ({cause}). Check that the "
+            "geometry is in metres and the friction in MPa yr/m, and smooth any cliffs."
+        )
+        error.time = state.time
+        raise error from cause
+    dataset = flow_dataset(scheme.geometry, state.surface.copy(), flow, scheme.momentum.fields())
+    return dataset.assign_attrs(model=scheme.model.label)

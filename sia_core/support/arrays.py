@@ -1,8 +1,0 @@
-"""Array type names."""
-
-import numpy as np
-from numpy.typing import NDArray
-
-Floats = NDArray[np.float64]
-Indices = NDArray[np.integer]
-Mask = NDArray[np.bool_]

@@ -1,0 +1,137 @@
+"""The climate forcing: the surface mass balance that a step sees."""
+
+from collections.abc import Callable, Iterator
+from inspect import signature
+from math import ceil, floor
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+from ..geometry import Geometry, Sheet, ranks_of
+from ..model import Model
+from ..support import Floats, validate
+from .scheme import State
+
+MassBalance = ArrayLike | Callable[..., ArrayLike] | None
+
+_BLOCK, _SHORTEST_BLOCK = 32, 16  # years
+_SMOOTH = 1e-5  # m/yr that a block's samples may differ from a cubic in time
+_GOLDEN = (5**0.5 - 1) / 2
+_GAUSS = 0.5 + np.array([-1, 1]) / 12**0.5
+
+
+class Forcing:
+    """Holds the mass balance that a user gave, and turns it into checked values for each step.
+
+    It is zero at a pinned point. A function of time is averaged in blocks of years. In a block
+    where it is smooth, two samples serve, and otherwise it is sampled every month.
+    """
+
+    def __init__(self, geometry: Geometry, model: Model, given: MassBalance = None) -> None:
+        self._geometry, self._order = geometry, model.order
+        self._floor, self._pinned = model.floor(geometry), model.pinned_points(geometry)
+        if isinstance(geometry, Sheet) and callable(given):
+            _require_four_arguments(given)
+        self._given = 0.0 if given is None else given
+        self._steady: Floats | None = None
+        self._last_block: tuple[tuple[int, float], bool] | None = None  # and whether it is smooth
+
+    def initial_state(self) -> State:
+        """The first surface, raised to the thickness floor, and its mass balance."""
+        surface = np.maximum(self._geometry.surface, self._floor)
+        return State.initial(surface, self.at(surface, 0.0))
+
+    def at_middle(self, state: State, dt: float) -> Floats:
+        """For a fixed step."""
+        return self.at(self._surface_during(state, dt), state.time + dt / 2)
+
+    def mean_over(self, state: State, dt: float, end: float) -> Floats:
+        """For an automatic step, in a run that ends at the time `end`."""
+        stop = min(state.time + dt, end)
+        return self.mean(self._surface_during(state, dt), state.time, stop, end)
+
+    def _surface_during(self, state: State, dt: float) -> Floats:
+        if self._order == 1:
+            return state.surface
+        return np.maximum(state.surface + dt / 2 * state.rate, self._floor)
+
+    def at(self, surface: Floats, time: float) -> Floats:
+        if self._steady is not None:
+            return self._steady
+        ranks = ranks_of(self._geometry)
+        own = ranks.each(lambda: self._evaluated(surface, time))
+        a = ranks.first(lambda: own)  # a function with random weather differs from rank to rank
+        a[self._pinned] = 0
+        if self._geometry.periodic:
+            for rows in (a, a.T)[: a.ndim]:
+                rows[0] = rows[-1] = (rows[0] + rows[-1]) / 2
+        self._steady = None if callable(self._given) else a
+        return a
+
+    def _evaluated(self, surface: Floats, time: float) -> Floats:
+        geometry, given, name = self._geometry, self._given, f"mass_balance (t = {time:g} yr)"
+        if not isinstance(geometry, Sheet):
+            given = given(geometry.x, surface.copy(), time) if callable(given) else given
+            return validate.profile(name, given, surface.size)
+        if callable(given):
+            given = given(*np.meshgrid(geometry.x, geometry.y), surface.copy(), time)
+        return validate.on_map(name, given, surface.shape)
+
+    def mean(self, surface: Floats, start: float, stop: float, end: float) -> Floats:
+        """The mean from `start` to `stop`. The user's function is never asked beyond `end`."""
+        if not callable(self._given) or stop <= start:
+            return self.at(surface, start)
+        total = np.zeros_like(surface)
+        for block, first, last in _pieces(start, stop, _BLOCK):
+            if self._is_smooth(surface, block, end):
+                samples = [(first + (last - first) * share, (last - first) / 2) for share in _GAUSS]
+            else:
+                samples = list(_samples(first, last, 1 / 12))
+            total += sum(years * self.at(surface, time) for time, years in samples)
+        return total / (stop - start)
+
+    def _is_smooth(self, surface: Floats, block: int, end: float) -> bool:
+        """Whether a cubic fits one sample from each year of the block, each in another season."""
+        if self._last_block is None or self._last_block[0] != (block, end):
+            first, last = block * _BLOCK, min((block + 1) * _BLOCK, end)
+            smooth = last - first >= _SHORTEST_BLOCK
+            if smooth:
+                times = np.array([time for time, _ in _samples(first, last, 1)])
+                values = np.array([self.at(surface, time).ravel() for time in times])
+                cubics = np.linalg.qr(np.vander(times - first, 4))[0]
+                smooth = abs(values - cubics @ (cubics.T @ values)).max() < _SMOOTH
+            self._last_block = (block, end), smooth
+        return self._last_block[1]
+
+
+def _require_four_arguments(function: Callable[..., ArrayLike]) -> None:
+    try:
+        signature(function).bind(*"xyht")
+    except TypeError as error:
+        raise InputError(
+            f"On a sheet, mass_balance is called as a(x, y, h, t), which this function refuses "
+            f"({error}). Give it those four arguments."
+        ) from None
+    except ValueError:
+        pass  # a compiled function may not tell
+
+
+def _pieces(start: float, stop: float, length: float) -> Iterator[tuple[int, float, float]]:
+    """The index and bounds of each part of the span, cut at the multiples of `length`."""
+    for index in range(floor(start / length), ceil(stop / length)):
+        first, last = max(index * length, start), min((index + 1) * length, stop)
+        if last > first:
+            yield index, first, last
+
+
+def _samples(start: float, stop: float, length: float) -> Iterator[tuple[float, float]]:
+    """A sample time in each piece of the span, and that piece's length.
+
+    The sample's place within its piece shifts by the golden ratio from year to year. So no season,
+    however short, is always hit or always missed.
+    """
+    for _, first, last in _pieces(start, stop, length):
+        whole = last - first > 0.999 * length
+        place = (0.5 + _GOLDEN * floor((first + last) / 2)) % 1 if whole else 0.5
+        yield first + place * (last - first), last - first

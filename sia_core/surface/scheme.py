@@ -1,0 +1,118 @@
+"""What both schemes for the free surface, dh/dt = -u dh/dx + w + a, take, give and share.
+
+h is the height of the surface, (u, w) the velocity there, and a the mass balance.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..geometry import Geometry, grid_of
+from ..model import Model
+from ..momentum import NO_FACES, Flow, SurfaceLoad, build_momentum
+from ..support import Floats
+
+FIRST_STEP = 1.0  # yr
+
+Solve = Callable[[Floats, SurfaceLoad], Flow]  # Momentum.solve, or a cached version of it
+
+
+class Budget(NamedTuple):
+    """The volumes that the ice has gained, by cause. Outflow is therefore negative."""
+
+    mass_balance: float = 0.0
+    floor: float = 0.0
+    outflow: float = 0.0
+
+
+@dataclass(frozen=True)
+class State:
+    """All that a `Simulation` needs to go on, and so all that a run file must store.
+
+    The profiles other than `surface` are those of the last step.
+    """
+
+    time: float
+    surface: Floats
+    rate: Floats  # of the surface, m/yr
+    mass_balance: Floats
+    budget: Budget  # since the start
+    u: Floats | None  # horizontal surface velocity; None until the first solve
+    u_rate: Floats
+    flux: Floats  # through a flowline's faces; a sheet has none
+    dt: float = 0.0  # the last step
+    next_dt: float = FIRST_STEP  # the step that dt="auto" would try next
+    steps: int = 0
+    solves: int = 0  # steps tried, rejected ones included
+
+    @classmethod
+    def initial(cls, surface: Floats, mass_balance: Floats) -> "State":
+        zeros = np.zeros_like(surface)
+        flux = np.append(zeros, 0) if surface.ndim == 1 else NO_FACES
+        return cls(0.0, surface, zeros, mass_balance, Budget(), None, zeros, flux)
+
+
+class StepResult(NamedTuple):
+    surface: Floats
+    flow: Flow
+    gained: Budget
+
+
+class Scheme(ABC):
+    """Moves the surface by one step, for a `Simulation`.
+
+    It holds the momentum solver, the grid, the thickness floor as heights, and the pinned points.
+    """
+
+    most_halvings = 0  # of a fixed step that fails or floods the margin
+
+    def __init__(self, geometry: Geometry, model: Model) -> None:
+        self.geometry, self.model, self.grid = geometry, model, grid_of(geometry)
+        self.floor, self.pinned = model.floor(geometry), model.pinned_points(geometry)
+        self._ends = [] if geometry.periodic else [0, -1]
+        self.momentum = build_momentum(geometry, model)
+
+    @abstractmethod
+    def step(self, state: State, a: Floats, dt: float) -> StepResult:
+        """One step under the mass balance `a`, which must be zero at pinned points."""
+
+    @abstractmethod
+    def change(self, solve: Solve, state: State, a: Floats, dt: float) -> Floats:
+        """The change of h in a first-order step with no thickness floor, for stability analysis."""
+
+    def floods_margin(self, before: State, after: State) -> bool:
+        """Whether the step between these states was too long for an advancing margin."""
+        return False
+
+    def ready_to_step(self, state: State) -> State:
+        """The state with all that `step` and `change` need of it."""
+        return state
+
+    def with_velocity(self, state: State) -> State:
+        """The state with its surface velocity, for which the first state needs a solve."""
+        if state.u is not None:
+            return state
+        return replace(state, u=self.momentum.solve_unloaded(state.surface).u)
+
+    def flow_ahead(self, state: State, dt: float) -> Flow:
+        """The flow that a step of `dt` would use."""
+        return self.momentum.solve(state.surface, SurfaceLoad(dt, state.mass_balance))
+
+    def greatest_thickness(self, surface: Floats) -> float:
+        return float((surface - self.geometry.bed).max())
+
+    def lift_to_floor(self, moved: Floats, gain: Floats, outflow: float) -> tuple[Floats, Budget]:
+        """The surface raised to the thickness floor, and the step's volume budget.
+
+        `gain` is the mass balance that `moved` contains, in metres. Melt in excess of the ice that
+        was there counts neither as a loss nor as ice that the floor added.
+        """
+        surface, integral = np.maximum(moved, self.floor), self.grid.integral
+        lift = surface - moved
+        if not np.count_nonzero(gain):
+            return surface, Budget(0.0, integral(lift), outflow)
+        excess_melt = np.minimum(lift, np.maximum(-gain, 0))
+        return surface, Budget(integral(gain + excess_melt), integral(lift - excess_melt), outflow)
