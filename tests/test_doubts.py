@@ -1,6 +1,7 @@
 """A PhysicsWarning comes where an answer deserves doubt, and nowhere else."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -32,6 +33,30 @@ def test_a_shallow_model_on_a_valley_glacier(label):
         sia.simulate(VALLEY, conservative(label), "auto", 0.1)
     assert len(said) == 1
     sia.simulate(VALLEY, conservative(label), "auto", 0.1, check=False)
+
+
+SLAB, CAP = sia.slab(80, 4), sia.ice_cap(40, 4)
+
+
+@pytest.mark.parametrize(
+    ("line", "model"),
+    [
+        (SLAB.with_surface(1000 + 300 * np.sin(2 * np.pi * SLAB.x / 8e3)), "SIA"),
+        (replace(SLAB, bed=500 * np.sin(2 * np.pi * SLAB.x / 8e3)), "SIA"),
+        (replace(CAP, x=CAP.x / 100), "W-SIA"),
+        (replace(VALLEY, source="BedMachine (a file)"), "SIA"),
+        (CAP, sia.Model("W-SIAStokes", epsilon=0.5)),
+    ],
+)
+def test_the_name_of_a_papers_case_spares_nothing_else(line, model):
+    with pytest.warns(sia.PhysicsWarning, match="badly off"):
+        sia.velocity(line, model)
+
+
+def test_a_papers_case_is_checked_once_a_run_has_changed_it():
+    drifts = 40 + 30 * np.sin(2 * np.pi * SLAB.x / 8e3)
+    with pytest.warns(sia.PhysicsWarning, match="badly off on this flowline at t = 5 yr"):
+        sia.simulate(SLAB, "SIA", 5.0, 5.0, mass_balance=drifts)
 
 
 def test_a_glacier_that_grows_out_of_its_model():

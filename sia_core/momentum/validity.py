@@ -6,9 +6,9 @@ import numpy as np
 
 from ..errors import SiaError, warn_of_physics
 from ..geometry import Flowline, Geometry, Sheet
-from ..geometry.cases import is_papers_case
+from ..geometry.cases import is_slab_or_ice_cap
 from ..model import Model
-from ..support import Floats
+from ..support import Floats, constants
 from . import build_momentum
 
 BADLY_OFF = 0.25  # relative L2 error of the surface velocity
@@ -26,16 +26,13 @@ def check_model(geometry: Geometry, model: Model, surface: Floats, time: float =
     The error is measured, because the aspect ratio, the slope and the sliding do not predict it.
     On a sheet that would cost more than many steps, so it is not done.
     """
-    if isinstance(geometry, Sheet):
+    if isinstance(geometry, Sheet) or model.family == "W-Stokes" or model.viscosity:
         return False
-    if (
-        model.family == "W-Stokes"
-        or model.viscosity
-        or (is_papers_case(geometry) and not model.slides)
-    ):
-        return False
+    line = geometry.with_surface(surface)
+    if is_slab_or_ice_cap(line) and _has_papers_physics(model):
+        return False  # known to be shallow, so SIA need not wait for DOLFINx to start
     try:
-        u, stokes = _speeds(geometry, model, surface)
+        u, stokes = _speeds(line, model)
     except (SiaError, ImportError, OSError, RuntimeError, np.linalg.LinAlgError):
         return False  # SIA must still run where Stokes cannot be compiled or solved
     if speed_error(u, stokes) <= BADLY_OFF or abs(u - stokes).max() < _LEAST_GAP:
@@ -49,7 +46,14 @@ def check_model(geometry: Geometry, model: Model, surface: Floats, time: float =
     return True
 
 
-def _speeds(line: Flowline, model: Model, surface: Floats) -> list[Floats]:
+def _has_papers_physics(model: Model) -> bool:
+    if model.slides or model.has_own_physics or not model.has_uniform_rate_factor:
+        return False
+    papers = constants.RATE_FACTOR, constants.DENSITY, constants.SIA_REGULARISATION
+    return (model.rate_factor, model.density, model.epsilon) == papers
+
+
+def _speeds(line: Flowline, model: Model) -> list[Floats]:
     """The surface velocities of the model and of W-Stokes, on a coarse copy of the line."""
     kept = np.linspace(0, line.nx, min(line.nx, _MOST_CELLS) + 1).round().astype(int)
     width, beta = (None if v is None else v[kept] for v in (line.width, model.friction_at(line.x)))
@@ -59,7 +63,7 @@ def _speeds(line: Flowline, model: Model, surface: Floats) -> list[Floats]:
         (replace(model, label=model.family), min(line.ny, _MOST_LAYERS)),
         (replace(model, label="W-Stokes", slope="projected", pressure="gradient"), _STOKES_LAYERS),
     ):
-        heights = line.x[kept], line.bed[kept], surface[kept]
+        heights = line.x[kept], line.bed[kept], line.surface[kept]
         coarse = Flowline(*heights, layers, line.periodic, line.tilt_degrees, width=width)
         speeds.append(build_momentum(coarse, one).solve_unloaded(coarse.surface).u)
     return speeds
