@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass, fields
+from dataclasses import KW_ONLY, InitVar, dataclass, fields
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -30,11 +30,8 @@ OWN_PHYSICS = ("viscosity", "drag", "extra_term")
 AlongLine = ArrayLike | Callable[[Floats], ArrayLike]
 
 
-class _DefaultFloor(float):
-    """A thickness floor that the user did not choose."""
-
-
-_UNSET_FLOOR = _DefaultFloor(constants.MIN_THICKNESS)
+class _Default(float):
+    """A number that a model chose for itself. Each is an object of its own, which `is` can find."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +41,7 @@ class Model:
     Args:
         label: SIA, W-SIA, W-SIAStokes or W-Stokes, then "-FSSA" (weak forms only) and "-UV".
         theta: weight of the FSSA term. It acts only when the label has "-FSSA". By default 1; at
-            second order 3 unless the viscosity is Glen's, since the SIA viscosity needs 9/4.
+            second order 3, unless the viscosity is Glen's.
         scheme: "paper" (semi-implicit, centred) or "conservative" (keeps the volume).
         order: of the time stepping: 1, or 2 in the conservative scheme.
         ends: "closed" (a divide), "open" (a cut through ice that goes on; conservative scheme
@@ -82,12 +79,13 @@ class Model:
     slope: str = "projected"
     pressure: str = "gradient"
     damping: float = 1.0
-    min_thickness: float = _UNSET_FLOOR
+    min_thickness: float = None  # type: ignore[assignment]
     viscosity: Callable[[Ice], Any] | None = None
     drag: Callable[[Ice], Any] | None = None
     extra_term: Callable[[Ice, Any], Any] | None = None
+    _defaults: InitVar[dict[str, float] | None] = None  # passed on by dataclasses.replace alone
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, _defaults: dict[str, float] | None) -> None:
         if self.label in ("SIA-FSSA", "SIA-FSSA-UV"):
             raise InputError("FSSA needs a weak form, which SIA lacks. Use 'W-SIA-FSSA'.")
         validate.choice("model", self.label, LABELS)
@@ -95,18 +93,12 @@ class Model:
         validate.choice("pressure", self.pressure, ("gradient", "by-parts"))
         self._check_scheme()
         self._check_physics()
-        if self.theta is None:
-            glen = self.family == "W-Stokes" and self.viscosity is None
-            vars(self)["theta"] = 1.0 if self.order == 1 or glen else 3.0
-        numbers = ["theta", "damping", "friction_exponent", "density", "epsilon"]
-        if self.min_thickness is _UNSET_FLOOR:
-            floor = constants.MIN_THICKNESS if self.scheme == "paper" else constants.THIN_FLOOR
-            vars(self)["min_thickness"] = _DefaultFloor(floor)
-        if not self.has_default_floor:
-            numbers.append("min_thickness")
+        self._choose_defaults(_defaults or {})
+        numbers = ["theta", "damping", "friction_exponent", "density", "epsilon", "min_thickness"]
         for name in numbers + ["rate_factor"] * self.has_uniform_rate_factor:
-            or_zero = name in ("theta", "damping")
-            vars(self)[name] = validate.positive(name, getattr(self, name), or_zero=or_zero)
+            if name not in vars(self)["_defaults"]:
+                or_zero = name in ("theta", "damping")
+                vars(self)[name] = validate.positive(name, getattr(self, name), or_zero=or_zero)
         if self.has_uniform_rate_factor:
             self.rate_factor_at(np.zeros(1))
         if self.slope == "mean" and self.family == "W-Stokes":
@@ -118,6 +110,21 @@ class Model:
             raise InputError(f"pressure= is a choice of W-SIA, not of {self.family}. Drop it.")
         if self.pressure == "by-parts" and self.scheme != "paper":
             raise InputError("pressure='by-parts' only reproduces the paper. Use scheme='paper'.")
+
+    def _choose_defaults(self, inherited: dict[str, float]) -> None:
+        """Choose theta and the floor, unless the user did.
+
+        `dataclasses.replace` hands on what the first model chose, which may not suit this one.
+        """
+        glen = self.family == "W-Stokes" and self.viscosity is None
+        theta = 1.0 if self.order == 1 or glen else 3.0
+        floor = constants.MIN_THICKNESS if self.scheme == "paper" else constants.THIN_FLOOR
+        chosen = {
+            name: _Default(value)
+            for name, value in (("theta", theta), ("min_thickness", floor))
+            if getattr(self, name) is None or getattr(self, name) is inherited.get(name)
+        }
+        vars(self).update(chosen, _defaults=chosen)
 
     def _check_scheme(self) -> None:
         validate.choice("scheme", self.scheme, ("paper", "conservative"))
@@ -164,7 +171,7 @@ class Model:
 
     @property
     def has_default_floor(self) -> bool:
-        return isinstance(self.min_thickness, _DefaultFloor)
+        return isinstance(self.min_thickness, _Default)
 
     @property
     def has_own_physics(self) -> bool:

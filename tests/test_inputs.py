@@ -1,5 +1,7 @@
+import pickle
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -58,6 +60,33 @@ def test_a_flowline_keeps_its_own_copy():
     line = sia.Flowline(X, 0 * X, surface)
     surface[0] = -5
     assert line.surface[0] == 1
+
+
+SECOND_ORDER = {"scheme": "conservative", "order": 2}
+
+
+@pytest.mark.parametrize(
+    ("first", "changes", "theta", "floor"),
+    [
+        ({}, SECOND_ORDER, 3, 0.01),
+        (SECOND_ORDER, {"scheme": "paper", "order": 1}, 1, 10),
+        (SECOND_ORDER, {"label": "W-Stokes-FSSA"}, 1, 0.01),
+        ({"theta": 1.0, "min_thickness": 10.0}, SECOND_ORDER, 1, 10),
+        ({}, SECOND_ORDER | {"theta": 1.0, "min_thickness": 10.0}, 1, 10),
+        ({"theta": 2}, SECOND_ORDER, 2, 0.01),
+    ],
+)
+def test_a_replaced_model_keeps_what_was_chosen_and_no_old_default(first, changes, theta, floor):
+    model = sia.Model("W-SIAStokes-FSSA", **first)
+    for copy in (model, pickle.loads(pickle.dumps(model)), replace(model, damping=0)):
+        changed = replace(copy, **changes)
+        assert (changed.theta, changed.min_thickness) == (theta, floor)
+
+
+def test_another_models_default_counts_as_a_choice_when_it_is_passed():
+    plain = sia.Model("W-SIAStokes-FSSA")
+    model = sia.Model(plain.label, plain.theta, min_thickness=plain.min_thickness, **SECOND_ORDER)
+    assert (model.theta, model.min_thickness, model.has_default_floor) == (1, 10, False)
 
 
 def test_only_the_weak_forms_load_dolfinx():
