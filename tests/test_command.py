@@ -113,6 +113,31 @@ def test_notebooks_are_stored_clean_with_one_parameters_cell(path):
     assert not any(cell.get("outputs") for cell in cells)
     assert {"preset", "output"} <= set(reproduce.defaults(path))
     assert not parameters.changed(reproduce.defaults(path))
+    switches = {name for name, value in reproduce.defaults(path).items() if value is False}
+    assert switches <= parameters.SWITCHES
+
+
+@pytest.mark.parametrize(
+    ("text", "meaning"),
+    [("false", False), ("FALSE", False), ("no", False), ("off", False), ("true", True)],
+)
+def test_a_switch_that_papermill_passes_as_text_means_what_it_says(text, meaning):
+    cells = ["preset = output = None\noverwrite = plot = False", "# Parameters\nplot = 'x'", ""]
+    namespace = {"_ih": cells, "overwrite": text, "plot": text}
+    given = parameters.settle(namespace)
+    assert namespace["overwrite"] is namespace["plot"] is meaning
+    assert bool(parameters.changed(given)) is meaning
+
+
+def test_overwrite_false_spares_the_first_run(tmp_path):
+    (path,) = reproduce.choose(["your_flowline"])
+    (first := tmp_path / "your_flowline_1.nc").write_bytes(b"the first run")
+    words = ["-p", "output", tmp_path, "-p", "nx", "12", "-p", "end", "1", "-p", "overwrite"]
+    launcher = [sys.executable, "-m", "papermill"]
+    done = sia(path, tmp_path / "out.ipynb", *words, "false", launcher=launcher)
+    assert done.returncode == 0, done.stderr[-3000:]
+    assert first.read_bytes() == b"the first run"
+    assert (tmp_path / "your_flowline_2.nc").exists()
 
 
 @pytest.mark.parametrize(
@@ -122,6 +147,7 @@ def test_notebooks_are_stored_clean_with_one_parameters_cell(path):
         (["ice_cap", "-p", "mesh", "40"], "Did you mean 'meshes'"),
         (["--preset", "paper", "-p", "source", "synthetic"], "needs BedMachine data"),
         (["-p", "reading", "closer"], "Did you mean 'closest'"),
+        (["11", "-p", "overwrite", "flase"], "overwrite must be True or False"),
         (["-p", "source", "typo.nc"], "no BedMachine file at typo.nc"),
     ],
 )

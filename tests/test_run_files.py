@@ -237,3 +237,11 @@ def test_a_run_resumes_with_its_own_floor_unless_another_is_asked_for(tmp_path):
     assert [run(2.0, min_thickness=7), run(4.0)] == [7, 7]
     with pytest.raises(sia.InputError, match="another min_thickness"):
         run(6.0, min_thickness=0.01)
+
+
+@pytest.mark.parametrize("switch", ["overwrite", "resume"])
+def test_a_switch_given_as_the_text_false_is_off(tmp_path, switch):
+    (path := tmp_path / "run.nc").write_bytes(b"earlier")
+    with pytest.raises(sia.InputError, match="exists"):
+        sia.simulate(sia.slab(8), "SIA", 1.0, 1.0, output=path, **{switch: "false"})
+    assert path.read_bytes() == b"earlier"

@@ -78,7 +78,7 @@ def _with_fields(
 
 def write_vtk(flow: xr.Dataset, path: str | PathLike[str], *, overwrite: bool = False) -> Path:
     """Save a `velocity` result as .vtu or .vtk."""
-    path = Path(path).expanduser()
+    path, overwrite = Path(path).expanduser(), validate.switch("overwrite", overwrite)
     if path.suffix not in (".vtu", ".vtk"):
         raise InputError(f"{path.name} must end in .vtu or .vtk.")
     grid = to_pyvista(flow)

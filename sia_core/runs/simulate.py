@@ -79,6 +79,7 @@ def simulate(
     relative = DEFAULT_RELATIVE_TOLERANCE if tolerance is None else None
     step, tolerance, max_dt = _check_step(dt, tolerance, max_dt)
     stops = _check_times(times, end)
+    resume, overwrite = validate.switch("resume", resume), validate.switch("overwrite", overwrite)
     path = None if output is None else Path(output).expanduser()
     if path is None and resume:
         raise InputError("resume=True needs output=, the file to continue.")

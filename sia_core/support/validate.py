@@ -11,6 +11,9 @@ import numpy as np
 from ..errors import InputError
 from . import Floats
 
+_YES = ("true", "t", "yes", "y", "on", "1")
+_NO = ("false", "f", "no", "n", "off", "0", "none", "")
+
 
 def finite(name: str, value: Any) -> float:
     if isinstance(value, np.ndarray) or hasattr(value, "dims"):
@@ -32,6 +35,16 @@ def count(name: str, value: Any, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
     return int(value)
+
+
+def switch(name: str, value: Any) -> bool:
+    """Text counts by what it says. Python itself would take "false" as true."""
+    if not isinstance(value, str):
+        return bool(value)
+    word = value.strip().lower()
+    if word not in _YES + _NO:
+        raise InputError(f"{name} must be True or False, not {value!r}.")
+    return word in _YES
 
 
 def choice(name: str, value: Any, options: Iterable[str]) -> str:

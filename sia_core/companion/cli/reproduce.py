@@ -62,6 +62,8 @@ def prepare(
     for name in given:
         validate.choice("parameter", name, options)
     validate.choice("reading", given.get("reading", DEFAULT.name), READINGS)
+    for own in declared.values():
+        given = given | parameters.switches(given, own)
     if output is None:
         changes = sorted({n for own in declared.values() for n in parameters.changed(own | given)})
         output = parameters.default_output(preset, changes)
@@ -129,6 +131,7 @@ def execute_here(path: Path, values: dict[str, Any], tag: str | None = None) -> 
     With a `tag`, only the parameters and the cells that carry it are run.
     """
     namespace: dict[str, Any] = {"__name__": "notebook"}
+    values = values | parameters.switches(values, defaults(path))
     cells = parameterize_notebook(load_notebook_node(str(path)), values).cells
     for index, cell in enumerate(cells):
         wanted = tag is None or {tag, "parameters", "injected-parameters"} & {*cell.metadata.tags}

@@ -10,6 +10,7 @@ from ...model import Model, as_model
 from ...support import validate
 
 COMMON = {"preset", "output"}
+SWITCHES = {"overwrite"}  # the parameters of our notebooks that are True or False
 _INJECTED = "# Parameters\n"  # how papermill starts its cell
 
 
@@ -19,6 +20,16 @@ def from_text(text: str) -> Any:
         return ast.literal_eval(text)
     except (ValueError, SyntaxError, TypeError):
         return text
+
+
+def switches(values: Mapping[str, Any], declared: Mapping[str, Any]) -> dict[str, bool]:
+    """True or False for each switch that was given as text, such as "false" or "no".
+
+    In a user's notebook, any parameter that is `declared` as True or False is a switch too.
+    """
+    names = SWITCHES | {name for name, default in declared.items() if isinstance(default, bool)}
+    texts = {name for name in names if isinstance(values.get(name), str)}
+    return {name: validate.switch(name, values[name]) for name in texts}
 
 
 def assigned(source: str) -> dict[str, Any]:
@@ -90,8 +101,8 @@ def diversion(changes: Iterable[str], output: Path) -> str:
 def settle(namespace: dict[str, Any]) -> dict[str, Any]:
     """The parameters of the running notebook, found from the cells that it has executed.
 
-    Papermill injects any name, and passes lists and dictionaries as text. So a name that the
-    notebook does not declare is refused here, and such text is replaced by its value.
+    Papermill injects any name, and passes lists, dictionaries and "false" as text. So a name that
+    the notebook does not declare is refused here, and such text is replaced by its value.
     """
     declared: dict[str, Any] = {}
     for source in namespace.get("_ih", [])[:-1]:  # IPython's history, less the running cell
@@ -107,4 +118,5 @@ def settle(namespace: dict[str, Any]) -> dict[str, Any]:
                         namespace[name] = from_text(value)
         elif set(values) >= COMMON:
             declared = values
+    namespace |= switches(namespace, declared)
     return {name: namespace.get(name) for name in declared}
