@@ -49,7 +49,9 @@ class Watch:
             self._check_open_end(state, end)
         change = abs(state.surface - self._start.surface).max()
         thickest = self._scheme.greatest_thickness(self._start.surface)
-        if not self._model_is_off and change > _PILE * thickest:
+        # A surface that swings is no fair test of the model.
+        is_in_doubt = self._model_is_off or self._swings >= _SWINGS
+        if not is_in_doubt and change > _PILE * thickest:
             check_model(self._geometry, self._model, state.surface, state.time)
 
     def _check_floor(self, state: State) -> None:
