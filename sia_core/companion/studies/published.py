@@ -40,12 +40,15 @@ STEPS = {
     },
 }
 
+# The steps of the ice cap's long runs, in years. They are its largest stable ones at nx = 1000.
+LONG_STEPS = {"W-SIA-FSSA": (7.5,), "W-SIAStokes-FSSA": (58.2,)}
+
 # The largest stable step in years, by case, model and nx.
 LIMITS = {
     (case, model, ERROR_MESHES[case]): float(steps[0])
     for case, lists in STEPS.items()
     for model, steps in lists.items()
-} | {("ice cap", "W-SIA-FSSA", 1000): 7.5, ("ice cap", "W-SIAStokes-FSSA", 1000): 58.2}
+} | {("ice cap", model, 1000): step for model, (step,) in LONG_STEPS.items()}
 
 # The ice cap's 50 years are half of the error study's length, so the limits are at least that.
 LOWER_BOUNDS = {("ice cap", "W-SIA-FSSA", 400), ("ice cap", "W-SIAStokes-FSSA", 400)}
