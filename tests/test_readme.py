@@ -1,4 +1,5 @@
 import re
+import sys
 from pathlib import Path
 
 import pytest
@@ -42,6 +43,20 @@ def test_the_walk_through_names_functions_that_exist():
     for owner, name in names:
         body = re.search(rf"^class {owner}\b.*?(?=^\S)", sources, re.DOTALL | re.MULTILINE)
         assert hasattr(sia.forms, name) if owner == "forms" else f"def {name}(" in body[0], name
+
+
+def test_the_walk_through_names_every_file_that_a_step_enters():
+    sim, entered = sia.Simulation(sia.ice_cap(nx=80, ny=4), "W-SIAStokes-FSSA"), set()
+    sys.setprofile(lambda frame, *_: entered.add(Path(frame.f_code.co_filename)))
+    try:
+        sim.step(50.0)
+    finally:
+        sys.setprofile(None)
+    package = Path(sia.__file__).parent
+    ours = {path.relative_to(package).as_posix() for path in entered if package in path.parents}
+    page = (ROOT / "docs/one-step.md").read_text().partition("Other models and schemes")[0]
+    named = set(re.findall(r"(?:\(\.\./sia_core/|(?<!\[)`)([\w/]+\.py)", page))
+    assert ours == named - {"forms.py", "solver.py"}
 
 
 @pytest.mark.filterwarnings("error::sia_core.PhysicsWarning")

@@ -28,9 +28,10 @@ The ice cap's steps of 50 years are half of its error study's length, so they ar
 W-SIAStokes-FSSA the text also gives about 100 times the 1.6 years of W-SIAStokes, which is judged.
 An exponent is the energy fit. Where fewer than three meshes have an energy bound, the spectral fit
 stands in and earns "partly" at best, except for W-Stokes, which has no energy search.
-A claim is checked on each case that it covers, and a claim on steps under both criteria, with an
-unbounded limit counted as the end of its search. Accuracy is compared on the runs that the figures
-show, at each model's shortest step. One model gives more accuracy per second than another if, for
+A claim is checked on each case that it covers, and a claim on steps under both criteria. Where no
+step failed, the longest step that was tried stands for the limit.
+Accuracy is compared on the runs that the figures show, at each model's shortest step.
+One model gives more accuracy per second than another if, for
 at least half of the other's runs, it has a run that is both faster and closer. A sawtooth is
 visible above 1 m RMS. On the ice cap, longer ripples count too, if the median height in figure 6's
 strip is above 1 m.
