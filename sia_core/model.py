@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import KW_ONLY, InitVar, dataclass, fields
+from dataclasses import KW_ONLY, InitVar, dataclass, field, fields
+from functools import wraps
+from itertools import dropwhile
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -30,10 +32,26 @@ OWN_PHYSICS = ("viscosity", "drag", "extra_term")
 AlongLine = ArrayLike | Callable[[Floats], ArrayLike]
 
 
-class _Default(float):
-    """A number that a model chose for itself. Each is an object of its own, which `is` can find."""
+def _replace_drops_defaults[T: type](cls: T) -> T:
+    """Keep `dataclasses.replace` from copying the fields that a model lists in `_defaults`.
+
+    A default may not suit the new model. `replace` passes the caller's changes first, and then the
+    copied fields in their order. So all that follow the first field, `_defaults`, are copies.
+    """
+    init = vars(cls)["__init__"]
+
+    @wraps(init)
+    def __init__(self: Any, *args: Any, **given: Any) -> None:
+        for name in list(dropwhile(lambda name: name != "_defaults", given)):
+            if name in given["_defaults"]:
+                del given[name]
+        init(self, *args, **given)
+
+    cls.__init__ = __init__  # type: ignore[misc]
+    return cls
 
 
+@_replace_drops_defaults
 @dataclass(frozen=True, eq=False)
 class Model:
     """An ice-flow model and the scheme that moves its surface.
@@ -65,6 +83,7 @@ class Model:
         extra_term: f(ice, v) for a form that is added to the momentum residual.
     """
 
+    _defaults: InitVar[tuple[str, ...]] = field(default=(), kw_only=True)
     label: str
     theta: float = None  # type: ignore[assignment]  # settled in __post_init__
     _: KW_ONLY
@@ -83,9 +102,8 @@ class Model:
     viscosity: Callable[[Ice], Any] | None = None
     drag: Callable[[Ice], Any] | None = None
     extra_term: Callable[[Ice, Any], Any] | None = None
-    _defaults: InitVar[dict[str, float] | None] = None  # passed on by dataclasses.replace alone
 
-    def __post_init__(self, _defaults: dict[str, float] | None) -> None:
+    def __post_init__(self, _defaults: tuple[str, ...]) -> None:
         if self.label in ("SIA-FSSA", "SIA-FSSA-UV"):
             raise InputError("FSSA needs a weak form, which SIA lacks. Use 'W-SIA-FSSA'.")
         validate.choice("model", self.label, LABELS)
@@ -93,12 +111,11 @@ class Model:
         validate.choice("pressure", self.pressure, ("gradient", "by-parts"))
         self._check_scheme()
         self._check_physics()
-        self._choose_defaults(_defaults or {})
+        self._choose_defaults()
         numbers = ["theta", "damping", "friction_exponent", "density", "epsilon", "min_thickness"]
         for name in numbers + ["rate_factor"] * self.has_uniform_rate_factor:
-            if name not in vars(self)["_defaults"]:
-                or_zero = name in ("theta", "damping")
-                vars(self)[name] = validate.positive(name, getattr(self, name), or_zero=or_zero)
+            or_zero = name in ("theta", "damping")
+            vars(self)[name] = validate.positive(name, getattr(self, name), or_zero=or_zero)
         if self.has_uniform_rate_factor:
             self.rate_factor_at(np.zeros(1))
         if self.slope == "mean" and self.family == "W-Stokes":
@@ -111,20 +128,16 @@ class Model:
         if self.pressure == "by-parts" and self.scheme != "paper":
             raise InputError("pressure='by-parts' only reproduces the paper. Use scheme='paper'.")
 
-    def _choose_defaults(self, inherited: dict[str, float]) -> None:
-        """Choose theta and the floor, unless the user did.
-
-        `dataclasses.replace` hands on what the first model chose, which may not suit this one.
-        """
+    def _choose_defaults(self) -> None:
+        """Choose theta and the floor, unless the user did."""
         glen = self.family == "W-Stokes" and self.viscosity is None
-        theta = 1.0 if self.order == 1 or glen else 3.0
-        floor = constants.MIN_THICKNESS if self.scheme == "paper" else constants.THIN_FLOOR
-        chosen = {
-            name: _Default(value)
-            for name, value in (("theta", theta), ("min_thickness", floor))
-            if getattr(self, name) is None or getattr(self, name) is inherited.get(name)
+        paper = self.scheme == "paper"
+        defaults = {
+            "theta": 1.0 if self.order == 1 or glen else 3.0,
+            "min_thickness": constants.MIN_THICKNESS if paper else constants.THIN_FLOOR,
         }
-        vars(self).update(chosen, _defaults=chosen)
+        chosen = {name: value for name, value in defaults.items() if getattr(self, name) is None}
+        vars(self).update(chosen, _defaults=tuple(chosen))
 
     def _check_scheme(self) -> None:
         validate.choice("scheme", self.scheme, ("paper", "conservative"))
@@ -171,7 +184,7 @@ class Model:
 
     @property
     def has_default_floor(self) -> bool:
-        return isinstance(self.min_thickness, _Default)
+        return "min_thickness" in vars(self)["_defaults"]
 
     @property
     def has_own_physics(self) -> bool:
@@ -266,7 +279,7 @@ class Model:
     def describe(self, x: Floats) -> dict[str, Any]:
         """Every choice as plain data. What varies along the line is evaluated at `x`."""
         beta, (left, right) = self.friction_at(x), self.end_kinds
-        described = {field.name: getattr(self, field.name) for field in fields(self)} | {
+        described = {one.name: getattr(self, one.name) for one in fields(self)} | {
             "ends": left if left == right else [left, right],
             "friction": None if beta is None else beta.tolist(),
             **{name: "own" for name in OWN_PHYSICS if getattr(self, name) is not None},
