@@ -1,6 +1,7 @@
 """A PhysicsWarning comes where an answer deserves doubt, and nowhere else."""
 
 import re
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 import sia_core as sia
 from sia_core.companion.studies import exact
 from sia_core.model import FAMILIES
+from sia_core.runs.watch import Swings
 
 pytestmark = pytest.mark.filterwarnings("error::sia_core.PhysicsWarning")
 
@@ -114,3 +116,62 @@ def test_a_step_that_is_too_long_is_not_hidden_by_the_limiter():
     sia.simulate(line, model, limit / 2, 60 * limit)
     with pytest.warns(sia.PhysicsWarning, match="too long"):
         sia.simulate(line, model, 2 * limit, 74 * limit)
+
+
+FSSA = "W-SIAStokes-FSSA"
+
+
+@pytest.mark.parametrize(
+    ("model", "remedy"),
+    [
+        (sia.Model(FSSA), "use theta=2 and scheme='conservative'."),
+        (conservative(FSSA, ends="pinned"), "use theta=2."),
+    ],
+)
+def test_a_run_that_swings_although_its_energy_falls(model, remedy):
+    line = sia.ice_cap(200, 2)
+    with pytest.warns(sia.PhysicsWarning, match=f"swings .* {remedy}$") as said:
+        run = sia.simulate(line, model, 200, 10_000)
+    assert len(said) == 1
+    assert (run.energy.diff("time") < 0).all()
+    smooth = sia.simulate(line, replace(model, theta=2), 200, 10_000)
+    assert run.surface[-1].max() > smooth.surface[-1].max() + 20  # the summit has stalled
+
+
+def test_a_sheet_that_swings_is_told_what_a_sheet_can_do():
+    x = np.linspace(0, 8e3, 9)
+    bumps = np.random.default_rng(0).normal(0, 1e-3, (8, 8))
+    sheet = sia.Sheet(x, x, 0, 1000 + np.pad(bumps, (0, 1), "wrap"), 1, True, 0.75)
+    limit = sia.largest_step(sheet, "SIA").dt
+    sia.simulate(sheet, "SIA", 0.9 * limit, 27 * limit)
+    with pytest.warns(sia.PhysicsWarning, match=f"swings .*{FSSA}.*theta=2.*flowline only"):
+        sia.simulate(sheet, "SIA", 1.1 * limit, 33 * limit)
+
+
+@pytest.mark.parametrize("scheme", ["paper", "conservative"])
+def test_seasons_are_no_swing(scheme):
+    def seasons(x, h, t):
+        return 3 * np.sin(2 * np.pi * t) + 0 * x
+
+    run = sia.simulate(CAP, sia.Model("SIA", scheme=scheme), 0.5, 20, mass_balance=seasons)
+    assert (np.diff(np.sign(run.volume.diff("time"))) != 0).all()
+
+
+@pytest.mark.parametrize(
+    ("height", "gain", "steps", "warns"),
+    [
+        (1.0, -1.1, 5, True),
+        (1.0, -1.1, 4, False),  # too few to tell
+        (1.0, -0.5, 12, False),  # dying out
+        (1.0, 1.1, 12, False),  # growing, but not swinging
+        (1e-4, -1.0, 12, False),  # noise
+    ],
+)
+def test_which_ripples_count_as_swings_when_a_run_ends(height, gain, steps, warns):
+    sim = sia.Simulation(CAP, "SIA")
+    swings, ripple = Swings(sim.scheme, sim.start), height * np.sin(CAP.x / 5e4)
+    with pytest.warns(sia.PhysicsWarning, match="swings") if warns else nullcontext():
+        for step in range(1, steps + 1):
+            surface = sim.surface + ripple * (gain**step - 1)
+            swings.after_step(replace(sim.start, time=float(step), surface=surface))
+        assert swings.after_run() == warns

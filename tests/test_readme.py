@@ -19,6 +19,7 @@ def snippets(page):
     return re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
 
 
+@pytest.mark.filterwarnings("error::sia_core.PhysicsWarning")
 @pytest.mark.parametrize("page", ["docs/api.md", "docs/one-step.md"])
 def test_the_manuals_examples_run_in_turn(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -28,6 +29,7 @@ def test_the_manuals_examples_run_in_turn(page, tmp_path, monkeypatch):
     assert names["sim"].time > 0
 
 
+@pytest.mark.filterwarnings("error::sia_core.PhysicsWarning")
 def test_the_sheets_example_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (snippet,) = snippets("docs/sheets.md")

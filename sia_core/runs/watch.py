@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 
 from ..errors import warn_of_physics
-from ..geometry import Flowline
+from ..geometry import Flowline, Geometry
+from ..model import Model
 from ..momentum.validity import check_model
 from ..support import Floats
 from ..surface.scheme import Scheme, State
 from .records import ice_thickness
 
-_PILE, _SWING = 0.05, 0.01  # of the greatest thickness
+_PILE = 0.05  # of the greatest thickness
 _THICK_CUT = 0.2  # of the greatest thickness
 # Beyond each of these four, we found cut glaciers that were over 10 % off the uncut ones.
 _ROUGH = 0.02  # of the thickness at the cut
@@ -19,7 +20,9 @@ _BEND = 0.1  # of the slope at the cut
 _GENTLE_SLOPE = 0.07
 _NEAR_SNOUT = 3.0  # in units of H / S, the distance over which a change at the cut is felt
 _FLOOR_SHARE = 0.05  # of the glacier's volume
-_SWINGS = 3  # in a row
+_SWINGS, _LAST_SWINGS = 8, 4  # steps in a row, at any time and at the end of the run
+# A swing below either of these is noise.
+_SHARE_OF_CHANGE, _SHARE_OF_THICKNESS = 1e-3, 1e-6
 
 
 class Watch:
@@ -31,16 +34,14 @@ class Watch:
         self._grid: Any = scheme.grid  # only a flowline has the ends and the fluxes that need it
         self._model_is_off = check_model(self._geometry, self._model, start.surface, start.time)
         self._piled = dict.fromkeys(self._model.ends_that_are("closed", self._geometry), 0.0)  # m
-        # The limiter keeps an unstable run from blowing up, so its swings are the only sign.
-        self._watches_step = fixed_step and self._model.scheme == "conservative"
-        self._rates: list[Floats] = []  # of the last three steps
-        self._swings = 0
+        # An automatic step shortens by itself when the surface starts to swing.
+        self._swings = Swings(scheme, start) if fixed_step else None
 
     def after_step(self, state: State) -> None:
         for end in list(self._piled):
             self._check_closed_end(state, end)
-        if self._watches_step:
-            self._check_swing(state)
+        if self._swings:
+            self._swings.after_step(state)
 
     def after_run(self, state: State) -> None:
         """Check the floor, the open ends, and the model again if the ice has changed much."""
@@ -50,7 +51,8 @@ class Watch:
         change = abs(state.surface - self._start.surface).max()
         thickest = self._scheme.greatest_thickness(self._start.surface)
         # A surface that swings is no fair test of the model.
-        is_in_doubt = self._model_is_off or self._swings >= _SWINGS
+        has_swung = self._swings is not None and self._swings.after_run()
+        is_in_doubt = self._model_is_off or has_swung
         if not is_in_doubt and change > _PILE * thickest:
             check_model(self._geometry, self._model, state.surface, state.time)
 
@@ -121,18 +123,71 @@ class Watch:
                 f"the snout, or let the ice leave with ends={tuple(ends)}."
             )
 
-    def _check_swing(self, state: State) -> None:
-        self._rates = [*self._rates[-2:], self._grid.convergence(state.flux)]
-        if len(self._rates) < 3:
+
+class Swings:
+    """Notices a surface that goes up in one step and down in the next, and warns once.
+
+    Such a run need not blow up, and its energy may go on falling, so the swings are the only sign.
+    A step swings if its rate of change differs from the last step's by more than their sum, in RMS.
+    """
+
+    def __init__(self, scheme: Scheme, start: State) -> None:
+        self._scheme, self._start, self._last = scheme, start, start
+        self._last_rate: Floats | None = None
+        self._heights: list[float] = []  # of the swings since the last step that did not swing
+        self._has_warned = False
+
+    def after_step(self, state: State) -> None:
+        if self._has_warned:
             return
-        before, now = state.dt * np.diff(self._rates, axis=0) / 2
-        swing = (np.minimum(abs(before), abs(now)) * (before * now < 0)).max()
-        is_large = swing > _SWING * self._scheme.greatest_thickness(state.surface)
-        self._swings = self._swings + 1 if is_large else 0
-        if self._swings == _SWINGS:
-            self._watches_step = False
+        # Not `state.rate`, which belongs to the last part of a step that was taken in halves.
+        rate = (state.surface - self._last.surface) / (state.time - self._last.time)
+        height = self._height(state, rate)
+        self._heights = [*self._heights[-_SWINGS:], height] if height else []
+        self._last, self._last_rate = state, rate
+        self._warn_if_lasting(_SWINGS)
+
+    def after_run(self) -> bool:
+        """Whether the run has swung. Fewer swings count here, since they spoil the last surface."""
+        self._warn_if_lasting(_LAST_SWINGS)
+        return self._has_warned
+
+    def _height(self, state: State, rate: Floats) -> float:
+        """The RMS height of this step's swing in metres, or zero if it has none that counts."""
+        grid = self._scheme.grid
+        if self._last_rate is None or grid.integral(rate * self._last_rate) >= 0:
+            return 0.0
+        jump = grid.rms(rate - self._last_rate)
+        if jump < 2 * grid.rms(state.mass_balance - self._last.mass_balance):
+            return 0.0  # the seasons or the weather did that
+        height = jump * (state.time - self._last.time) / 2
+        noise = max(
+            _SHARE_OF_CHANGE * grid.rms(state.surface - self._start.surface),
+            _SHARE_OF_THICKNESS * self._scheme.greatest_thickness(state.surface),
+        )
+        return height if height > noise else 0.0
+
+    def _warn_if_lasting(self, steps: int) -> None:
+        """Warn if the last so many steps all swung, and the swings are not dying out."""
+        heights, state = self._heights[-steps:], self._last
+        if not self._has_warned and len(heights) == steps and heights[-1] > heights[0] / 2:
+            self._has_warned, model = True, self._scheme.model
             warn_of_physics(
-                f"The surface swings up and down by {swing:.3g} m from step to step at t = "
-                f"{state.time:.4g} yr, so dt = {state.dt:g} yr is too long for "
-                f"{self._model.label}. Take a smaller dt or dt='auto', or a larger theta."
+                f"The surface swings up and down by {heights[-1]:.2g} m RMS from step to step at "
+                f"t = {state.time:.4g} yr, so the step is too long for {model.label}, and the "
+                f"result may be far off. {_remedy(model, self._scheme.geometry)}"
             )
+
+
+def _remedy(model: Model, geometry: Geometry) -> str:
+    """What would keep the long step, of the things that this run does not have yet."""
+    wanted = []
+    if not model.fssa_weight:
+        wanted.append(repr("W-Stokes-FSSA" if model.family == "W-Stokes" else "W-SIAStokes-FSSA"))
+    if model.theta < 2:
+        wanted.append("theta=2")
+    if model.scheme == "paper":
+        on_a_line = isinstance(geometry, Flowline)
+        wanted.append("scheme='conservative'" + " (on a flowline only)" * (not on_a_line))
+    other = f"use {' and '.join(wanted)}" if wanted else "raise theta"
+    return f"Take a smaller dt or dt='auto'. To keep long steps, {other}."
