@@ -24,6 +24,7 @@ include_patterns = [
     *("notebooks", "notebooks/README.md"),
     *("figures", "figures/paper", "figures/paper/**", "sia_core", "sia_core/**"),
 ]
+exclude_patterns = ["figures/paper/closest"]  # its pictures would pass for the default reading's
 
 nb_execution_mode, nb_render_markdown_format = "off", "myst"
 myst_enable_extensions, myst_heading_anchors = ["dollarmath"], 3
