@@ -124,6 +124,11 @@ def test_the_tour_runs_turns_and_slides(lab, page, tmp_path):
     assert problems.all_inner_texts() == []
 
 
+def test_the_index_opens_as_a_page(lab, page):
+    page.goto(lab("README.md"))
+    expect(page.get_by_role("link", name="01 A tour")).to_be_visible(timeout=2 * MINUTE)
+
+
 def test_pyvistas_own_viewer_turns(lab, page, tmp_path):
     notebook = nbformat.read(ROOT / "notebooks" / "01_tour.ipynb", as_version=4)
     flow = "import sia_core as sia\nflow = sia.velocity(sia.ice_cap(40, 4), 'SIA')"
