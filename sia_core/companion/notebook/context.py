@@ -1,6 +1,7 @@
 """One run of a notebook: its preset, its sweeps, and saving what it made."""
 
 import inspect
+import json
 import os
 import re
 import sys
@@ -14,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import PIL.Image
 from IPython.display import Image, Markdown, display
 from matplotlib.figure import Figure
 
@@ -33,6 +35,7 @@ from . import parameters
 
 PRESETS = ("quick", "paper")
 QUICK_LAYERS = 5
+_SETTINGS = "sia_core settings"  # the key of a PNG file's text
 _FILE_PARAMETERS = ("file", "surface_file", "source")
 
 
@@ -49,6 +52,13 @@ def show(figure: Figure) -> None:
 
 def _display(png: BytesIO, figure: Figure) -> None:
     display(Image(png.getvalue(), width=round(80 * figure.get_figwidth())))
+
+
+def _tell(message: str) -> None:
+    """Say it in the terminal too, where papermill and the `sia` command show no cell's output."""
+    say(verbatim(message))
+    if not is_interactive():
+        print(message, file=sys.__stderr__, flush=True)
 
 
 def verbatim(text: object) -> str:
@@ -83,9 +93,11 @@ class Notebook:
         self._sweeper, self._started = Sweeper(), time.perf_counter()
         self.experiments = Experiments(self._sweeper, self.reading)
         self._record: dict[str, dict[str, Any]] = {"parameters": {}, "data": {}, "tables": {}}
+        self._given: list[str] = []  # the parameters that the user set
         self._greenland: Path | str | None = None
         self.greenland_y = bedmachine.GREENLAND_Y
         self._written: dict[str, None] = {}  # an ordered set
+        self._has_told_of_replacing = False
         style.apply()
 
     def _set_output(self, changes: list[str]) -> None:
@@ -98,11 +110,7 @@ class Notebook:
         manifest.read_manifest(self._root)  # refuse an unreadable manifest before any work
         if chosen is None and default.name != self.preset:
             self._chosen_output = str(default)
-            message = parameters.diversion(changes, default)
-            say(verbatim(message))
-            if sys.stderr is not sys.__stderr__ and not is_interactive():
-                # Papermill shows no cell's output.
-                print(message, file=sys.__stderr__, flush=True)
+            _tell(parameters.diversion(changes, default))
 
     def pick(self, name: str, given: Any, *, paper: Any, quick: Any = None) -> Any:
         """The parameter as given, or else the preset's value. `quick` defaults to the paper's."""
@@ -110,6 +118,7 @@ class Notebook:
         if given is not None:
             value = parameters.checked(name, given, like=value)
             self._set_output([name])
+            self._given.append(name)
         self._record["parameters"][name] = parameters.plain(value)
         return value
 
@@ -193,13 +202,34 @@ class Notebook:
             hindsight = "This reading makes three choices after seeing the paper's numbers."
         style.footnote(figure, [str(figure.get_label()), hindsight, credit, quick])
         png, pdf = BytesIO(), BytesIO()
-        figure.savefig(png, format="png")
+        self._tell_of_replacing(self.path(f"{name}.png"))
+        figure.savefig(png, format="png", metadata={_SETTINGS: json.dumps(self._settings())})
         figure.set_layout_engine("none")  # the layout is the slow part, and is done
         figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
         for suffix, content in ((".png", png), (".pdf", pdf)):
             with atomically(self.path(name + suffix)) as draft:
                 draft.write_bytes(content.getvalue())
         _display(png, figure)
+
+    def _settings(self) -> dict[str, Any]:
+        """What this run's results depend on. Each picture carries a copy."""
+        data = {"Greenland": self.data_label} if self.data_label else {}
+        return {"preset": self.preset, **self._record["parameters"], **data}
+
+    def _tell_of_replacing(self, picture: Path) -> None:
+        try:
+            with PIL.Image.open(picture) as earlier:
+                differences = parameters.differences(
+                    self._settings(), json.loads(earlier.info[_SETTINGS])
+                )
+        except (OSError, KeyError, ValueError):
+            return  # no such picture, or none that says how it was made
+        if differences and not self._has_told_of_replacing:
+            self._has_told_of_replacing = True
+            _tell(
+                f"{self.name} replaces its results in {self.output}, which were made with "
+                f"{', '.join(differences.values())}. To keep both, give each run its own output."
+            )
 
     def read_tables(
         self, names: Sequence[str], optional: Sequence[str] = ()
@@ -222,20 +252,32 @@ class Notebook:
     def conclude(self, finding: Callable[..., str], *names: str) -> None:
         """Say what `finding` makes of the tables that this run saved under `names`.
 
-        Coarse meshes can tell another story, so a quick run also quotes the committed tables.
+        Other parameters can tell another story. If they do, this quotes the committed tables too.
         """
         ours = finding(*(tables.read_table(self.output / f"{name}.csv") for name in names))
         say(ours)
-        if self.preset == "quick":
-            with committed.results() as folder:
-                paths = [folder / f"{self._prefix}{name}.csv" for name in names]
-                theirs = (
-                    finding(*map(tables.read_table, paths))
-                    if all(map(Path.exists, paths))
-                    else ours
-                )
-            if theirs != ours:
-                say(f"**The committed run, on the paper's own meshes, differs.** {theirs}")
+        if self.preset == "paper" and not self._given:
+            return
+        with committed.results() as folder:
+            paths = [folder / f"{self._prefix}{name}.csv" for name in names]
+            entry = manifest.read_manifest(folder)["notebooks"].get(self._prefix + self.name)
+            if not entry or not all(map(Path.exists, paths)):
+                return
+            theirs = finding(*map(tables.read_table, paths))
+        if theirs != ours:
+            why = verbatim(self._why_it_differs(entry["parameters"]))
+            say(f"**The committed run differs.** {theirs}\n\n{why}")
+
+    def _why_it_differs(self, committed_parameters: dict[str, Any]) -> str:
+        differences = parameters.differences(self._record["parameters"], committed_parameters)
+        given = [text for name, text in differences.items() if name in self._given]
+        preset = [name for name in differences if name not in self._given]
+        sentences = [
+            f"It has {', '.join(given)}." * bool(given),
+            f"The {self.preset} preset has other values of {', '.join(preset)}." * bool(preset),
+            f"Here Greenland is a {bedmachine.STAND_IN}." * (self._greenland == "synthetic"),
+        ]
+        return " ".join(filter(None, sentences))
 
     def finish(self) -> None:
         """Stop the workers, enter this run in the manifest, and say where its files are."""

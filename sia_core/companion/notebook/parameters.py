@@ -1,6 +1,7 @@
 """A notebook's parameters, and the folder that a run with them writes to."""
 
 import ast
+import json
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -84,6 +85,16 @@ def plain(value: Any) -> Any:
     if isinstance(value, list):
         return [plain(item) for item in value]
     return repr(value) if isinstance(value, Model) else value
+
+
+def differences(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> dict[str, str]:
+    """A phrase for each parameter that an earlier run stored with another value than ours."""
+    ours = json.loads(json.dumps(ours))  # as stored, with lists for tuples
+    return {
+        name: f"{name} = {theirs[name]} (here {value})"
+        for name, value in ours.items()
+        if theirs.get(name, value) != value
+    }
 
 
 def default_output(preset: str, changes: Iterable[str]) -> Path:

@@ -1,4 +1,4 @@
-"""The words on a figure: a legend's account of a run, and a caption that explains its terms."""
+"""The words on a figure: a legend's account of a run, and the caption below it."""
 
 import re
 
@@ -10,27 +10,14 @@ from ..results.tables import ABOVE_LIMIT, BLEW_UP, GAINED_ENERGY
 from ..studies import published
 from ..studies.plans import OURS, PAPERS, RULE
 
-# A pattern in the figure's text, and the sentence that explains it.
-GLOSSARY = {
-    r"SIA": "SIA is the shallow ice approximation.",
-    r"W-SIA\b": "W-SIA is its weak form.",
-    r"W-SIAStokes": "W-SIAStokes is the Stokes equations with SIA's viscosity.",
-    r"W-Stokes": "W-Stokes is the full Stokes equations.",
-    r"FSSA": "FSSA is the free-surface stabilisation algorithm, and θ its weight, 1 unless given.",
-    r"UV": "UV is upwind viscosity, which damps the surface.",
-    r"Δx": "Δx is the horizontal mesh size.",
-    r"Δy": "Δy is the vertical mesh size.",
-    r"Δt\*": "Δt* is the longest time step at which the energy, ∫h² dx, never grows up to a time "
-    "called the horizon. Dotted guides show the slopes 0, 1 and 2.",
-    r"Δt = ": "Δt is the time step.",
+# A pattern in a figure's text, and the sentence that explains that mark. The terms that all
+# figures share are explained once, on the page that shows them.
+MARKS = {
+    r"Δt\*": "Dotted guides show the slopes 0, 1 and 2.",
     r"horizon cut short": "A horizon is cut short where it would take too many steps.",
     r"no limit": "Where no limit is found, every step up to the line passed.",
     r"no stable step": "No stable step means that the energy grew at every step tried.",
-    r"(?i)spectral": "The spectral limit is the step at which a ripple starts to grow.",
-    r"\(ours\)": "Ours is a step within that limit.",
-    r"sawtooth": "A sawtooth is a zigzag from one mesh point to the next.",
-    r"RMS": "RMS is the root mean square.",
-    r"blew up": "A run that blew up was stopped.",
+    r"\(ours\)": "Ours is a step within the spectral limit.",
     r"gained energy": "A run that gained energy did so at every step tried.",
 }
 
@@ -75,6 +62,6 @@ def diagnosis(run: pd.Series) -> str:
 def add_caption(figure: Figure, *lead: str) -> Figure:
     """Keep the caption as the figure's label, for `Notebook.save_figure` to print."""
     shown = " ".join(text.get_text() for text in figure.findobj(Text))
-    terms = (sentence for pattern, sentence in GLOSSARY.items() if re.search(pattern, shown))
+    terms = (sentence for pattern, sentence in MARKS.items() if re.search(pattern, shown))
     figure.set_label(" ".join([*lead, *terms]))
     return figure
