@@ -1,21 +1,26 @@
 """The paper's eleven figures: the command, the notebooks' parameters, and the committed results."""
 
+import html
 import re
+from pathlib import Path
+from urllib.parse import unquote
 
 import nbformat
+import numpy as np
 import pandas as pd
 import pytest
 from tiny import TINY
 
 import sia_core as sia
 from sia_core.companion.cli import gallery, main, reproduce
-from sia_core.companion.notebook import Notebook, parameters
+from sia_core.companion.notebook import Notebook, context, parameters
 from sia_core.companion.plots import labels, paper, style
 from sia_core.companion.results import tables
 from sia_core.companion.results.committed import WORKING_COPY
 from sia_core.companion.results.manifest import read_manifest
 from sia_core.companion.studies import published
 from sia_core.companion.studies.readings import GREENLAND_ROW, LONG_HORIZON
+from sia_core.io.bedmachine import greenland_file
 
 NAMES = [name for figures in gallery.FIGURES.values() for name in figures]
 
@@ -39,11 +44,17 @@ def test_the_command_draws_the_eleven_figures_and_names_their_page(
     assert main(["gallery"]) == 0
     assert capsys.readouterr().out.split()[:2] == ["Open", "figures/quick/gallery.html"]
     folder = tmp_path / "figures" / "quick"
-    pictures = re.findall(r'<img src="(.*?)"', (folder / "gallery.html").read_text())
+    page = (folder / "gallery.html").read_text()
+    pictures = re.findall(r'<a href="gallery/(.*?)"><img src="gallery/\1"', page)
     assert [int(name[3:5]) for name in pictures] == list(range(1, 12))
     assert {path.stem for path in folder.iterdir()} == {*NAMES, "gallery"}
     for name in pictures:
         assert (folder / name).read_bytes() == (quick / name).read_bytes(), name
+        (folder / name).write_bytes(b"from a later run")
+        assert (folder / "gallery" / name).read_bytes() == (quick / name).read_bytes()
+    notebooks = re.findall(r'Notebook: <a href="(.*?)"', page)
+    assert [(folder / unquote(link)).is_file() for link in notebooks] == [True] * 11
+    assert ("make data" in page) == (greenland_file() is None)
 
 
 @pytest.mark.xdist_group("quick")
@@ -54,7 +65,44 @@ def test_every_quick_curve_has_three_meshes(quick):
 
 
 def test_a_users_value_stays_text_on_the_page():
-    assert "<script>" not in gallery._page("quick", {"source": "<script>.nc"})
+    assert "<script>" not in gallery._page("quick", {"source": "<script>.nc"}, Path(), False)
+
+
+def test_the_page_names_a_stand_in_and_how_to_replace_it():
+    assert re.search("stand-in.*make data", gallery._page("quick", {}, Path(), True))
+
+
+def draw(folder, **given):
+    notebook = Notebook("04_ice_cap", "quick", str(folder))
+    notebook.pick("theta", given.get("theta"), paper=1.0)
+    notebook.pick("meshes", None, quick=(100, 200), paper=published.MESHES["ice cap"])
+    notebook.save(NAMES[4], style.panels("", 1, 1)[0], committed(NAMES[4])[:3], None)
+    return notebook
+
+
+def test_a_run_says_when_it_replaces_results_of_other_parameters(tmp_path, capfd):
+    for theta, said in ((None, []), (None, []), (2, ["theta = 1.0 (here 2.0)"]), (2, [])):
+        draw(tmp_path, theta=theta)
+        assert re.findall(r"replaces .* made with (.*)\. To keep", capfd.readouterr().err) == said
+
+
+def test_a_conclusion_that_differs_names_the_parameters(tmp_path, monkeypatch):
+    notebook, said = draw(tmp_path, theta=2), []
+    monkeypatch.setattr(context, "say", said.append)
+    notebook.conclude(lambda table: f"{len(table)} rows.", NAMES[4])
+    assert html.unescape(said[-1]).endswith(
+        "It has theta = 1.0 (here 2.0). The quick preset has other values of meshes."
+    )
+
+
+def test_a_cap_on_the_steps_cuts_the_horizon_short(tmp_path):
+    notebook = Notebook("test", "quick", str(tmp_path))
+    cases = notebook.experiments.setups("slab", sia.slab(20), ["SIA"])
+    whole, cut = (
+        notebook.experiments.capped({"SIA": n}).energy_limits(cases, 50) for n in (999, 20)
+    )
+    notebook.finish()
+    assert (whole.shortened[0], cut.shortened[0], cut.step_budget[0]) == (False, True, 20)
 
 
 @pytest.mark.slow
@@ -140,7 +188,7 @@ def test_no_committed_curve_is_a_failed_run():
     names = ["fig02_slab_runs", "fig03_slab_errors", "fig05_ice_cap_errors", "fig06_ice_cap_runs"]
     names += ["fig10_greenland_errors", "fig11_greenland_runs"]
     drawn = [committed(name).query("step_from == 'rule'") for name in names]
-    assert [runs.model.nunique() for runs in drawn] == [5, 5, 5, 2, 6, 4]
+    assert [runs.model.nunique() for runs in drawn] == [5, 5, 5, 2, 7, 4]
     assert not pd.concat(drawn).status.isin(["blew up", "gained energy"]).any()
 
 
@@ -149,9 +197,15 @@ def test_limits_without_a_bound_are_one_labelled_line_and_the_caption_explains_i
     for axes in figure.axes:
         (label,) = (text for text in axes.texts if text.get_text() == "no limit up to 10,000 yr")
         assert 10e3 < label.xy[0] < axes.get_xlim()[1]  # above the coarsest mesh
-    for term in ("W-SIAStokes", "FSSA", "UV", "no limit", "horizon"):
+        assert (
+            sum(line.get_linestyle() == "--" and len(line.get_xdata()) > 0 for line in axes.lines)
+            == 2
+        )
+        curves = [np.asarray(line.get_ydata(), dtype=float) for line in axes.lines]
+        assert not any((y == LONG_HORIZON).any() and (y < LONG_HORIZON).any() for y in curves)
+    for term in ("no limit", "horizon", "dashed"):
         assert term in figure.get_label()
-    assert "RMS" not in figure.get_label()
+    assert "shallow ice" not in figure.get_label()
 
 
 @pytest.mark.parametrize(("case", "credited"), [("slab", False), ("Greenland", True)])
@@ -161,3 +215,10 @@ def test_only_a_figure_of_greenland_names_its_data(tmp_path, case, credited):
     figure = labels.add_caption(style.panels("", 1, 1)[0])
     notebook.save("figure", figure, pd.DataFrame({"case": [case]}), None)
     assert any("GREENLAND" in text.get_text() for text in figure.texts) == credited
+
+
+@pytest.mark.parametrize("name", ["fig06_ice_cap_runs", "fig11_greenland_runs", "long_steps"])
+def test_a_committed_reference_is_far_better_than_the_runs_that_it_judges(name):
+    for _, runs in committed(name).groupby(["case", "scheme"]):
+        (drift,) = runs.error_of_change[runs.step_from == "check"]
+        assert drift < runs.query("model != 'W-Stokes-FSSA'").error_of_change.median() / 3

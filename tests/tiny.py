@@ -12,6 +12,8 @@ TINY = {
     "thetas": [1],
     "end": 4,
     "long_end": 200,
+    "slab_end": 4,
+    "long_reference_dt": 50,
     "long_budget": 20,
     "fssa_horizon": 200,
     "reference_dt": 2,

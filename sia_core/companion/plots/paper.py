@@ -1,7 +1,7 @@
 """The paper's figures: the panels, models and axes of its captions.
 
-Their runs follow `studies.step_rule`. The spectral limits, and what the paper's own steps do, are
-in the diagnostic figures of `scaling` and `surfaces`.
+Their runs follow `studies.step_rule`. What the paper's own steps do, and the spectral limits of
+the models without FSSA, are in the diagnostic figures of `scaling` and `surfaces`.
 """
 
 from collections.abc import Sequence
@@ -76,9 +76,22 @@ def limits_and_errors(title: str, limits: pd.DataFrame, runs: pd.DataFrame) -> F
     """Figures 3 and 5."""
     figure, ((left, right),) = style.panels(title, 1, 2, (_PANEL[0], 4.6))
     scaling.draw_panels([(left, limits[limits.criterion == "energy"], "Step limit against mesh")])
+    spectral = _draw_spectral(left, limits)
     _draw_errors(right, runs)
     style.legend(figure, 2, rename=_first_steps(runs))
-    return labels.add_caption(figure, *_rule(runs, _ERRORS))
+    return labels.add_caption(figure, *spectral, *_rule(runs, _ERRORS))
+
+
+def _draw_spectral(axes: Axes, limits: pd.DataFrame) -> list[str]:
+    """Dash the spectral limits of the models with FSSA. Returns the caption's sentence on them."""
+    rows = limits[(limits.criterion == "spectral") & (limits.theta > 0)].sort_values("dx_m")
+    for model, curve in rows.groupby("model"):
+        colour = style.colour(scaling.without_upwind(str(model)))
+        axes.plot(curve.dx_m, curve.limit_yr, "--", color=colour, lw=1.3)
+    if rows.empty:
+        return []
+    axes.plot([], [], "--", color=style.GUIDE, label="dashed: spectral limit with FSSA")
+    return ["Between a dashed line and the energy limit of its colour, ripples grow unseen."]
 
 
 def _draw_errors(axes: Axes, runs: pd.DataFrame) -> None:
@@ -105,9 +118,12 @@ def limits_with_and_without_upwind(title: str, limits: pd.DataFrame) -> Figure:
         (right, energy[upwind], "With upwind viscosity (UV)"),
     ]
     scaling.draw_panels(panels, name=scaling.without_upwind)
+    with_upwind = limits.model.str.endswith("-UV")
+    spectral = _draw_spectral(left, limits[~with_upwind])
+    _draw_spectral(right, limits[with_upwind])
     right.set_ylabel("")
     style.legend(figure, 3)
-    return labels.add_caption(figure)
+    return labels.add_caption(figure, *spectral)
 
 
 def errors(title: str, runs: pd.DataFrame) -> Figure:
@@ -130,15 +146,17 @@ def surfaces(
     layout = {"height_ratios": (2, 1.2) * rows, "sharex": True}
     figure, axes = style.panels(title, 2 * rows, columns, size, **layout)
     sections, strips = axes[::2].ravel(), axes[1::2].ravel()
-    references = [truth[-1] for truth in runs[runs.step_from == "reference"].surfaces]
+    reference_runs = [run for _, run in runs[runs.step_from == "reference"].iterrows()]
+    references = [run.surfaces[-1] for run in reference_runs]
     longest = _longest(runs)
     shown = [longest[as_model(model).label] for model in models]
     top = np.max([line.surface, *(run.surfaces[-1] for run in shown if run.status != BLEW_UP)])
     gaps = [run.surfaces[-1] - (references or [running_mean(run.surfaces[-1])])[0] for run in shown]
     for section, strip, run, gap in zip(sections, strips, shown, gaps, strict=False):
         _draw_section(section, line, run, top)
-        for truth in references:
-            section.plot(line.x / 1e3, truth, label="reference, W-Stokes", **_REFERENCE)
+        for truth in reference_runs:
+            label = f"reference, {_describe(truth)}"
+            section.plot(line.x / 1e3, truth.surfaces[-1], label=label, **_REFERENCE)
         strip.plot(line.x / 1e3, gap, color=style.colour(run.model), lw=0.7)
         _finish_strip(strip, max(abs(one).max() for one in gaps))
     for panel in axes.flat:
@@ -148,7 +166,8 @@ def surfaces(
     style.legend(figure)
     base = "the reference" if references else f"its running mean over {SMOOTHED_POINTS} points"
     strip_text = f"Each strip is the surface less {base}, on a scale logarithmic beyond 1 m."
-    return labels.add_caption(figure, strip_text, *_rule(runs))
+    share = "The percentage is its RMS over that of the reference's change." * bool(references)
+    return labels.add_caption(figure, f"{strip_text} {share}".strip(), *_rule(runs))
 
 
 def _draw_section(axes: Axes, line: Flowline, run: pd.Series, top: float) -> None:
@@ -158,6 +177,10 @@ def _draw_section(axes: Axes, line: Flowline, run: pd.Series, top: float) -> Non
     axes.plot(line.x / 1e3, h, color=style.colour(run.model), lw=1.2)
     peak = f"; peaks at {h.max():,.0f} m" * bool(h.max() > axes.get_ylim()[1])
     axes.set_title(_describe(run, "\n") + peak, size=9)
+    if np.isfinite(error := run.get("error_of_change", np.nan)):
+        share = f"{error:.0%}" if error >= 0.1 else f"{error:.1%}"
+        place: dict[str, Any] = {"transform": axes.transAxes, "ha": "center", "weight": "bold"}
+        axes.text(0.5, 0.42, f"off by {share.replace('%', ' %')} of the change", size=9, **place)
 
 
 def _finish_strip(axes: Axes, largest: float) -> None:

@@ -26,7 +26,7 @@ CRITERIA = {"energy": "Energy criterion (the paper's)", "spectral": "Spectral cr
 def draw_limit_curve(
     axes: Axes, curve: pd.DataFrame, x: str, label: str, look: dict[str, Any]
 ) -> None:
-    """One curve of limits. Where it has no bound, it rises to a line at the horizon."""
+    """One curve of limits. Where it has no bound, a line at the horizon stands in for it."""
     curve = curve.sort_values(x)
     axes.plot(curve[x], curve.limit_yr, label=label, **look)
     if len(cut := curve[curve.shortened]):
@@ -51,8 +51,6 @@ def _draw_horizon(axes: Axes, curve: pd.DataFrame, x: str, colour: str) -> None:
     ends = np.column_stack([stretches * [1 / _OVERHANG, _OVERHANG], stretches["min"] * np.nan])
     axes.plot(ends.ravel(), [horizon] * ends.size, color=colour, lw=2.5, gid=text, transform=lifted)
     axes.update_datalim([(end, horizon) for end in ends[:, :2].ravel()])
-    joined = curve.limit_yr.mask(free, horizon)
-    axes.plot(curve[x], joined, color=colour, lw=0.5, alpha=0.6, zorder=1)
     for older in [one for one in axes.texts if one.get_text() == text]:
         older.remove()
     stack = [line.get_xdata() for line in axes.lines if line.get_gid() == text]

@@ -51,6 +51,7 @@ __all__ = [
     "PROFILE_KEYS",
     "RUN_KEYS",
     "SETUP_KEYS",
+    "STEP_CAPS",
     "Experiments",
     "Run",
     "Setup",
@@ -113,11 +114,17 @@ class Experiments:
     It holds the sweeper, which has the workers and the cache, and the reading of the paper.
     """
 
-    def __init__(self, sweeper: Sweeper, reading: Reading = DEFAULT) -> None:
-        self._sweeper, self.reading = sweeper, reading
+    def __init__(
+        self, sweeper: Sweeper, reading: Reading = DEFAULT, step_caps: Mapping[str, int] = STEP_CAPS
+    ) -> None:
+        self._sweeper, self.reading, self._step_caps = sweeper, reading, step_caps
 
     def under(self, reading: Reading) -> "Experiments":
-        return Experiments(self._sweeper, reading)
+        return Experiments(self._sweeper, reading, self._step_caps)
+
+    def capped(self, step_caps: Mapping[str, int]) -> "Experiments":
+        """With these caps on the steps of one run in an energy search, by label or by family."""
+        return Experiments(self._sweeper, self.reading, STEP_CAPS | by_label(step_caps))
 
     def compute(self, tasks: Sequence[Task], title: str) -> list[Result]:
         """The plain result of each task, for a study that makes its own table."""
@@ -154,7 +161,7 @@ class Experiments:
         seeds = iter(self.spectral([s for s, is_far in zip(cases, far, strict=True) if not is_far]))
         searches = []
         for setup, is_far in zip(cases, far, strict=True):
-            cap = STEP_CAPS[setup.model.family]
+            cap = self._step_caps.get(setup.model.label, self._step_caps[setup.model.family])
             if is_far:
                 years = validate.positive("fssa_horizon", fssa_horizon)
                 seed = years / cap / _FAR_DESCENT

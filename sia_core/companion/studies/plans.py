@@ -14,6 +14,7 @@ from ..sweeps.cache import Task
 
 # Where a run's step comes from: the paper, our spectral limit, or the rule of `step_rule`.
 PAPERS, OURS, RULE = "paper", "ours", "rule"
+CHECK = "check"  # a reference at twice its step
 
 SETUP_KEYS = ["case", "nx", "ny", "model", "theta", "epsilon", "slope", "scheme"]
 _STEP_COSTS = {"SIA": 0.002, "W-SIA": 0.08, "W-SIAStokes": 1.0, "W-Stokes": 2.0}
