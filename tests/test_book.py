@@ -15,11 +15,7 @@ from sia_core.companion.cli.kernel import tidy
 
 ROOT = Path(__file__).parents[1]
 NOTEBOOKS = list(reproduce.notebooks().values())
-EXECUTED = [ROOT / "figures/paper/executed" / path.name for path in NOTEBOOKS] + [
-    ROOT / "figures/paper/closest/executed" / path.name
-    for path in NOTEBOOKS
-    if "reading" in reproduce.defaults(path)
-]
+EXECUTED = [ROOT / "figures/paper/executed" / path.name for path in NOTEBOOKS]
 
 
 def cells(path, kind):
@@ -106,3 +102,10 @@ def test_the_link_check_finds_a_missing_file_and_a_missing_anchor(tmp_path):
     (tmp_path / "b.html").write_text('<p id="here"><img src="lost.png"></p>')
     found = sorted(message.split()[-1] for message in broken_links(tmp_path))
     assert found == ["b.html#gone", "c.html", "lost.png"]
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_a_committed_notebook_has_the_code_of_its_source(path):
+    executed = cells(ROOT / "figures/paper/executed" / path.name, "code")
+    own = [cell for cell in executed if "injected-parameters" not in cell.metadata.get("tags", [])]
+    assert [cell.source for cell in own] == [cell.source for cell in cells(path, "code")]
