@@ -67,11 +67,14 @@ def test_the_quick_run_tells_the_committed_story(quick):
     (conclusion,) = (cell for cell in cells if "notebook.conclude" in cell.source)
     ours, theirs = (output.data["text/markdown"] for output in conclusion.outputs)
     assert theirs.startswith("**The committed run")
+    assert "The quick preset has other values of meshes" in theirs
     exponents = [float(re.search(r"([\d.]+) for W-SIAStokes", text)[1]) for text in (ours, theirs)]
     assert exponents[0] == pytest.approx(exponents[1], abs=0.3)
     page = (quick / "scorecard.md").read_text()
-    assert "| Claim | Paper | Default reading | Closest reading |" in page
-    assert page.count("runs at the paper's steps reach their end") == 2
+    assert "| Claim | Paper | Ours |" in page
+    assert "losest reading" not in page
+    choices = (quick / "executed" / "16_four_choices.ipynb").read_text()
+    assert "| Claim | Paper | Default reading | Closest reading |" in choices
 
 
 @pytest.mark.xdist_group("quick")
@@ -163,7 +166,7 @@ def test_a_failed_notebook_names_its_cell_and_spares_the_figures(tmp_path):
     figure.write_bytes(b"earlier")
     done = sia("reproduce", "02", "--output", tmp_path, "-p", "reference_dt", "-1")
     assert done.returncode == 1
-    assert "02_slab_surfaces.ipynb failed in cell 3" in done.stderr
+    assert "02_slab_surfaces.ipynb failed in cell 7" in done.stderr
     assert "reference_dt must be greater than zero" in done.stderr
     assert figure.read_bytes() == b"earlier"
 

@@ -206,6 +206,10 @@ def test_tables_open_whole_and_serve_as_a_reference(release, tmp_path):
     corrected |= card.claim.str.endswith("only W-SIA-FSSA oscillates")  # and missed longer ripples
     assert corrected.sum() == 3
     corrected &= not release.name.startswith(NEWEST)
+    # All of them trusted a blind energy test, and judged ties.
+    corrected |= card.explanation.str.contains("blind") | card.ours.str.contains("≈")
+    corrected |= card.ours.str.count("energy") < tables["scorecard"].ours.str.count("energy")
+    assert corrected.sum() < len(card) / 2
     assert card.verdict[~corrected].tolist() == tables["scorecard"].verdict[~corrected].tolist()
     rerun = shutil.copytree(folder, tmp_path / "rerun")
     assert main(["compare", str(rerun), "--reference", str(folder)]) == 0

@@ -11,13 +11,15 @@ from sia_core.companion.studies import evidence, published, scorecard
 
 @pytest.fixture
 def committed():
-    return {name: tables.read_table(WORKING_COPY / f"{name}.csv") for name in evidence.TABLES}
+    names = (*evidence.TABLES, evidence.LONG_STEPS)
+    return {name: tables.read_table(WORKING_COPY / f"{name}.csv") for name in names}
 
 
 @pytest.mark.parametrize(
     ("energy", "spectral", "verdict"),
     [
-        (14, 1, "reproduced"),
+        (14, 4, "reproduced"),
+        (14, 1, "partly"),  # the energy test is blind
         (4, 1, "partly"),
         (inf, 1, "partly"),
         (1, 8, "partly"),
@@ -56,12 +58,13 @@ def test_the_committed_scorecard_follows_from_the_committed_tables(committed):
 def test_theta_explains_only_what_it_cures(committed):
     def whys():
         card = scorecard.scorecard(committed).set_index("claim")
-        return card.explanation[card.explanation.str.startswith("θ = 1")]
+        return card.explanation[card.explanation.str.contains("θ = 1 leaves")]
 
     assert "FSSA makes the surface diffusion implicit, so the limit is not quadratic" in whys()
     assert not whys().index.str.contains("error|hardly changes|cost").any()
     study = committed["theta_limits"]
     committed["theta_limits"] = study[study.theta == 1].assign(theta=3)  # as if θ changed nothing
+    del committed[evidence.LONG_STEPS]
     assert whys().empty
 
 
@@ -80,7 +83,7 @@ def test_another_reading_explains_only_rows_that_it_reproduces(committed):
 def test_the_ice_caps_fifty_years_are_a_lower_bound(committed):
     def verdicts(limit):
         limits = committed["fig05_ice_cap_limits_and_errors"]
-        chosen = limits.model.str.endswith("FSSA") & (limits.criterion == "energy")
+        chosen = limits.model.str.endswith("FSSA")
         limits.loc[chosen, ["limit_yr", "status"]] = limit, "bounded"
         card = scorecard.scorecard(committed).set_index("claim").verdict
         return [card[f"ice cap, {m}-FSSA, nx = 400"] for m in ("W-SIA", "W-SIAStokes")]
@@ -97,6 +100,24 @@ def test_ripples_that_are_no_sawtooth_still_count_as_oscillation(committed, heig
     points["surface_m"] = dome + height * np.sin(2 * np.pi * points.x_m / 9e3)
     card = scorecard.scorecard(committed)
     assert card.verdict[card.claim.str.endswith("oscillates")].tolist() == [verdict]
+
+
+def test_a_step_that_passes_only_a_blind_energy_test_is_not_reproduced(committed):
+    card = scorecard.scorecard(committed).set_index("claim")
+    row = card.loc["ice cap, W-SIA-FSSA, nx = 400"]
+    assert (row.verdict, "blind" in row.explanation) == ("partly", True)
+    assert "ice cap ×5.7 (spectral)" in card.ours["W-SIA-FSSA takes 100 times SIA's step"]
+    assert card.ours["W-SIA-FSSA takes 100 times SIA's step"].count("(energy)") == 1  # the slab's
+
+
+@pytest.mark.parametrize(
+    ("ratio", "verdict"), [(0.9, "reproduced"), (0.98, "partly"), (1.02, "partly"), (1.1, "not")]
+)
+def test_a_few_per_cent_are_a_tie(committed, ratio, verdict):
+    runs = committed["fig03_slab_errors"]
+    runs["rms_error_m"] = np.where(runs.model == "W-SIAStokes-FSSA", ratio, 1.0)
+    card = scorecard.scorecard(committed).set_index("claim").verdict
+    assert card["Slab: W-SIAStokes-FSSA is more accurate than W-SIA-FSSA"] == verdict
 
 
 def test_a_model_that_was_left_out_is_not_judged(committed):

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import product
+from math import isclose
 from typing import NamedTuple
 
 import numpy as np
@@ -17,12 +18,17 @@ CRITERIA = ("energy", "spectral")
 SIA, WEAK, STOKES = "SIA", "W-SIA", "W-SIAStokes"
 WEAK_FSSA, STOKES_FSSA = "W-SIA-FSSA", "W-SIAStokes-FSSA"
 UPWINDED = (f"{WEAK_FSSA}-UV", f"{STOKES_FSSA}-UV")
+TIE = 0.05  # the relative difference below which neither of two errors is the smaller
+_THETA_IN_THEORY = (
+    "θ: where the flow is shallow, theory has the limit grow as 1 / (3 − 2θ), which is 2.6 times "
+    "from θ = 0.2 to 1 (theta)."
+)
 
 
 class Check(NamedTuple):
     """One measurement that bears on a claim, and how the scorecard may explain its failure."""
 
-    holds: bool
+    holds: bool | None  # None for a tie
     measured: str
     explain: Callable[[], str]
 
@@ -30,17 +36,28 @@ class Check(NamedTuple):
 Checks = Callable[[Evidence], Iterator[Check]]
 
 
-def _why_exponent(e: Evidence, case: str, model: str, low: float, high: float) -> Callable[[], str]:
-    if model.endswith("-FSSA"):
-        return partial(e.theta_and_exponent, case, model, lambda p: low <= p <= high)
-    return partial(e.nearest_exponent, case, model, high - 0.3)
+def why_exponent(e: Evidence, case: str, model: str, low: float, high: float) -> Callable[[], str]:
+    """θ if that explains an exponent outside this range, or else the nearest other choice."""
+
+    def explain() -> str:
+        why = e.theta_and_exponent(case, model, lambda p: low <= p <= high)
+        return e.nearest_exponent(case, model, high - 0.3) if why == UNEXPLAINED else why
+
+    return explain
+
+
+def _criteria(e: Evidence, cases: Sequence[str], model: str) -> Iterator[tuple[str, str]]:
+    """Each case with each criterion, but not the energy test where it is blind for this model."""
+    for case, criterion in product(cases, CRITERIA):
+        if criterion == "spectral" or not e.is_blind(case, model):
+            yield case, criterion
 
 
 def longer_steps(model: str, rival: str, factor: float, cases: Sequence[str] = CASES) -> Checks:
     """The median over the meshes of the ratio of the limits is at least `factor`."""
 
     def checks(e: Evidence) -> Iterator[Check]:
-        for case, criterion in product(cases, CRITERIA):
+        for case, criterion in _criteria(e, cases, model):
             ratio = (e.steps(case, model, criterion) / e.steps(case, rival, criterion)).median()
             text = f"{case} ×{ratio:,.{int(ratio < 100)}f} ({criterion})"
             yield Check(
@@ -52,10 +69,10 @@ def longer_steps(model: str, rival: str, factor: float, cases: Sequence[str] = C
 
 def exponent_within(model: str, low: float, high: float, cases: Sequence[str] = CASES) -> Checks:
     def checks(e: Evidence) -> Iterator[Check]:
-        for case, criterion in product(cases, CRITERIA):
+        for case, criterion in _criteria(e, cases, model):
             if np.isfinite(p := e.exponent(case, model, criterion)):
                 text = f"{case} p = {p:.2f} ({criterion})"
-                yield Check(low <= p <= high, text, _why_exponent(e, case, model, low, high))
+                yield Check(low <= p <= high, text, why_exponent(e, case, model, low, high))
 
     return checks
 
@@ -70,7 +87,8 @@ def more_accurate(
             ours, theirs = e.error(case, model, long), e.error(case, rival)
             text = f"{case}: {model} {ours:.3g} m, {rival} {theirs:.3g} m"
             why = e.effect_of_long_steps if long else e.effect_of_the_physics
-            yield Check(ours < theirs, text, partial(why, case, model, rival))
+            is_tie = isclose(ours, theirs, rel_tol=TIE)
+            yield Check(None if is_tie else ours < theirs, text, partial(why, case, model, rival))
 
     return checks
 
@@ -97,7 +115,7 @@ def _linear_when_coarse(e: Evidence) -> Iterator[Check]:
         curve = e.steps(case, WEAK_FSSA, "spectral").sort_index()[:3]
         p = -np.polyfit(np.log(curve.index), np.log(curve), 1)[0]
         text = f"{case} p = {p:.2f} (spectral, three coarsest meshes)"
-        yield Check(p <= 1.3, text, _why_exponent(e, case, WEAK_FSSA, -np.inf, 1.3))
+        yield Check(p <= 1.3, text, why_exponent(e, case, WEAK_FSSA, -np.inf, 1.3))
 
 
 def _negligible_cost(e: Evidence) -> Iterator[Check]:
@@ -121,7 +139,7 @@ def _theta_hardly_matters(e: Evidence) -> Iterator[Check]:
     for (criterion, ny), rows in sweep[sweep.theta >= 0.2].groupby(["criterion", "ny"]):
         spread = (rows.groupby("nx").dt.max() / rows.groupby("nx").dt.min()).median()
         text = f"ny = {ny}: limits spread ×{spread:.2g} ({criterion})"
-        yield Check(spread <= 1.5, text, lambda: UNEXPLAINED)
+        yield Check(spread <= 1.5, text, lambda: _THETA_IN_THEORY)
 
 
 def _fits_the_claim(visible: bool, roughness: float) -> bool:

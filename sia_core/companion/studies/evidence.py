@@ -26,7 +26,11 @@ FIGURE_TABLES = (*_LIMITS, *_ERRORS, *_LONG, "fig06_ice_cap_surfaces", "fig04_sl
 _STUDIES = ("theta_limits", "sensitivity_limits", "sensitivity_velocity")
 TABLES = (*FIGURE_TABLES, *_STUDIES)
 
-UNEXPLAINED = "Unexplained."
+LONG_STEPS = "long_steps"  # a table that explains some rows, if it is there
+
+BLIND = 3.0  # a step that passes the energy test at this multiple of the spectral limit swings
+UNEXPLAINED = "No choice that we varied gives this."
+_NEAREST = f"{UNEXPLAINED} The nearest is"
 _THETA = "θ = 1 leaves two thirds of the diffusion explicit"
 
 
@@ -76,6 +80,15 @@ class Evidence:
         rows = rows_of(self.limits, case=case, model=model, criterion=criterion)
         return at_least(rows.set_index("nx"))
 
+    def is_blind(self, case: str, model: str) -> bool:
+        """Whether the energy test typically passes steps far above the spectral limit."""
+        rows = where(self.limits, case=case, model=model).assign(dt=at_least)
+        energy, spectral = (
+            where(rows, criterion=c).set_index("nx").dt for c in ("energy", "spectral")
+        )
+        ratios = (energy / spectral).dropna()
+        return bool(len(ratios) and ratios.median() > BLIND)
+
     def exponent(self, case: str, model: str, criterion: str) -> float:
         """NaN unless at least three meshes have a bounded limit."""
         fit = where(self.exponents, case=case, model=model, criterion=criterion)
@@ -122,14 +135,14 @@ class Evidence:
         note += f"; no limit at all with {' or '.join(map(repr, freed))}" * bool(len(freed))
         trials = trials.dropna(subset="limit_yr")
         if np.isnan(factor) or trials.empty:
-            return "Unexplained; the sensitivity study did not cover this mesh."
+            return f"{UNEXPLAINED} The sensitivity study did not cover this mesh."
         gaps = abs(np.log(factor * trials.limit_yr / quoted))
         # Prefer the criterion as the explanation, if it alone gives the paper's value.
         best = trials.loc[
             gaps.mask((trials.variant == DEFAULT) & (gaps <= np.log(1.5)), 0).idxmin()
         ]
         dt = factor * best.limit_yr
-        lead = "Explained by" if max(dt / quoted, quoted / dt) <= 1.5 else "Unexplained; nearest is"
+        lead = "Explained by" if max(dt / quoted, quoted / dt) <= 1.5 else _NEAREST
         return f"{lead} '{best.variant}': {dt:.3g} yr{note} (sensitivity)."
 
     def nearest_exponent(self, case: str, model: str, quoted: float) -> str:
@@ -139,9 +152,9 @@ class Evidence:
         trials = where(self.tables["sensitivity_limits"], case=case, model=plain)
         fits = exponents(where(trials, criterion="spectral"), by=["variant"]).dropna()
         if fits.empty:
-            return "Unexplained; no variant has a bounded limit on both meshes (sensitivity)."
+            return UNEXPLAINED
         best = fits.loc[abs(fits.exponent - quoted).idxmin()]
-        lead = "Explained by" if abs(best.exponent - quoted) <= 0.3 else "Unexplained; nearest is"
+        lead = "Explained by" if abs(best.exponent - quoted) <= 0.3 else _NEAREST
         note = ", without UV" * (plain != model)
         return f"{lead} '{best.variant}': {best.exponent:.2f} on two meshes{note} (sensitivity)."
 
@@ -151,6 +164,30 @@ class Evidence:
             return pd.DataFrame()
         rows = where(self.tables["theta_limits"], case=case, model=model, theta=3)
         return rows.sort_values("nx", ascending=False)
+
+    def theta_and_limit(self, case: str, model: str, nx: int, quoted: float) -> str:
+        """What a larger θ does for the paper's step. It is empty unless θ cures that step."""
+        if LONG_STEPS in self.tables:
+            runs = where(self.tables[LONG_STEPS], case=case, model=model, nx=nx, dt_yr=quoted)
+            errors = runs.set_index(["theta", "scheme"]).error_of_change
+            for scheme in ("paper", "conservative") if len(errors) else ():
+                before, after = errors[1, "paper"], errors[2, scheme]
+                if after < before / 3:
+                    both = " and the conservative scheme" * (scheme == "conservative")
+                    return (
+                        f"{_THETA}: a long run at {quoted:g} yr is off by {before:.0%}, "
+                        f"and by {after:.1%} with θ = 2{both} (theta)."
+                    )
+        rows = self._at_theta_three(case, model)
+        if rows.empty:
+            return ""
+        # θ was varied on two meshes, so its factor on the finer one is applied to this mesh.
+        spectral = self.steps(case, model, "spectral")
+        limit = at_least(rows).iloc[0] * spectral[nx] / spectral.get(rows.nx.iloc[0], np.nan)
+        scaled = f", scaled from nx = {rows.nx.iloc[0]}" * bool(nx != rows.nx.iloc[0])
+        if not limit >= quoted:
+            return ""
+        return f"{_THETA}: at θ = 3 the spectral limit is {limit:,.0f} yr or more{scaled} (theta)."
 
     def theta_and_step(self, case: str, model: str, rival: str, factor: float) -> str:
         """θ explains a step that is too short only if θ = 3 makes it long enough."""
@@ -209,7 +246,7 @@ class Evidence:
         return UNEXPLAINED
 
     def ripple(self, model: str, step_from: str) -> float:
-        """The median height of a long run's strip in figure 6, which the margins do not affect."""
+        """A long run's median distance from its running mean, which the margins do not affect."""
         points = rows_of(self.tables["fig06_ice_cap_surfaces"], model=model, step_from=step_from)
         surface = points.surface_m[points.dt_yr == points.dt_yr.max()].to_numpy()
         return float(np.median(abs(surface - running_mean(surface))))

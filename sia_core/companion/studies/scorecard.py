@@ -1,6 +1,6 @@
 """A verdict on each of the paper's numbers and claims, by the rules in RULES."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import permutations
 
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 from ...stability.step_limit import UNBOUNDED
 from ..results.tables import BLEW_UP, SAWTOOTH, STABLE
 from . import claims, published
-from .evidence import Evidence, NotRunError, describe_limit, where
+from .evidence import BLIND, UNEXPLAINED, Evidence, NotRunError, describe_limit, where
 
 REPRODUCED, PARTLY, NOT, NOT_RUN = VERDICTS = ("reproduced", "partly", "not", "not run")
 COLUMNS = ["kind", "claim", "paper", "ours", "verdict", "explanation"]
@@ -24,19 +24,26 @@ bound so that the quoted step passes; or the spectral limit is within 1.5 | othe
 | otherwise |
 | ranking, conclusion | every check holds | at least a third hold | fewer |
 
-The ice cap's steps of 50 years are half of its error study's length, so they are lower bounds. For
-W-SIAStokes-FSSA the text also gives about 100 times the 1.6 years of W-SIAStokes, which is judged.
-An exponent is the energy fit. Where fewer than three meshes have an energy bound, the spectral fit
-stands in and earns "partly" at best, except for W-Stokes, which has no energy search.
-A claim is checked on each case that it covers, and a claim on steps under both criteria. Where no
-step failed, the longest step that was tried stands for the limit.
-Accuracy is compared on the runs that the figures show, at each model's shortest step.
-One model gives more accuracy per second than another if, for
-at least half of the other's runs, it has a run that is both faster and closer. A sawtooth is
-visible above 1 m RMS. On the ice cap, longer ripples count too, if the median height in figure 6's
-strip is above 1 m.
+- **A blind energy test earns no "reproduced".** Above the spectral limit, ripples grow and the
+  surface swings, yet the energy can go on falling. So a quoted step that is over three times the
+  spectral limit earns "partly" at best. Where a model's energy limits are typically that far above
+  its spectral ones, only the spectral ones count for its exponent and for the claims.
+- **A tie (≈) counts neither way.** Two errors tie if they are within 5 % of each other. A claim
+  with nothing but ties earns "partly".
+- The ice cap's steps of 50 years are half of its error study's length, so they are lower bounds.
+  For W-SIAStokes-FSSA the text also gives about 100 times the step of W-SIAStokes, which is judged.
+- An exponent is the energy fit. Where fewer than three meshes have an energy bound, the spectral
+  fit stands in and earns "partly" at best, except for W-Stokes, which has no energy search.
+- A claim is checked on each case that it covers, and a claim on steps under both criteria. Where no
+  step failed, the longest step that was tried stands for the limit.
+- Accuracy is compared on the runs that the figures show, at each model's shortest step. One model
+  gives more accuracy per second than another if, for at least half of the other's runs, it has a
+  run that is both faster and closer.
+- A sawtooth is visible above 1 m RMS. On the ice cap, longer ripples count too, if the surface is
+  typically over 1 m from its own running mean.
 """
 
+_SIGNS = {True: "✓", False: "✗", None: "≈"}
 _LEFT_OUT = "The tables lack a model that this is about."
 
 Row = tuple[str, str, str, str, str, str]
@@ -48,13 +55,15 @@ def limit_verdict(quoted: float, energy: float, spectral: float) -> str:
     def within(ours: float, factor: float) -> bool:
         return quoted / factor <= ours <= quoted * factor
 
-    if within(energy, 1.5):
+    if within(energy, 1.5) and not quoted > BLIND * spectral:
         return REPRODUCED
     return PARTLY if within(energy, 3) or energy == np.inf or within(spectral, 1.5) else NOT
 
 
-def lower_bound_verdict(quoted: float, energy: float) -> str:
-    return REPRODUCED if energy >= quoted else PARTLY if energy >= quoted / 3 else NOT
+def lower_bound_verdict(quoted: float, energy: float, spectral: float = np.inf) -> str:
+    if energy >= quoted and not quoted > BLIND * spectral:
+        return REPRODUCED
+    return PARTLY if energy >= quoted / 3 else NOT
 
 
 def exponent_verdict(quoted: float, energy: float, spectral: float) -> str:
@@ -65,10 +74,12 @@ def exponent_verdict(quoted: float, energy: float, spectral: float) -> str:
     return PARTLY if near or abs(spectral - quoted) <= 0.3 else NOT
 
 
-def claim_verdict(holds: list[bool]) -> str:
-    if not holds:
-        return NOT_RUN
-    return REPRODUCED if all(holds) else PARTLY if 3 * sum(holds) >= len(holds) else NOT
+def claim_verdict(holds: Sequence[bool | None]) -> str:
+    """None stands for a tie."""
+    decided = [one for one in holds if one is not None]
+    if not decided:
+        return PARTLY if holds else NOT_RUN
+    return REPRODUCED if all(decided) else PARTLY if 3 * sum(decided) >= len(decided) else NOT
 
 
 def _limits(e: Evidence) -> Iterator[Row]:
@@ -85,11 +96,15 @@ def _limits(e: Evidence) -> Iterator[Row]:
         if quoted:
             verdict = limit_verdict(quoted, dt["energy"], dt["spectral"])
         else:
-            verdict = lower_bound_verdict(step, dt["energy"])
+            verdict = lower_bound_verdict(step, dt["energy"], dt["spectral"])
         ours = "; ".join(f"{name}: {describe_limit(row)}" for name, row in rows.iterrows())
-        why = "" if verdict == REPRODUCED else e.nearest_limit(case, model, nx, quoted or step)
-        if quoted and dt["energy"] == np.inf:
-            why = f"The quoted step passes because every step does. As a limit: {why}"
+        why = ""
+        if verdict != REPRODUCED:
+            why = e.theta_and_limit(case, model, nx, step)
+            why = why or e.nearest_limit(case, model, nx, quoted or step)
+        if dt["energy"] >= step > BLIND * dt["spectral"]:
+            excess = f"{step:g} yr is {step / dt['spectral']:,.0f} times the spectral limit"
+            why = f"The energy test is blind: {excess}. {why}"
         yield *head, ours, verdict, why
 
 
@@ -101,11 +116,13 @@ def _exponents(e: Evidence) -> Iterator[Row]:
                 continue
             fits = {criterion: e.exponent(case, model, criterion) for criterion in claims.CRITERIA}
             judged = fits["spectral" if model.startswith("W-Stokes") else "energy"]
-            verdict = exponent_verdict(quoted, judged, fits["spectral"])
+            is_blind = e.is_blind(case, model)
+            verdict = exponent_verdict(quoted, np.nan if is_blind else judged, fits["spectral"])
             ours = "; ".join(
                 f"{name}: {p:.2f}".replace("nan", "no fit") for name, p in fits.items()
             )
-            why = "" if verdict == REPRODUCED else e.nearest_exponent(case, model, quoted)
+            why = claims.why_exponent(e, case, model, quoted - 0.3, quoted + 0.3)()
+            why = ("The energy test is blind. " * is_blind + why) * (verdict != REPRODUCED)
             yield "exponent", f"{case}, {model}", f"{quoted:g}", ours, verdict, why
 
 
@@ -113,10 +130,11 @@ def _claims(e: Evidence, kind: str, listed: Mapping[str, claims.Checks]) -> Iter
     for claim, make_checks in listed.items():
         try:
             checks = list(make_checks(e))
-            why = next((check.explain() for check in checks if not check.holds), "")
+            missed = (check for check in checks if check.holds is not None and not check.holds)
+            why = next((check.explain() for check in missed), "")
         except NotRunError:
             checks, why = [], _LEFT_OUT
-        ours = "; ".join(f"{'✓' if check.holds else '✗'} {check.measured}" for check in checks)
+        ours = "; ".join(f"{_SIGNS[check.holds]} {check.measured}" for check in checks)
         yield kind, claim, "holds", ours, claim_verdict([check.holds for check in checks]), why
 
 
@@ -130,7 +148,7 @@ def side_by_side(cards: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
     """Where no other experiment explains a miss, another reading that reproduces the row does."""
     explained = {name: card.copy() for name, card in cards.items()}
     for name, other in permutations(cards, 2):
-        open_ = cards[name].explanation.str.contains("Unexplained")
+        open_ = cards[name].explanation.str.contains(UNEXPLAINED, regex=False)
         why = f"The choices of reading: the {other} reading reproduces it."
         explained[name].loc[open_ & (cards[other].verdict == REPRODUCED), "explanation"] = why
     return explained
@@ -153,7 +171,9 @@ def tally(card: pd.DataFrame) -> pd.DataFrame:
 def as_markdown(card: pd.DataFrame, closest: pd.DataFrame | None = None) -> str:
     """A section for each kind and a column for each reading. A miss ends with its explanation."""
     cards, lines = {"default": card} | ({} if closest is None else {"closest": closest}), []
-    heads = ["Claim", "Paper", *(f"{name.capitalize()} reading" for name in cards)]
+    heads = ["Claim", "Paper", "Ours"]
+    if closest is not None:
+        heads[2:] = (f"{name.capitalize()} reading" for name in cards)
     for kind, rows in card.groupby("kind", sort=False):
         lines += [f"## {str(kind).capitalize()}s", "", f"| {' | '.join(heads)} |"]
         lines.append("|---" * len(heads) + "|")
