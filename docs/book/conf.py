@@ -27,7 +27,7 @@ include_patterns = [
 exclude_patterns = ["figures/paper/closest"]  # its pictures would pass for the default reading's
 
 nb_execution_mode, nb_render_markdown_format = "off", "myst"
-myst_enable_extensions, myst_heading_anchors = ["dollarmath"], 3
+myst_enable_extensions, myst_heading_anchors = ["attrs_inline", "dollarmath"], 3
 autodoc_member_order, autodoc_typehints = "bysource", "none"
 
 _UNLISTED = "---\norphan: true\nnosearch: true\n---"
@@ -37,6 +37,8 @@ _CONTENTS = Path(__file__).with_name("contents.md").read_text(encoding="utf-8")
 def _adapt(app: Any, name: str, source: list[str]) -> None:
     """Fit the README, the notebooks' index, the scorecard and the modules into the book."""
     if name == root_doc:
+        # Sphinx links a picture to its file only if the picture is given a size.
+        source[0] = re.sub(r"!\[.*?\]\(.*?\)", r'\g<0>{width="100%"}', source[0])
         source[0] += f"\n{_CONTENTS}"
     elif name == "notebooks/README":
         source[0] = re.sub(r"\]\((?=\d\d_)", "](../figures/paper/executed/", source[0])

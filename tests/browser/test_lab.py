@@ -145,6 +145,9 @@ def test_the_book_has_equations_and_search_without_a_network(page):
     page.route("http*://**", lambda route: (remote.append(route.request.url), route.abort()))
     page.goto((site / "index.html").as_uri())
     page.screenshot(path=SHOTS / "book_front.png")
+    page.get_by_alt_text("Figure 6").click()
+    assert page.url.endswith("fig06_ice_cap_surfaces.png")
+    page.go_back()
     page.locator(".sidebar-tree").get_by_text("Build it yourself").click()
     equation = page.locator("#the-weak-form mjx-container[display=true]").last
     equation.scroll_into_view_if_needed()
