@@ -119,11 +119,16 @@ def draw(preset: str, output: Path | None, given: dict[str, Any]) -> Path:
     finally:
         pool.shared.close()
         pool.shared = None
+    return write_page(preset, given, notebook.output, has_stand_in)
+
+
+def write_page(preset: str, given: dict[str, Any], folder: Path, has_stand_in: bool) -> Path:
+    """Write the page for the eleven pictures in `folder`, with its own copies of them."""
     for name in (f"{name}.png" for own in FIGURES.values() for name in own):
-        with atomically(notebook.output / _PICTURES / name) as draft:
-            draft.write_bytes((notebook.output / name).read_bytes())
-    page = notebook.output / "gallery.html"
-    write_text(page, _page(preset, given, page.parent, has_stand_in))
+        with atomically(folder / _PICTURES / name) as draft:
+            draft.write_bytes((folder / name).read_bytes())
+    page = folder / "gallery.html"
+    write_text(page, _page(preset, given, folder, has_stand_in))
     return page
 
 
