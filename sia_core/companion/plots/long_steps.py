@@ -18,6 +18,7 @@ _SCHEMES: dict[str, dict[str, Any]] = {
     "conservative": {"ls": "--", "marker": "s", "mfc": "white"},
 }
 _SCHEME_NAMES = {"paper": "the paper's scheme", "conservative": "conservative scheme"}
+_UPRIGHT = {"rotation": 90, "ha": "right"}
 
 
 def swinging(title: str, histories: Mapping[str, pd.DataFrame]) -> Figure:
@@ -49,9 +50,9 @@ def errors(table: pd.DataFrame) -> Figure:
     for axes, (case, runs) in zip(panels, cases, strict=True):
         _draw_curves(axes, runs[runs.model == LABEL])
         first = runs.iloc[0]
-        _mark_step(axes, first.limit_without_fssa_yr, "limit without FSSA", "top")
-        _mark_step(axes, first.spectral_limit_yr, "spectral limit, θ = 1", "bottom")
-        _mark_step(axes, first.quoted_dt_yr, "the paper's step", "top")
+        _mark_step(axes, first.limit_without_fssa_yr, "limit without FSSA", **_UPRIGHT)
+        _mark_step(axes, first.spectral_limit_yr, "spectral limit, θ = 1", **_UPRIGHT)
+        _mark_step(axes, first.quoted_dt_yr, " paper's\n step")
         axes.set(xscale="log", xlabel="time step Δt (yr)")
         axes.set_title(f"{case}, {first.end_yr:,g} yr, Δx = {first.dx_m:,.0f} m", pad=9)
         axes.margins(x=0.09)
@@ -64,31 +65,27 @@ def errors(table: pd.DataFrame) -> Figure:
     return labels.add_caption(
         figure,
         "The error is the RMS distance from W-Stokes-FSSA in the same scheme, over that "
-        f"reference's RMS change since the start. Doubling a reference's step moves it by at most "
+        "reference's RMS change since the start. Doubling a reference's step moves it by at most "
         f"{drift:.1%}. At a spectral limit, a ripple starts to grow.",
     )
 
 
 def _draw_curves(axes: Axes, runs: pd.DataFrame) -> None:
-    curves = runs.groupby(["theta", "scheme"])
-    for rank, ((theta, scheme), curve) in enumerate(reversed(list(curves))):
+    height = 1.0  # a run that blew up has no error, so its cross stands on the upper edge
+    for (theta, scheme), curve in reversed(list(runs.groupby(["theta", "scheme"]))):
         look: dict[str, Any] = _SCHEMES[scheme] | {"color": _THETA_COLOURS[theta]}
         label = f"θ = {theta:g}, {_SCHEME_NAMES[scheme]}"
         axes.plot(curve.dt_yr, 100 * curve.error_of_change, label=label, **look)
         if len(lost := curve[curve.status == BLEW_UP]):
             look |= {"marker": "X", "ms": 8, "ls": "", "clip_on": False}
-            heights = [1 - 0.04 * rank] * len(lost)
+            heights = [height] * len(lost)
             axes.plot(lost.dt_yr, heights, transform=axes.get_xaxis_transform(), **look)
             style.mark(axes, BLEW_UP, "X", ms=8)
+            height -= 0.04  # so that the next curve's crosses do not hide these
 
 
-def _mark_step(axes: Axes, dt: float, name: str, edge: str) -> None:
+def _mark_step(axes: Axes, dt: float, name: str, **place: Any) -> None:
     if 0 < dt < float("inf"):
         axes.axvline(dt, color=style.GUIDE, ls=":", lw=1)
-        place: dict[str, Any] = {
-            "transform": axes.get_xaxis_transform(),
-            "ha": "right",
-            "va": edge,
-        }
-        height = 0.97 if edge == "top" else 0.02
-        axes.text(dt, height, name, rotation=90, size=8, color=style.GUIDE, **place)
+        at_the_top: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "va": "top"}
+        axes.text(dt, 0.96, name, size=8, color=style.GUIDE, **at_the_top, **place)
