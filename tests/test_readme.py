@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 import sia_core as sia
+from sia_core.companion.results.tables import read_table
 from sia_core.geometry.cases import write_example
 
 ROOT = Path(__file__).parents[1]
@@ -70,3 +71,22 @@ def test_the_snippet_runs_as_printed(monkeypatch):
     assert 5e3 < run.length[-1] < run.length[0]
     lost = float(run.ice_volume[-1] - run.ice_volume[0])
     assert lost == pytest.approx(float(run.budget_mass_balance[-1]), rel=0.05)
+
+
+def test_the_errors_that_the_verdict_quotes_are_the_committed_ones():
+    def drawn(name):
+        return read_table(ROOT / f"figures/paper/{name}.csv").query("step_from == 'rule'")
+
+    worth = read_table(ROOT / "figures/paper/long_steps.csv").query("dt_yr == 249")
+    off = 100 * worth.set_index(["theta", "scheme"]).error_of_change
+    cap, long = (
+        100 * drawn(f"fig{n}_runs").error_of_change for n in ("06_ice_cap", "11_greenland")
+    )
+    names = ("fig03_slab", "fig05_ice_cap", "fig10_greenland")
+    shortest = [drawn(f"{n}_errors").sort_values("dt_yr").groupby("model").first() for n in names]
+    shares = [100 * runs.rms_error_m["W-SIAStokes"] / runs.rms_error_m["SIA"] for runs in shortest]
+    page = (ROOT / "README.md").read_text()
+    assert f"is {off[1, 'paper']:.0f} % off, and {off[2, 'conservative']:.1f} % with" in page
+    assert f"off by {cap.min():.0f} and {cap.max():.0f} %" in page
+    assert f"off, by {long.min():.0f} to {long.max():.0f} %" in page
+    assert f"{min(shares):.0f} to {max(shares):.0f} % of SIA's error" in page
