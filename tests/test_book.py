@@ -105,10 +105,7 @@ def test_the_link_check_finds_a_missing_file_and_a_missing_anchor(tmp_path):
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_a_committed_notebook_has_the_code_of_its_source(path, request):
-    if path.stem == "03_slab_limits":
-        reason = "Its copy lacks the cells by hand until `sia reproduce 03 --preset paper` is run."
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
+def test_a_committed_notebook_has_the_code_of_its_source(path):
     executed = cells(ROOT / "figures/paper/executed" / path.name, "code")
     own = [cell for cell in executed if "injected-parameters" not in cell.metadata.get("tags", [])]
     assert [cell.source for cell in own] == [cell.source for cell in cells(path, "code")]
