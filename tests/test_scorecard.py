@@ -77,7 +77,10 @@ def test_another_reading_explains_only_rows_that_it_reproduces(committed):
     assert card.claim[card.explanation.str.contains("closest")].tolist() == [
         "Greenland, W-SIA, nx = 400"
     ]
-    assert not plain["closest"].explanation.str.contains("sensitivity|theta").any()
+    # Without the tables of those two notebooks, only a formula can point to them.
+    explanations = plain["closest"].explanation
+    cited = explanations[explanations.str.contains("sensitivity|theta")]
+    assert cited.str.contains("theory has").all()
 
 
 def test_the_ice_caps_fifty_years_are_a_lower_bound(committed):
