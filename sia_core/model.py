@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from .errors import InputError
 from .geometry import Geometry, Sheet
+from .geometry.points import Points, at_points, place
 from .support import Floats, Mask, constants, validate
 
 if TYPE_CHECKING:
@@ -29,7 +30,7 @@ LABELS = tuple(
 END_KINDS = ("closed", "open", "pinned")
 OWN_PHYSICS = ("viscosity", "drag", "extra_term")
 
-AlongLine = ArrayLike | Callable[[Floats], ArrayLike]
+InSpace = ArrayLike | Callable[..., ArrayLike]
 
 
 def _replace_drops_defaults[T: type](cls: T) -> T:
@@ -64,11 +65,11 @@ class Model:
         order: of the time stepping: 1, or 2 in the conservative scheme.
         ends: "closed" (a divide), "open" (a cut through ice that goes on; conservative scheme
             only) or "pinned", for both ends or as (left, right). By default pinned in the paper's
-            scheme, else closed.
+            scheme, else closed. A sheet's whole margin is either closed or pinned.
         friction: beta in Weertman's law tau = beta |u|^(1/m), in MPa (yr/m)^(1/m), as a number,
-            one value per point or f(x). None means no slip.
+            one value per point or f(x); on a sheet, f(x, y). None means no slip.
         friction_exponent: that m; 1 is linear sliding.
-        rate_factor: Glen's A in MPa^-3 yr^-1, as a number, one value per point or f(x).
+        rate_factor: Glen's A in MPa^-3 yr^-1, in any of those forms.
         density: of ice, in kg/m^3.
         epsilon: regularisation of the SIA viscosity in (MPa yr)^-1.
         slope: how the SIA viscosity and closed form get the slope: "projected", "centred", or
@@ -90,9 +91,9 @@ class Model:
     scheme: str = "paper"
     order: int = 1
     ends: str | tuple[str, str] | None = None
-    friction: AlongLine | None = None
+    friction: InSpace | None = None
     friction_exponent: float = 1.0
-    rate_factor: AlongLine = constants.RATE_FACTOR
+    rate_factor: InSpace = constants.RATE_FACTOR
     density: float = constants.DENSITY
     epsilon: float = constants.SIA_REGULARISATION
     slope: str = "projected"
@@ -219,13 +220,19 @@ class Model:
         return line.bed + self.min_thickness * (line.meshed if isinstance(line, Sheet) else 1)
 
     def pinned_points(self, line: Geometry) -> list[int] | Mask:
-        """An index of the points whose height is fixed."""
-        return ~line.extent if isinstance(line, Sheet) else self.ends_that_are("pinned", line)
+        """An index of the points whose height is fixed. Those outside a sheet's mesh always are."""
+        if isinstance(line, Sheet):
+            return ~line.extent if self.pinned else ~line.meshed
+        return self.ends_that_are("pinned", line)
 
     def ends_that_are(self, kind: str, line: Geometry) -> list[int]:
-        """The ends of this kind, as the indices 0 and -1. A periodic line has no ends."""
+        """The ends of this kind, as the indices 0 and -1. A periodic line has no ends.
+
+        On a sheet they stand for the margin, where the mesh begins and stops along each axis.
+        """
+        is_endless = line.extent.all() if isinstance(line, Sheet) else line.periodic
         pairs = zip((0, -1), self.end_kinds, strict=True)
-        return [end for end, own in pairs if own == kind and not line.periodic]
+        return [end for end, own in pairs if own == kind and not is_endless]
 
     def ends_without_shear(self, line: Geometry) -> list[int]:
         """The ends along which the ice may rise and sink. The others are no-slip walls.
@@ -246,12 +253,11 @@ class Model:
         """rho g in MPa/m."""
         return self.density * constants.GRAVITY * constants.MPA_PER_PA
 
-    def rate_factor_at(self, x: Floats) -> Floats:
-        given = self.rate_factor(x) if callable(self.rate_factor) else self.rate_factor
-        A = validate.profile("rate_factor", given, x.size)
+    def rate_factor_at(self, x: Points) -> Floats:
+        A = at_points("rate_factor", self.rate_factor, x)
         if A.min() <= 0:
             raise InputError(
-                f"rate_factor must be positive, and is {A.min():g} at x = {x[A.argmin()]:g} m."
+                f"rate_factor must be positive, and is {A.min():g} at {place(x, A.argmin())}."
             )
         if A.min() < 1e-6:
             raise InputError(
@@ -260,24 +266,23 @@ class Model:
             )
         return A
 
-    def friction_at(self, x: Floats) -> Floats | None:
-        """The sliding coefficient at the points `x`, or None for no slip."""
+    def friction_at(self, x: Points) -> Floats | None:
+        """The sliding coefficient at these points, or None for no slip."""
         if self.friction is None:
             return None
-        given = self.friction(x) if callable(self.friction) else self.friction
-        beta = validate.profile("friction", given, x.size)
+        beta = at_points("friction", self.friction, x)
         # Without membrane stresses, nothing holds back the ice above a frictionless point.
         shallow = self.family in ("SIA", "W-SIA")
         if beta.min() < 0 or beta.max() == 0 or (shallow and beta.min() == 0):
             wanted = "positive everywhere" if shallow else "positive somewhere, negative nowhere"
             raise InputError(
-                f"friction is {beta.min():g} at x = {x[beta.argmin()]:g} m; {self.family} needs "
+                f"friction is {beta.min():g} at {place(x, beta.argmin())}; {self.family} needs "
                 f"it {wanted}. Use friction=None for no slip."
             )
         return beta
 
-    def describe(self, x: Floats) -> dict[str, Any]:
-        """Every choice as plain data. What varies along the line is evaluated at `x`."""
+    def describe(self, x: Points) -> dict[str, Any]:
+        """Every choice as plain data. What varies in space is evaluated at these points."""
         beta, (left, right) = self.friction_at(x), self.end_kinds
         described = {one.name: getattr(self, one.name) for one in fields(self)} | {
             "ends": left if left == right else [left, right],

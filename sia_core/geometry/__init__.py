@@ -3,16 +3,17 @@
 from ..support import mpi
 from .flowline import Flowline
 from .grid import Grid
+from .line_grid import LineGrid
 from .map_grid import MapGrid
 from .sheet import Sheet
 
-__all__ = ["Flowline", "Geometry", "Grid", "MapGrid", "Sheet", "grid_of", "layers_of", "ranks_of"]
+__all__ = ["Flowline", "Geometry", "Grid", "Sheet", "grid_of", "layers_of", "ranks_of"]
 
 Geometry = Flowline | Sheet
 
 
-def grid_of(geometry: Geometry) -> Grid | MapGrid:
-    return MapGrid(geometry) if isinstance(geometry, Sheet) else Grid(geometry)
+def grid_of(geometry: Geometry) -> Grid:
+    return MapGrid(geometry) if isinstance(geometry, Sheet) else LineGrid(geometry)
 
 
 def layers_of(geometry: Geometry) -> int:

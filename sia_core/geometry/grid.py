@@ -1,24 +1,170 @@
-"""Differences and integrals along the flowline."""
+"""The grid that a flowline and a sheet both have: points with areas, and the edges between them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
-from functools import cached_property, lru_cache
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy.linalg import lapack
 
-from ..support import Floats, Indices
-from .flowline import Flowline
+from ..support import Floats, Indices, Mask
+from . import lattice
+
+Operator = Callable[[Floats], Floats]
 
 
-class Quadrature(ABC):
-    """The integrals that the grids of a flowline and of a sheet both have."""
+class Grid(ABC):
+    """Holds the points and their neighbours, so that the schemes need not know the dimension.
 
-    total_area: float
+    An edge joins two neighbouring points, and the ice between them flows through its **face**.
+    Along each axis, every point has one face before it and one after it. So a flowline of nx
+    cells has nx + 2 faces: the left end, each cell, and the right end.
 
-    @abstractmethod
+    - Values at the points have the shape of the geometry's heights. If that is periodic, the last
+      point repeats the first.
+    - Values at the faces are one flat array, with the faces along x first.
+    - A vector on a sheet has a first index for its x and y parts. On a flowline it has none.
+    - A stencil is a vector for each neighbour along the axis, with the point itself in the middle.
+
+    Attributes:
+        numbers: each point's number among the `distinct` ones, or -1 outside the mesh.
+        distinct: the flat indices of the points in the mesh, each taken once.
+        neighbours: the flat indices of the five points of a stencil.
+        around: those of the four points in line with each face, two on either side.
+        before, after: vectors of the indices of each point's faces.
+        length: of each face's edge.
+        section: each face's width within the mesh, which is 1 on a flowline. It is zero at a wall.
+        width: of the flowband at each point, or 1.
+        weights, areas: the part of the mesh that each point stands for, without and with `width`.
+        at_wall: a vector that tells whether the mesh ends at a point, along each axis.
+    """
+
+    def __init__(
+        self, spacings: Sequence[Floats], cells: Mask, periodic: bool, width: Floats | None = None
+    ) -> None:
+        """`spacings` has the lengths of the cells along x and, on a sheet, along y."""
+        self.periodic, self.axes, self.cells = periodic, cells.ndim, cells
+        self.meshed = lattice.points_of(cells, periodic).touched
+        self.shape, self.numbers = self.meshed.shape, lattice.numbered(self.meshed, periodic)
+        numbers, places = np.unique(self.numbers, return_index=True)
+        self.distinct = places[numbers >= 0]
+        self._connect()
+
+        self._spacings = spacings
+        self.length = np.concatenate([self._lengths_along(axis) for axis in range(self.axes)])
+        self.section = self.onto_faces(cells.astype(float))
+        self.at_wall = (self.section[self.before] == 0) | (self.section[self.after] == 0)
+        between = self.section * self.length
+        weights = self.over_axes(between[self.before] + between[self.after]) / (2 * self.axes)
+        self.weights = np.where(self.meshed, weights, 1.0)  # so that it is safe to divide by
+        self.width = np.ones(self.shape) if width is None else width
+        self.areas = self.weights if width is None else self._band_areas()
+
+        once = np.isin(np.arange(self.meshed.size), self.distinct)
+        self._own_weights, self._own_areas = once * self.weights.ravel(), once * self.areas.ravel()
+        self.total_area = self._own_areas.sum()
+
+    def _connect(self) -> None:
+        points = np.arange(self.meshed.size).reshape(self.shape)
+        for dimension, size in enumerate(self.shape):
+            points = points.take(self._within(np.arange(size), size), dimension)
+        around, neighbours, before, after, first_face = [], [], [], [], 0
+        for axis in range(self.axes):
+            dimension = -1 - axis  # a map is indexed [y, x]
+            size = self.shape[dimension]
+            steps = self._within(np.arange(size + 1) + np.arange(-2, 3)[:, None], size)
+            neighbours.append([points.take(step[:-1], dimension) for step in steps])
+            in_line = np.array([points.take(step, dimension) for step in steps[:4]])
+            around.append(in_line.reshape(4, -1))
+            faces = first_face + np.arange(in_line[0].size).reshape(in_line[0].shape)
+            before.append(np.delete(faces, -1, dimension))
+            after.append(np.delete(faces, 0, dimension))
+            first_face += faces.size
+        self.around: Indices = np.hstack(around)
+        self.neighbours = np.array([self.vector(parts) for parts in zip(*neighbours, strict=True)])
+        self.before, self.after = self.vector(before), self.vector(after)
+        self.left, self.right = self.around[1:3]
+        axis_of_face = np.repeat(np.arange(self.axes), [faces.shape[1] for faces in around])
+        self._in_vector = self.around[1:3] + axis_of_face * points.size
+        # A periodic grid has the faces on its seam twice. This is the one that stands for both.
+        repeated = self.after.take(self._in_vector[0])
+        self.original_face = repeated if self.periodic else np.arange(first_face)
+
+    def _within(self, index: Indices, size: int) -> Indices:
+        """An index beyond an end wraps round if the grid is periodic, and else stays at the end."""
+        return index % (size - 1) if self.periodic else index.clip(0, size - 1)
+
+    def _lengths_along(self, axis: int) -> Floats:
+        lengths = np.pad(self._spacings[axis], 1, "wrap" if self.periodic else "edge")
+        shape = np.add(self.shape, np.arange(self.axes)[::-1] == axis)
+        return np.broadcast_to(lengths.reshape(-1, *[1] * axis), shape).ravel()
+
+    def _band_areas(self) -> Floats:
+        """The integral of a flowband's width against each point's hat function."""
+        left, right = self.width[self.left], self.width[self.right]
+        sixth = self.section * self.length / 6
+        return (sixth * (left + 2 * right))[self.before] + (sixth * (2 * left + right))[self.after]
+
+    def vector(self, parts: Sequence[Any]) -> Any:
+        return np.array(parts) if self.axes > 1 else parts[0]
+
+    def over_axes(self, vector: Floats) -> Floats:
+        """The sum of a vector's parts."""
+        return vector[0] + vector[1] if self.axes > 1 else vector
+
+    def beside(self, vector: Floats) -> Floats:
+        """For each face, the vector's part along its edge, at the left point and at the right.
+
+        A stencil gives such a pair for each neighbour.
+        """
+        neighbours = vector.shape[: vector.ndim - self.at_wall.ndim]
+        return vector.reshape(*neighbours, -1).take(self._in_vector, axis=-1)
+
+    def face_mean(self, vector: Floats) -> Floats:
+        left, right = vector.take(self._in_vector)
+        return (left + right) / 2
+
+    def face_slope(self, values: Floats) -> Floats:
+        return (values.take(self.right) - values.take(self.left)) / self.length
+
+    def convergence(self, flux: Floats) -> Floats:
+        """Minus the divergence of a flux through the faces."""
+        return self.over_axes(flux[self.before] - flux[self.after]) / self.areas
+
+    def into(self, points: Mask) -> Floats:
+        """The signs with which the faces' fluxes add up to all that enters these points."""
+        counted = (self._own_areas > 0).reshape(self.shape) & points
+        faces, signs = np.arange(self.length.size), np.zeros(self.length.size)
+        signs[faces[self.before][..., counted]] += 1
+        signs[faces[self.after][..., counted]] -= 1
+        return signs
+
+    def slope_jump(self, values: Floats) -> Floats:
+        """Along each axis, the slope after a point less the slope before it."""
+        slope = self.face_slope(values)
+        return slope[self.after] - slope[self.before]
+
+    @cached_property
+    def span(self) -> Floats:
+        """Along each axis, half the distance between a point's neighbours."""
+        return (self.length[self.before] + self.length[self.after]) / 2
+
+    @cached_property
+    def slope_jump_stencil(self) -> Floats:
+        """`slope_jump` as a stencil of three points. It is zero at a wall."""
+        left, right = (~self.at_wall / self.length[faces] for faces in (self.before, self.after))
+        return np.array([left, -left - right, right])
+
     def integral(self, values: Floats) -> float:
         """The integral over the map area."""
+        return float(self._own_areas.dot(values.ravel()))
+
+    def mesh_integral(self, values: Floats) -> float:
+        """The integral without a flowband's width."""
+        return float(self._own_weights.dot(values.ravel()))
+
+    def rms(self, values: Floats) -> float:
+        return float(np.sqrt(self.mesh_integral(values**2) / self._own_weights.sum()))
 
     def energy(self, surface: Floats, about_mean: bool) -> float:
         """The integral of h^2, with h measured from zero or from its mean."""
@@ -26,183 +172,26 @@ class Quadrature(ABC):
             surface = surface - self.integral(surface) / self.total_area
         return self.integral(surface**2)
 
-
-class Grid(Quadrature):
-    """Holds the spacing and the widths of a flowline, for the schemes and the solvers.
-
-    Arrays hold all nx + 1 points, also on a periodic line, where only nx of them are `distinct`.
-    A point's `weights` and `areas` are the length and the map area that it stands for.
-
-    Fluxes live on nx + 2 faces: the left end, each cell, and the right end. Point i lies between
-    the faces i and i + 1. On a periodic line an end's face is the cell beyond it.
-    """
-
-    def __init__(self, line: Flowline) -> None:
-        self.periodic = line.periodic
-        self.spacing = np.diff(line.x)
-        self.weights = self.gather(self.spacing / 2, self.spacing / 2)
-        self._span = 2 * self.weights  # of the cells on both sides of each point
-        self.distinct = line.nx if line.periodic else line.nx + 1
-        self.width = np.ones_like(line.x) if line.width is None else line.width
-        self.face_width = self.face_mean(self.width)
-        # The integral of the width against each point's hat function.
-        middle, tilt = self.cell_mean(self.width), np.diff(self.width) / 6
-        self.areas = self.gather(*(self.spacing / 2 * (middle + s * tilt) for s in (-1, 1)))
-        self.total_area = self.areas[: self.distinct].sum()
-
-    def node(self, index: Indices) -> Indices:
-        """Indices beyond an end wrap round on a periodic line, and otherwise stay at the end."""
-        return index % self.distinct if self.periodic else index.clip(0, self.distinct - 1)
-
-    def faces(self, cells: Floats, ends: Mapping[int, float] | None = None) -> Floats:
-        """Values in the cells, with those of the `ends` 0 and -1 (else zero) around them."""
-        ends = {0: cells[-1], -1: cells[0]} if self.periodic else ends or {}
-        values = np.empty(cells.size + 2)
-        values[0], values[1:-1], values[-1] = ends.get(0, 0.0), cells, ends.get(-1, 0.0)
-        return values
-
-    def face_mean(self, values: Floats) -> Floats:
-        return self.faces(self.cell_mean(values), {0: values[0], -1: values[-1]})
-
-    def face_slope(self, values: Floats) -> Floats:
-        slope = self.cell_slope(values)
-        return self.faces(slope, {0: slope[0], -1: slope[-1]})
-
-    def gather(self, to_left: Floats, to_right: Floats) -> Floats:
-        """Sum each cell's contributions to its left point and to its right point."""
-        total = np.zeros(to_left.size + 1)
-        total[:-1] = to_left
-        total[1:] += to_right
-        if self.periodic:
-            total[0] = total[-1] = total[0] + total[-1]
-        return total
-
-    def integral(self, values: Floats) -> float:
-        return float(self.areas[: self.distinct].dot(values[: self.distinct]))
-
-    def line_integral(self, values: Floats) -> float:
-        return float(self.weights[: self.distinct] @ values[: self.distinct])
-
-    def rms(self, values: Floats) -> float:
-        return float(np.sqrt(self.line_integral(values**2) / self.spacing.sum()))
-
+    @abstractmethod
     def cell_mean(self, values: Floats) -> Floats:
-        return (values[:-1] + values[1:]) / 2
+        """The mean of each cell's corners."""
 
+    @abstractmethod
     def cell_slope(self, values: Floats) -> Floats:
-        return (values[1:] - values[:-1]) / self.spacing
+        """The gradient in the middle of each cell."""
 
+    @abstractmethod
+    def onto_faces(self, cells: Floats) -> Floats:
+        """The integral across each face of values that are constant in each cell."""
+
+    @abstractmethod
     def centred_slope(self, values: Floats) -> Floats:
-        """Centred differences, one-sided at the ends of a line that has ends."""
-        return self._rise(values) / self._span
+        """Centred differences, one-sided where the mesh ends."""
 
+    @abstractmethod
     def projected_slope(self, values: Floats) -> Floats:
-        """The L2 projection of the piecewise slope onto P1."""
-        return self._solve_mass(self._rise(values))
+        """The L2 projection of the cells' slopes onto the hat functions of the points."""
 
-    def _rise(self, values: Floats) -> Floats:
-        """The difference across each point: twice the integral of the slope times its hat."""
-        rise = np.empty(values.size)
-        np.subtract(values[2:], values[:-2], out=rise[1:-1])
-        first, last = values[1] - values[0], values[-1] - values[-2]
-        rise[0], rise[-1] = (first + last, first + last) if self.periodic else (first, last)
-        return rise
-
-    def slope_jump(self, values: Floats) -> Floats:
-        """The slope to the right of each node less the slope to its left."""
-        slope = self.cell_slope(values)
-        return self.gather(slope, -slope)
-
-    @cached_property
-    def slope_jump_stencil(self) -> Floats:
-        """`slope_jump` as weights on the left neighbour, the point and the right neighbour."""
-        zeros, inverse = np.zeros_like(self.spacing), 1 / self.spacing
-        left, right = self.gather(zeros, inverse), self.gather(inverse, zeros)
-        return np.array([left, -left - right, right])
-
-    def convergence(self, flux: Floats) -> Floats:
-        """Minus the divergence of a flux through the faces."""
-        return (flux[:-1] - flux[1:]) / self.areas
-
-    @cached_property
-    def _solve_mass(self) -> Callable[[Floats], Floats]:
-        """Solves with twice the P1 mass matrix, which is factorised once."""
-        diagonal, beside = 2 / 3 * self._span, self.spacing / 3
-        if not self.periodic:
-            factors = lapack.dpttrf(diagonal, beside)[:2]
-            return lambda load: lapack.dpttrs(*factors, load)[0]
-
-        # Point 0 is also the last. Without it, the matrix of the other points is tridiagonal.
-        factors = lapack.dpttrf(diagonal[1:-1], beside[1:-1])[:2]
-        coupling = np.zeros(self.distinct - 1)
-        coupling[0] += beside[0]
-        coupling[-1] += beside[-1]
-        response = lapack.dpttrs(*factors, coupling)[0]
-        pivot = diagonal[0] - coupling @ response
-
-        def solve(load: Floats) -> Floats:
-            first = (load[0] - response @ load[1:-1]) / pivot
-            solution = np.full(load.size, first)
-            solution[1:-1] = lapack.dpttrs(*factors, load[1:-1])[0] - first * response
-            return solution
-
-        return solve
-
-    def solve(self, stencil: Floats, load: Floats) -> Floats:
-        """Solve sum_k stencil[reach + k, i] v[i + k] = load[i], wrapping round if periodic."""
-        if len(stencil) == 3:
-            return (_solve_cyclic if self.periodic else _solve_tridiagonal)(stencil, load)
-        n = self.distinct
-        position, slots, reach = _band_layout(n, len(stencil) // 2, self.periodic)
-        bands = np.bincount(slots, stencil[:, :n].ravel(), (2 * reach + 1) * n).reshape(-1, n)
-        ordered = np.empty(n)
-        ordered[position] = load[:n]
-        # LAPACK itself: SciPy's checks would take longer than these small solves.
-        room = np.vstack([np.zeros((reach, n)), bands])
-        *_, solution, failed = lapack.dgbsv(reach, reach, room, ordered)
-        if failed:
-            raise np.linalg.LinAlgError("singular matrix")
-        solution = solution[position]
-        return np.append(solution, solution[0]) if self.periodic else solution
-
-
-def _solve_tridiagonal(stencil: Floats, load: Floats) -> Floats:
-    below, diagonal, above = stencil[0], stencil[1].copy(), stencil[2]
-    # As in Grid.node, an index beyond an end stays at that end.
-    diagonal[0] += below[0]
-    diagonal[-1] += above[-1]
-    *_, solution, failed = lapack.dgtsv(below[1:], diagonal, above[:-1], load)
-    if failed:
-        raise np.linalg.LinAlgError("singular matrix")
-    return solution
-
-
-def _solve_cyclic(stencil: Floats, load: Floats) -> Floats:
-    """Point 0 is also the last. Solve for the others in terms of it, and then for it."""
-    below, diagonal, above = stencil
-    loads = np.zeros((load.size - 2, 2), order="F")
-    loads[:, 0], loads[0, 1], loads[-1, 1] = load[1:-1], below[1], above[-2]
-    *_, solutions, failed = lapack.dgtsv(below[2:-1], diagonal[1:-1], above[1:-2], loads)
-    others, response = solutions[:, 0], solutions[:, 1]
-    pivot = diagonal[0] - above[0] * response[0] - below[0] * response[-1]
-    if failed or not pivot:
-        raise np.linalg.LinAlgError("singular matrix")
-    solution = np.empty(load.size)
-    solution[0] = solution[-1] = (load[0] - above[0] * others[0] - below[0] * others[-1]) / pivot
-    solution[1:-1] = others - solution[0] * response
-    return solution
-
-
-@lru_cache(maxsize=8)
-def _band_layout(n: int, reach: int, periodic: bool) -> tuple[Indices, Indices, int]:
-    """Each node's row, each stencil entry's place in LAPACK's band storage, and the band width."""
-    position = np.arange(n)
-    rows = np.tile(position, 2 * reach + 1)
-    columns = rows + np.repeat(np.arange(-reach, reach + 1), n)
-    if periodic:
-        # Numbering from both ends inward turns a cyclic band into a plain one twice as wide.
-        position = np.minimum(2 * position, 2 * (n - position) - 1)
-        rows, columns, reach = position[rows], position[columns % n], 2 * reach
-    else:
-        columns = columns.clip(0, n - 1)
-    return position, (reach + rows - columns) * n + columns, reach
+    @abstractmethod
+    def inverse(self, stencil: Floats) -> Operator:
+        """The function that solves with the matrix of a stencil of three or five points."""

@@ -1,5 +1,6 @@
-"""Masks and numbers of the cells and the points of a map grid, indexed [y, x]."""
+"""Masks and numbers of the cells and the points of a line, or of a map that is indexed [y, x]."""
 
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -13,29 +14,44 @@ class Points(NamedTuple):
 
 
 def cells_around(points: Mask) -> Mask:
-    """The cells that have one of these points as a corner."""
+    """The cells of a map that have one of these points as a corner."""
     return points[:-1, :-1] | points[:-1, 1:] | points[1:, :-1] | points[1:, 1:]
 
 
 def points_of(cells: Mask, periodic: bool, degree: int = 1) -> Points:
     """The nodes of Lagrange elements on these cells. At degree 2, they include the midpoints."""
+    around, sides = _cells_at_nodes(cells, periodic, degree), tuple(range(cells.ndim))
+    return Points(around.any(axis=sides), around.all(axis=sides))
+
+
+def wall(cells: Mask, periodic: bool, degree: int, axis: int, end: int) -> Mask:
+    """The nodes at which the mesh begins (`end` = 0) or stops (-1) along x (`axis` = 0) or y."""
+    before, after = np.moveaxis(_cells_at_nodes(cells, periodic, degree), cells.ndim - 1 - axis, 0)
+    on_wall = before & ~after if end else after & ~before
+    return np.asarray(on_wall.any(axis=tuple(range(cells.ndim - 1))))
+
+
+def _cells_at_nodes(cells: Mask, periodic: bool, degree: int) -> Mask:
+    """Whether the cell on each side of a node is there. The sides are the first indices."""
     padded = np.pad(cells, 1, "wrap") if periodic else np.pad(cells, 1)
-    rows, columns = (
-        [(np.arange(degree * size + 1) - before) // degree + 1 for before in (0, 1)]
+    sides = [
+        [(np.arange(degree * size + 1) - before) // degree + 1 for before in (1, 0)]
         for size in cells.shape
-    )
-    around = np.array([padded[np.ix_(j, i)] for j in rows for i in columns])
-    return Points(around.any(axis=0), around.all(axis=0))
+    ]
+    around = np.array([padded[np.ix_(*side)] for side in product(*sides)])
+    return around.reshape(*[2] * cells.ndim, *around.shape[1:])
 
 
-def numbered(kept: Mask, periodic: bool) -> Indices:
-    """Number the kept entries row by row, with -1 for the others. Further axes may follow [y, x].
+def numbered(kept: Mask, periodic: bool, per_point: int = 0) -> Indices:
+    """Number the kept entries row by row, with -1 for the others.
 
-    If the grid is periodic, its last row and column repeat the numbers of its first.
+    The last `per_point` indices are not those of the line or the map. If that is periodic, its last
+    row and column repeat the numbers of its first.
     """
-    own = kept[:-1, :-1] if periodic else kept
+    axes = kept.ndim - per_point
+    own = kept[(slice(-1),) * axes] if periodic else kept
     numbers = np.where(own, np.cumsum(own).reshape(own.shape) - 1, -1)
-    return np.pad(numbers, [(0, int(periodic))] * 2 + [(0, 0)] * (kept.ndim - 2), "wrap")
+    return np.pad(numbers, [(0, int(periodic))] * axes + [(0, 0)] * per_point, "wrap")
 
 
 def corners(numbers: Indices, cells: Mask) -> Indices:

@@ -1,4 +1,4 @@
-"""Differences and integrals over the map of a sheet."""
+"""The grid of a sheet, whose slopes and systems need sparse matrices."""
 
 from functools import cached_property
 from typing import Any
@@ -7,92 +7,138 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ..support import Floats
+from ..support import Floats, Indices
 from . import lattice
-from .grid import Quadrature
+from .grid import Grid, Operator
 from .sheet import Sheet
 
 # Integrals over a cell of length 1, of each of its two hat functions times another, or its slope.
 _MASS = np.array([[2, 1], [1, 2]]) / 6
-_LUMPED_MASS = np.eye(2) / 2
 _SLOPE = np.array([[-1, 1], [-1, 1]]) / 2
-_CURVATURE = np.array([[-1, 1], [1, -1]])
+_MOST_TERMS, _ROUND_OFF = 20, 1e-14
 
 
-class MapGrid(Quadrature):
-    """Holds the meshed points of a sheet and the sparse operators on them, as `Grid` does a line's.
+class MapGrid(Grid):
+    """Holds the sparse matrices of a sheet, beside all that a `Grid` has.
 
-    Arrays are whole maps, indexed [y, x]. A vector has a first axis for its x and y components.
-    The operators act on `packed` arrays, which hold each meshed point once.
+    They act on the values at the `distinct` points. Any result is zero outside the mesh.
     """
 
     def __init__(self, sheet: Sheet) -> None:
-        self._sheet, self._spacings = sheet, (sheet.dx, sheet.dy)
-        self._numbers = lattice.numbered(sheet.meshed, sheet.periodic)
-        self._corners = lattice.corners(self._numbers, sheet.cells)
-        numbers, places = np.unique(self._numbers, return_index=True)
-        self._places = places[numbers >= 0]
-        self._areas = np.bincount(self._corners.ravel()) * sheet.dx * sheet.dy / 4
-        self.total_area = self._areas.sum()
+        self._dx, self._dy = sheet.dx, sheet.dy
+        spacings = np.full(sheet.nx, sheet.dx), np.full(sheet.ny, sheet.dy)
+        super().__init__(spacings, sheet.cells, sheet.periodic)
 
-    def packed(self, values: Any) -> Any:
-        return values.ravel()[self._places]
+    def cell_mean(self, values: Floats) -> Floats:
+        return _mean_along_x(_mean_along_y(values))
 
-    def unpacked(self, values: Floats) -> Floats:
-        """A map, with zero outside the mesh."""
-        return np.append(values, 0.0)[self._numbers]
+    def cell_slope(self, values: Floats) -> Floats:
+        rise_x, rise_y = np.diff(_mean_along_y(values)), np.diff(_mean_along_x(values), axis=0)
+        return np.array([rise_x / self._dx, rise_y / self._dy])
 
-    def integral(self, values: Floats) -> float:
-        return float(self._areas @ self.packed(values))
+    def onto_faces(self, cells: Floats) -> Floats:
+        cells = self._padded(cells)
+        return np.append(self._dy * _mean_along_y(cells), self._dx * _mean_along_x(cells))
 
-    def rms(self, values: Floats) -> float:
-        return float(np.sqrt(self.integral(values**2) / self.total_area))
+    def through_faces(self, flux: Floats) -> Floats:
+        """The flux through the faces, of one that is a vector at the points and bilinear between.
+
+        A cell shares its flux between its two edges by their hat functions.
+        """
+
+        def along_rows(edges: Floats, turn: Any) -> Floats:
+            low, high = edges[:-1], edges[1:]
+            to_low, to_high = (turn(self._padded(turn(low + high + own))) for own in (low, high))
+            return np.asarray(turn(to_low[1:] + to_high[:-1]) / 6)
+
+        along_x = along_rows(_mean_along_x(flux[0]), np.asarray)
+        along_y = along_rows(_mean_along_y(flux[1]).T, np.transpose)
+        return np.append(self._dy * along_x, self._dx * along_y)
 
     def centred_slope(self, values: Floats) -> Floats:
-        """Centred differences, one-sided at the margin."""
-        return np.array([self.unpacked(D @ self.packed(values)) for D in self.differences])
+        rise = self.section * (values.take(self.right) - values.take(self.left))
+        return np.asarray((rise[self.before] + rise[self.after]) / (2 * self.weights))
 
     def projected_slope(self, values: Floats) -> Floats:
-        """The L2 projection of the gradient onto bilinear elements."""
-        loads = (gradient @ self.packed(values) for gradient in self._weak_gradient)
-        return np.array([self.unpacked(self._mass.solve(load)) for load in loads])
+        loads = (gradient @ values.take(self.distinct) for gradient in self._weak_gradient)
+        return np.array([self._on_map(self._mass.solve(load)) for load in loads])
 
-    def into_margin(self, flux: Floats) -> float:
-        """The integral of flux . grad r, where r is 1 on the margin and 0 within it."""
-        margin = self.packed(~self._sheet.extent)
-        pairs = zip(self._weak_gradient, flux, strict=True)
-        return float(sum((gradient @ margin) @ self.packed(part) for gradient, part in pairs))
+    def inverse(self, stencil: Floats) -> Operator:
+        entries = stencil.reshape(2 * len(stencil), -1)[:, self.distinct].T
+        reach, size = len(stencil) // 2, self.distinct.size
+        columns = self._columns[:, 4 - 2 * reach : 6 + 2 * reach].ravel()
+        rows = len(entries.T) * np.arange(size + 1)
+        solve = _SparseInverse(sparse.csr_array((entries.ravel(), columns, rows), (size, size)))
+        return lambda load: self._on_map(solve(load.take(self.distinct)))
+
+    def _padded(self, cells: Floats) -> Floats:
+        cells = np.where(self.cells, cells, 0)
+        return np.pad(cells, 1, "wrap") if self.periodic else np.pad(cells, 1)
+
+    def _on_map(self, values: Floats) -> Floats:
+        return np.append(values, 0.0)[self.numbers]
 
     @cached_property
-    def differences(self) -> list[sparse.csr_array]:
-        """Dx and Dy."""
-        return [self._per_area(matrix) for matrix in self._along_each_axis(_SLOPE, _LUMPED_MASS)]
-
-    @cached_property
-    def slope_jumps(self) -> list[sparse.csr_array]:
-        """dx times the second difference along x, and the same along y."""
-        return [self._per_area(one) for one in self._along_each_axis(_CURVATURE, _LUMPED_MASS)]
+    def _columns(self) -> Indices:
+        """For each distinct point, the numbers of its stencil's. Beyond a wall, any will do."""
+        numbers = self.numbers.take(self.neighbours.reshape(10, -1)[:, self.distinct].T)
+        return np.where(numbers >= 0, numbers, np.arange(self.distinct.size)[:, None])
 
     @cached_property
     def _weak_gradient(self) -> list[sparse.csr_array]:
-        return self._along_each_axis(_SLOPE, _MASS)
+        return [
+            self._assembled(_SLOPE, self._dy * _MASS),
+            self._assembled(self._dx * _MASS, _SLOPE),
+        ]
 
     @cached_property
     def _mass(self) -> Any:
-        dx, dy = self._spacings
-        return splu(self._assembled(dx * _MASS, dy * _MASS).tocsc(), "MMD_AT_PLUS_A")
-
-    def _per_area(self, matrix: sparse.csr_array) -> sparse.csr_array:
-        return sparse.csr_array(sparse.diags_array(1 / self._areas) @ matrix)
-
-    def _along_each_axis(self, along: Floats, across: Floats) -> list[sparse.csr_array]:
-        dx, dy = self._spacings
-        return [self._assembled(along, dy * across), self._assembled(dx * across, along)]
+        return splu(self._assembled(self._dx * _MASS, self._dy * _MASS).tocsc(), "MMD_AT_PLUS_A")
 
     def _assembled(self, in_x: Floats, in_y: Floats) -> sparse.csr_array:
         """Add up a cell's matrix, which is a product of one in x and one in y, over all cells."""
-        rows, columns = self._corners.repeat(4, axis=1), np.tile(self._corners, 4)
+        corners = lattice.corners(self.numbers, self.cells)
+        rows, columns = corners.repeat(4, axis=1), np.tile(corners, 4)
         entries = np.tile(np.kron(in_y, in_x).ravel(), len(rows))
         matrix = sparse.csr_array((entries, (rows.ravel(), columns.ravel())))
         matrix.eliminate_zeros()
         return matrix
+
+
+class _SparseInverse:
+    """Solves with a matrix I - T, which it holds, and factorises it once if it must.
+
+    In a short step T is small, and the series I + T + T^2 + ... beats a factorisation.
+    """
+
+    def __init__(self, matrix: sparse.csr_array) -> None:
+        self._matrix = matrix
+        self._factors: Any = None
+
+    def __call__(self, load: Floats) -> Floats:
+        if self._factors is None:
+            solution = term = load
+            negligible = _ROUND_OFF * abs(load).max()
+            for _ in range(_MOST_TERMS):
+                term = term - self._matrix @ term
+                solution = solution + term
+                if abs(term).max() <= negligible:
+                    return solution
+            self._factorise()
+        return np.asarray(self._factors.solve(load))
+
+    def _factorise(self) -> None:
+        matrix = self._matrix.tocsc()
+        matrix.eliminate_zeros()
+        try:
+            self._factors = splu(matrix, "MMD_AT_PLUS_A")
+        except RuntimeError as error:
+            raise np.linalg.LinAlgError("singular matrix") from error
+
+
+def _mean_along_x(values: Floats) -> Floats:
+    return (values[:, :-1] + values[:, 1:]) / 2
+
+
+def _mean_along_y(values: Floats) -> Floats:
+    return (values[:-1] + values[1:]) / 2

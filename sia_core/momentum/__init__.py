@@ -6,12 +6,11 @@ has W-SIA. The other files are their parts. Only this folder solves with DOLFINx
 
 from ..geometry import Geometry, Sheet
 from ..model import Model
-from .base import NO_FACES, Flow, FluxLoad, Momentum, SurfaceLoad
+from .base import Flow, FluxLoad, Momentum, SurfaceLoad
 from .checks import check_problem, splits_in_three
-from .closed_form import FlowlineSIA, SheetSIA
+from .closed_form import ClosedForm
 
 __all__ = [
-    "NO_FACES",
     "Flow",
     "FluxLoad",
     "Momentum",
@@ -25,9 +24,7 @@ def build_momentum(geometry: Geometry, model: Model) -> Momentum:
     """Set the model up on this geometry, once for any number of surfaces."""
     check_problem(geometry, model)
     if model.family == "SIA":
-        if isinstance(geometry, Sheet):
-            return SheetSIA(geometry, model)
-        return FlowlineSIA(geometry, model)
+        return ClosedForm(geometry, model)
 
     # Imported late, so that SIA, the readers and the plots do not start MPI.
     from .stokes import Stokes

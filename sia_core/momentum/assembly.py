@@ -20,6 +20,7 @@ from .laws import Laws
 
 if TYPE_CHECKING:
     from .border import Border
+    from .unknowns import Unknowns
 
 WeakForm = Callable[[Ice, Expr, Expr, Expr, Expr], ufl.Form]  # of (ice, mu, beta, v, q)
 
@@ -39,10 +40,11 @@ class Equations:
     """
 
     def __init__(
-        self, weak_form: WeakForm, ice: Ice, unknowns: Any, model: Model, border: Border | None
+        self, weak_form: WeakForm, ice: Ice, unknowns: Unknowns, model: Model, border: Border | None
     ) -> None:
         self.unknowns, self.mesh, self.model, self.border = unknowns, unknowns.mesh, model, border
-        self._ice, self._laws = ice, Laws(model, ice, self.mesh.ranks)
+        v, _ = ufl.TestFunctions(unknowns.space)
+        self._ice, self._laws = ice, Laws(model, ice, v, self.mesh.ranks)
         self.newton_weight = self.mesh.constant(1.0)
         self.residual_form, self.jacobian_form = map(self.mesh.weighted, self._forms(weak_form))
         self._residual = Assembled(self.residual_form, self.mesh.ranks)
@@ -83,7 +85,7 @@ class Equations:
         ice, flow, laws = self._ice, self.unknowns.function, self._laws
         trial = ufl.TrialFunction(self.unknowns.space)
         v, q = ufl.TestFunctions(self.unknowns.space)
-        extra = laws.extra_term(v)
+        extra = laws.extra_term
         residual = weak_form(ice, laws.viscosity, laws.drag, v, q) + extra
 
         du, dp = ufl.split(trial)

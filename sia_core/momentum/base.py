@@ -7,16 +7,16 @@ thickness depends on the flow, which is still unknown. So the surface scheme han
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ..geometry import Flowline, Geometry, Grid, grid_of
+from ..geometry.grid import Operator
 from ..model import Model
 from ..support import Floats, Mask
 from .open_end import SlabBeyond
-
-NO_FACES = np.zeros(0)
 
 
 @dataclass(frozen=True)
@@ -31,21 +31,26 @@ class SurfaceLoad:
 class FluxLoad(SurfaceLoad):
     """The conservative scheme's layer: the change of the surface that the ice flux will make.
 
-    It follows from a banded system, `stencil` y = `known` + convergence(`flux_weight` * flux).
+    It follows from the system `stencil` y = `known` + convergence(`flux_weight` * flux).
     At a `free` point, y is the change. Any other point is pinned or ends on the thickness floor:
     there the change is `prescribed`, and y is the Lagrange multiplier of that constraint.
     """
 
+    grid: Grid
     stencil: Floats
     known: Floats
     flux_weight: Floats
     free: Mask
     prescribed: Floats
 
-    def change(self, grid: Grid, flux: Floats) -> Floats:
+    def change(self, flux: Floats) -> Floats:
         """The layer's thickness at each point, under this flux through the faces."""
-        unknown = grid.solve(self.stencil, self.known + grid.convergence(self.flux_weight * flux))
+        unknown = self._inverse(self.known + self.grid.convergence(self.flux_weight * flux))
         return np.where(self.free, unknown, self.prescribed)
+
+    @cached_property
+    def _inverse(self) -> Operator:
+        return self.grid.inverse(self.stencil)
 
 
 class Flow(NamedTuple):
@@ -53,8 +58,7 @@ class Flow(NamedTuple):
 
     u: Floats  # horizontal surface velocity at the points, m/yr; on a sheet, the pair (u, v)
     w: Floats  # vertical surface velocity at the points, m/yr
-    flux: Floats = NO_FACES  # on a flowline: depth-integrated u times the width, at each face
-    into_margin: float = 0.0  # on a sheet: the total flux into its margin, m^3/yr
+    flux: Floats  # the volume of ice that passes each face of the grid in a year
 
 
 class Fields(NamedTuple):

@@ -6,10 +6,11 @@ unknowns add a border of rows and columns to the Jacobian.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import ufl
-from scipy import sparse
+from numpy.typing import NDArray
 from ufl.core.expr import Expr
 
 from ..forms import Ice
@@ -17,32 +18,35 @@ from ..support import Floats, Indices, Mask
 from .assembly import Assembled
 from .base import FluxLoad, SurfaceLoad
 from .flux import FaceFlux
-from .unknowns import FlowlineUnknowns
+from .unknowns import Unknowns
 
 LayerWeight = Callable[[Ice, Expr, Expr], ufl.Form]  # of (ice, the layer's thickness, v)
 
-_NEIGHBOURS = np.arange(-2, 3)  # the layer's equation at a point reaches this far along the line
-_IDENTITY = (_NEIGHBOURS == 0).astype(float)
-
 
 class Border(ABC):
-    """Holds the layer on a flowline, with one unknown and one equation at each surface point.
+    """Holds the layer, with one unknown and one equation at each point of the grid.
 
     The residual is always taken with the layer that the present flow makes. So the border's own
     equations hold throughout, and the border enters only the Jacobian.
     """
 
-    _stencil: Floats  # of the layer's equation, by [neighbour, point]
+    _stencil: Floats  # of the layer's equation
     _free: Mask  # the points at which the layer is not prescribed
 
-    def __init__(self, unknowns: FlowlineUnknowns, ice: Ice, weight: LayerWeight) -> None:
+    def __init__(self, unknowns: Unknowns, ice: Ice, weight: LayerWeight) -> None:
         self._unknowns, self._mesh, self._grid = unknowns, unknowns.mesh, unknowns.mesh.grid
         self._ice, self._weight, self._field = ice, weight, self._mesh.field()
         v, _ = ufl.TestFunctions(unknowns.space)
         by_layer = ice.theta * weight(ice, ufl.TrialFunction(self._mesh.p1), v)
-        self._by_layer = Assembled(self._mesh.weighted(by_layer))
-        self._by_layer_pattern = pattern = self._by_layer.value.tocoo()
-        self._loading_points = self._mesh.column_of_p1[pattern.col] % self._grid.distinct
+        self._by_layer = Assembled(self._mesh.weighted(by_layer), self._mesh.ranks)
+        pattern = self._by_layer.value.tocoo()
+        self._loaded = unknowns.of_dof[pattern.row]
+        self._loading_points = self._mesh.point_of_p1[pattern.col]
+
+        self.size = self._grid.distinct.size
+        self._own_points = self._grid.distinct[self._mesh.ranks.share(self.size)]
+        self._identity = np.zeros(self._grid.neighbours.shape)
+        self._identity[2] = 1 / self._grid.axes
 
     @abstractmethod
     def prepare(self, surface: Floats, load: SurfaceLoad) -> None:
@@ -54,7 +58,7 @@ class Border(ABC):
 
     @abstractmethod
     def _coupling_pattern(self) -> tuple[Indices, Indices]:
-        """Pairs of a surface point and a degree of freedom of the flow on which it depends."""
+        """Pairs of a point's flat index and the number of a velocity on which its layer depends."""
 
     @abstractmethod
     def _coupling_entries(self) -> Floats:
@@ -68,29 +72,31 @@ class Border(ABC):
         """Give that term the layer that the present flow makes."""
         self._mesh.spread(self.thickness(), self._field)
 
-    def around(
-        self, rows: Indices, columns: Indices, expand: sparse.csr_array
-    ) -> tuple[Indices, Indices, sparse.csr_array]:
-        """The pattern of the flow's Jacobian and its matrix `expand`, each with this border."""
-        first, points = expand.shape[0], np.arange(self._grid.distinct)
-        coupled_points, coupled_dofs = self._coupling_pattern()
-        neighbours = self._grid.node(points + _NEIGHBOURS[:, None])
-        blocks = [
-            (rows, columns),
-            (self._by_layer_pattern.row, first + self._loading_points),
-            (first + coupled_points, coupled_dofs),
-            (first + np.tile(points, _NEIGHBOURS.size), first + neighbours.ravel()),
-        ]
-        rows, columns = (np.concatenate(indices) for indices in zip(*blocks, strict=True))
-        return rows, columns, sparse.block_diag([expand, sparse.eye_array(points.size)], "csr")
+    def pattern(self) -> tuple[Indices, Indices]:
+        """The rows and the columns of this rank's `entries`, with -1 for one that is to be dropped.
 
-    def entries(self) -> list[Floats]:
-        """Those of the border's three blocks, in the order of `around`."""
-        return [
-            self._by_layer().data * self._free[self._loading_points],
-            -self._coupling_entries(),
-            self._stencil[:, : self._grid.distinct].ravel(),
+        The layer is numbered after all the values of the flow.
+        """
+        grid = self._grid
+        layer = np.where(grid.meshed, self._unknowns.extend.shape[0] + grid.numbers, -1).ravel()
+        coupled_points, velocities = self._coupling_pattern()
+        neighbours = self._of_own_points(grid.neighbours)
+        rows = [
+            self._loaded,
+            layer[coupled_points],
+            np.resize(layer[self._own_points], neighbours.size),
         ]
+        columns = [layer[self._loading_points], velocities, layer[neighbours]]
+        return np.concatenate(rows), np.concatenate(columns)
+
+    def entries(self) -> Floats:
+        """How the layer loads the flow, how the flow makes the layer, and the layer's stencil."""
+        by_layer = self._by_layer().data * self._free.take(self._loading_points)
+        own_part = self._of_own_points(self._stencil)
+        return np.concatenate([by_layer, -self._coupling_entries(), own_part])
+
+    def _of_own_points(self, stencil: NDArray[Any]) -> NDArray[Any]:
+        return stencil.reshape(-1, self._grid.meshed.size)[:, self._own_points].ravel()
 
 
 class KinematicBorder(Border):
@@ -98,7 +104,7 @@ class KinematicBorder(Border):
 
     def prepare(self, surface: Floats, load: SurfaceLoad) -> None:
         ones = np.ones_like(surface)
-        self._stencil, self._free = np.outer(_IDENTITY, ones), ones > 0
+        self._stencil, self._free = self._identity, ones > 0
         self._accumulated = load.dt * load.mass_balance
         self._dt_normal = load.dt * np.array([-self._grid.centred_slope(surface), ones])
 
@@ -106,12 +112,11 @@ class KinematicBorder(Border):
         return self._accumulated + (self._dt_normal * self._unknowns.at_surface()).sum(axis=0)
 
     def _coupling_pattern(self) -> tuple[Indices, Indices]:
-        count, unknowns = self._grid.distinct, self._unknowns
-        u_and_w = np.append(unknowns.u_dofs[-1, :count], unknowns.w_dofs[-1, :count])
-        return np.tile(np.arange(count), 2), u_and_w
+        points = self._grid.distinct
+        return np.tile(points, 2), self._unknowns.on_surface[:, points].ravel()
 
     def _coupling_entries(self) -> Floats:
-        return self._dt_normal[:, : self._grid.distinct].ravel()
+        return self._dt_normal[:, self._grid.distinct].ravel()
 
 
 class FluxBorder(Border):
@@ -120,29 +125,30 @@ class FluxBorder(Border):
     def __init__(self, flux: FaceFlux, ice: Ice, weight: LayerWeight) -> None:
         super().__init__(flux.unknowns, ice, weight)
         self._flux = flux
-        self._faces, self._dofs = flux.pattern()
-        sides = np.array([self._faces - 1, self._faces])
-        self._points = self._grid.node(sides)
-        inside = (sides >= 0) & (sides <= self._mesh.geometry.nx)
-        self._rise_per_flux = np.array([[-1], [1]]) * inside / self._grid.areas[self._points]
+        self._faces, self._velocities = flux.pattern()
+        self._points = self._grid.around[1:3, self._faces]
+        # An open end's face has the same point on both sides, but only one side is within the line.
+        within = self._points[0] != self._points[1]
+        signs = np.array([-1 * (within | (self._faces > 0)), within | (self._faces == 0)])
+        self._rise_per_flux = signs / self._grid.areas.take(self._points)
 
     def prepare(self, surface: Floats, load: SurfaceLoad) -> None:
-        self._load = load if isinstance(load, FluxLoad) else _no_layer(load)
+        self._load = load if isinstance(load, FluxLoad) else self._no_layer(load)
         self._stencil, self._free = self._load.stencil, self._load.free
 
     def thickness(self) -> Floats:
-        return self._load.change(self._grid, self._flux.through_faces())
+        return self._load.change(self._flux.through_faces())
 
     def _coupling_pattern(self) -> tuple[Indices, Indices]:
-        return self._points.ravel(), np.tile(self._dofs, 2)
+        return self._points.ravel(), np.tile(self._velocities, 2)
 
     def _coupling_entries(self) -> Floats:
         weights = self._load.flux_weight[self._faces]
         return (self._rise_per_flux * weights * self._flux.entries()).ravel()
 
-
-def _no_layer(load: SurfaceLoad) -> FluxLoad:
-    """For a solve outside a step: the change of every point is prescribed as zero."""
-    zeros = np.zeros_like(load.mass_balance)
-    stencil, no_flux = np.outer(_IDENTITY, zeros + 1), np.append(zeros, 0)
-    return FluxLoad(load.dt, load.mass_balance, stencil, zeros, no_flux, zeros > 0, zeros)
+    def _no_layer(self, load: SurfaceLoad) -> FluxLoad:
+        """For a solve outside a step: the change of every point is prescribed as zero."""
+        grid, zeros = self._grid, np.zeros(self._grid.shape)
+        return FluxLoad(
+            load.dt, zeros, grid, self._identity, zeros, 0 * grid.length, zeros > 0, zeros
+        )

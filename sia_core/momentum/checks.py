@@ -61,20 +61,15 @@ def splits_in_three(model: Model) -> bool:
 
 
 def _check_sheet(sheet: Sheet, model: Model) -> Model:
-    missing = {
-        "W-SIA": (model.family == "W-SIA", "Use SIA, W-SIAStokes or W-Stokes"),
-        "the conservative scheme": (model.scheme != "paper", "Use scheme='paper'"),
-        "sliding": (model.slides, "Drop friction= and drag="),
-        "an end that is not pinned": (not model.pinned, "Drop ends="),
-        "slope='mean'": (model.slope == "mean", "Use 'projected' or 'centred'"),
-        "a rate_factor that varies": (
-            not model.has_uniform_rate_factor,
-            "Give one number, or let a viscosity= of your own vary",
-        ),
-    }
-    for name, (is_asked, remedy) in missing.items():
-        if is_asked:
-            raise InputError(f"A sheet cannot have {name}, which only a flowline has. {remedy}.")
+    if model.family == "W-SIA":
+        raise InputError("A sheet cannot have W-SIA. Use SIA, W-SIAStokes or W-Stokes.")
+    if model.slope == "mean":
+        raise InputError("A sheet cannot have slope='mean'. Use 'projected' or 'centred'.")
+    if set(model.end_kinds) not in ({"closed"}, {"pinned"}):
+        raise InputError(
+            f"A sheet cannot have ends={model.ends!r}. Its whole margin is either 'closed', which "
+            "keeps the ice, or 'pinned', which lets it leave."
+        )
     _require_same_on_all_ranks(sheet, model)
     layers = 0 if model.family == "SIA" else sheet.nz
     spacing, cells = (sheet.dx * sheet.dy) ** 0.5, int(sheet.cells.sum())
@@ -83,15 +78,14 @@ def _check_sheet(sheet: Sheet, model: Model) -> Model:
 
 
 def _require_same_on_all_ranks(sheet: Sheet, model: Model) -> None:
-    settings = [sheet.nz, sheet.periodic, sheet.tilt_degrees, model.describe(sheet.x)]
-    digest = hashlib.sha256(json.dumps(settings).encode())
-    for array in (sheet.x, sheet.y, sheet.bed, sheet.surface, sheet.extent):
-        digest.update(array.tobytes())
-    if len(set(ranks_of(sheet).gathered(digest.digest()))) > 1:
-        raise InputError(
-            "The MPI ranks share one solve, but were given different sheets or models. Give all "
-            "the same, with a seed for any random numbers."
-        )
+    ranks = ranks_of(sheet)
+    described = ranks.each(lambda: model.describe(sheet))
+    if ranks.size > 1:
+        settings = [sheet.nz, sheet.periodic, sheet.tilt_degrees, described]
+        digest = hashlib.sha256(json.dumps(settings).encode())
+        for array in (sheet.x, sheet.y, sheet.bed, sheet.surface, sheet.extent):
+            digest.update(array.tobytes())
+        ranks.require_same("sheets or models", digest.digest())
 
 
 def _bytes(points: float, cells: float, layers: int, periodic: bool) -> tuple[float, float]:

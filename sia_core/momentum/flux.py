@@ -1,6 +1,7 @@
 """The flux of ice, from a finite-element velocity. A run's volume budget is made from it."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import ufl
@@ -9,79 +10,76 @@ from ..forms import Ice
 from ..model import Model
 from ..support import Floats, Indices
 from .assembly import Assembled
-from .backend import compile_form, dolfinx
-from .base import Flow
-from .unknowns import FlowlineUnknowns, SheetUnknowns
+from .backend import dolfinx
+from .unknowns import Unknowns
 
-# The trapezoidal rule and Simpson's, by the degree that each integrates exactly across a layer.
-_LAYER_RULES = {1: np.array([1, 1]) / 2, 2: np.array([1, 4, 1]) / 6}
+
+class _Integrals(NamedTuple):
+    """Integrals of one component of the velocity, each of which adds to the flux through a face."""
+
+    form: ufl.Form
+    component: int
+    faces: Indices
+    weights: Floats
 
 
 class FaceFlux:
-    """Computes the flux through a flowline's faces, and its derivative.
+    """Computes the flux through the faces of the grid, and its derivative.
 
-    With the width W, a cell's flux is the integral of u W over its column of triangles, divided by
-    the cell's length. An open end's flux is the integral of u W up that end.
+    On a flowline of the width W, a cell's flux is the integral of u W over its column of triangles,
+    divided by the cell's length. An open end's flux is the integral of u W up that end.
+
+    On a sheet, a cell shares that flux between its two edges along x, by the hat function that is 1
+    on one of them and 0 on the other. The same holds for v along y. The fluxes into a point then
+    add up to the integral of (u, v) . grad r, where r is that point's hat function.
     """
 
-    def __init__(self, unknowns: FlowlineUnknowns, ice: Ice, model: Model) -> None:
-        self.unknowns, mesh = unknowns, unknowns.mesh
-        self._mesh, self._open_ends = mesh, model.ends_that_are("open", mesh.geometry)
-        self._solution, self._u_dofs = unknowns.function, unknowns.u_dofs
-        cells = dolfinx.fem.functionspace(mesh.domain, ("DG", 0))
-        self._form = mesh.weighted(ice.u[0] * ufl.TestFunction(cells) * mesh.dx)
-        self._integrals = Assembled(self._form)
-        self._columns = np.empty_like(mesh.column_of_cell)
-        self._columns[cells.dofmap.list.ravel()] = mesh.column_of_cell
-        degree = unknowns.degree
-        layer_starts = np.arange(len(self._u_dofs) - degree) % degree == 0
-        self._depth_mean = np.convolve(layer_starts, _LAYER_RULES[degree]) / mesh.layers
-
-    def _end_weights(self, end: int) -> Floats:
-        return self._mesh.thickness[end] * self._mesh.grid.width[end] * self._depth_mean
-
-    def add_to(self, flow: Flow) -> Flow:
-        return flow._replace(flux=self.through_faces())
+    def __init__(self, unknowns: Unknowns, ice: Ice, model: Model) -> None:
+        self.unknowns, mesh, grid = unknowns, unknowns.mesh, unknowns.mesh.grid
+        self._grid, self._ranks, self._parts = grid, mesh.ranks, []
+        space = dolfinx.fem.functionspace(mesh.domain, ("DG", grid.axes - 1))
+        hat, cells = ufl.TestFunction(space), mesh.cells_of(space)
+        after = grid.original_face[grid.after].reshape(grid.axes, *grid.shape)
+        for axis in range(grid.axes):
+            *first_point, _ = mesh.nodes(space, 1)
+            first_point[-1 - axis] = cells[-1 - axis]
+            faces, form = after[axis, *first_point], mesh.weighted(ice.u[axis] * hat * mesh.dx)
+            self._parts.append(_Integrals(form, axis, faces, 1 / grid.length[faces]))
+        if open_ends := model.ends_that_are("open", mesh.geometry):
+            ends, form = np.where(cells[0], -1, 0), mesh.weighted(ice.u[0] * hat * mesh.on_ends)
+            faces = grid.original_face[ends]
+            self._parts.append(_Integrals(form, 0, faces, np.isin(ends, open_ends).astype(float)))
+        self._vectors = [Assembled(part.form, mesh.ranks) for part in self._parts]
 
     def through_faces(self) -> Floats:
-        grid, values = self._mesh.grid, self._solution.x.array
-        ends = {e: self._end_weights(e) @ values[self._u_dofs[:, e]] for e in self._open_ends}
-        return grid.faces(np.bincount(self._columns, self._integrals()) / grid.spacing, ends)
-
-    @cached_property
-    def _matrix(self) -> tuple[Assembled, Indices, Indices, Indices]:
-        matrix = Assembled(ufl.derivative(self._form, self._solution))
-        pattern = matrix.value.tocoo()
-        kept = np.flatnonzero(np.isin(pattern.col, self._u_dofs))
-        return matrix, kept, self._columns[pattern.row[kept]], pattern.col[kept]
+        flux = np.zeros(self._grid.length.size)
+        for part, integrals in zip(self._parts, self._vectors, strict=True):
+            flux += np.bincount(part.faces, part.weights * integrals(), flux.size)
+        return self._ranks.sum(flux)[self._grid.original_face]
 
     def pattern(self) -> tuple[Indices, Indices]:
-        """The face and the degree of freedom of each of `entries`."""
-        _, _, columns, dofs = self._matrix
-        last, levels = self._mesh.geometry.nx + 1, len(self._u_dofs)
-        faces = [np.full(levels, last if end else 0) for end in self._open_ends]
-        at_ends = [self._u_dofs[:, end] for end in self._open_ends]
-        return np.concatenate([columns + 1, *faces]), np.concatenate([dofs, *at_ends])
+        """The face and the number of the velocity of each of `entries`."""
+        faces, numbers = zip(*((one.faces, one.numbers) for one in self._derivatives), strict=True)
+        return np.concatenate(faces), np.concatenate(numbers)
 
     def entries(self) -> Floats:
-        """The derivative of the flux by the velocity."""
-        matrix, kept, columns, _ = self._matrix
-        inside = matrix().data[kept] / self._mesh.grid.spacing[columns]
-        return np.concatenate([inside, *map(self._end_weights, self._open_ends)])
+        """The derivative of the flux by the velocity, on this rank's strip."""
+        return np.concatenate([derivative() for derivative in self._derivatives])
+
+    @cached_property
+    def _derivatives(self) -> list["_Derivative"]:
+        return [_Derivative(part, self.unknowns) for part in self._parts]
 
 
-class MarginFlux:
-    """Computes the total flux into a sheet's margin.
+class _Derivative:
+    """Holds the matrix of some `_Integrals`, and which of its entries are not always zero."""
 
-    It is the integral of (u, v) . grad r, where r is 1 on the margin and 0 within it.
-    """
+    def __init__(self, part: _Integrals, unknowns: Unknowns) -> None:
+        self._matrix = Assembled(ufl.derivative(part.form, unknowns.function), unknowns.mesh.ranks)
+        rows, dofs = self._matrix.value.tocoo().coords
+        self._kept = np.flatnonzero(unknowns.component_of_dof[dofs] == part.component)
+        self.faces, self._weights = part.faces[rows[self._kept]], part.weights[rows[self._kept]]
+        self.numbers = unknowns.of_dof[dofs[self._kept]]
 
-    def __init__(self, unknowns: SheetUnknowns, ice: Ice, model: Model) -> None:
-        mesh = unknowns.mesh
-        margin = mesh.field(np.where(mesh.geometry.extent, 0.0, 1.0))
-        horizontal = sum(ice.u[axis] * margin.dx(axis) for axis in (0, 1))
-        self._ranks, self._form = mesh.ranks, compile_form(horizontal * mesh.dx, mesh.ranks)
-
-    def add_to(self, flow: Flow) -> Flow:
-        own_strip = np.array([dolfinx.fem.assemble_scalar(self._form)])
-        return flow._replace(into_margin=float(self._ranks.sum(own_strip)[0]))
+    def __call__(self) -> Floats:
+        return self._weights * self._matrix().data[self._kept]

@@ -1,7 +1,5 @@
 """The extruded mesh that follows the surface: triangles on a flowline, hexahedra on a sheet."""
 
-from abc import ABC, abstractmethod
-from dataclasses import replace
 from typing import Any
 
 import basix.ufl
@@ -9,7 +7,7 @@ import numpy as np
 import ufl
 
 from ..forms import Ice
-from ..geometry import Flowline, Geometry, Grid, Sheet, lattice, layers_of, ranks_of
+from ..geometry import Flowline, Geometry, Sheet, grid_of, lattice, layers_of, ranks_of
 from ..model import Model
 from ..support import Floats, Indices
 from ..support.constants import SPEED_REGULARISATION, STRAIN_RATE_REGULARISATION
@@ -19,26 +17,41 @@ QUADRATURE_DEGREE = 4
 _BED, _SURFACE, _ENDS = 1, 2, 3
 
 
-class Mesh(ABC):
+class Mesh:
     """The DOLFINx mesh of a weak-form solver, with its measures and the fields of its geometry.
 
-    It is built once with the vertices at their indices (column, level), and `follow` then only
-    moves them. So function spaces must be made and numbered before the first `follow`.
+    It is built once, and `follow` then only moves its vertices. On a sheet each rank holds one
+    strip of the map, with all of its layers.
+
+    Attributes:
+        p1: the space of the functions that are linear between the vertices.
+        point_of_p1: for each of its degrees of freedom, the flat index of the grid point below.
     """
 
-    slope: Any
+    def __init__(self, geometry: Geometry) -> None:
+        self.geometry, self.grid, self.thickness = geometry, grid_of(geometry), geometry.thickness
+        self.layers, self.ranks, self._up = layers_of(geometry), ranks_of(geometry), self.grid.axes
+        self.domain = _hexahedra(geometry) if isinstance(geometry, Sheet) else _triangles(geometry)
+        self._indices = self.domain.geometry.x.copy()
+        *on_map, self._level = np.rint(self._indices[:, : self._up + 1]).astype(int).T
+        self._point = np.ravel_multi_index(on_map[::-1], self.grid.shape)
+        axes = (geometry.x, geometry.y) if isinstance(geometry, Sheet) else (geometry.x,)
+        self._places = np.column_stack([axis[i] for axis, i in zip(axes, on_map, strict=True)])
 
-    def __init__(self, geometry: Geometry, domain: Any) -> None:
-        self.geometry, self.domain, self.thickness = geometry, domain, geometry.thickness
-        self.layers, self.ranks = layers_of(geometry), ranks_of(geometry)
-        self._up = domain.geometry.dim - 1
         metadata = {"quadrature_degree": QUADRATURE_DEGREE}
-        self.dx = ufl.Measure("dx", domain, metadata=metadata)
-        ds = ufl.Measure("ds", domain, subdomain_data=self._tags(), metadata=metadata)
+        self.dx = ufl.Measure("dx", self.domain, metadata=metadata)
+        ds = ufl.Measure("ds", self.domain, subdomain_data=self._tags(), metadata=metadata)
         self.on_bed, self.on_surface, self.on_ends = ds(_BED), ds(_SURFACE), ds(_ENDS)
-        self.p1 = dolfinx.fem.functionspace(domain, ("Lagrange", 1))
-        self.height = self.field()
-        self.width, self.widening, self.length_beyond = ufl.as_ufl(1), ufl.zero(), ufl.zero()
+        self.p1 = dolfinx.fem.functionspace(self.domain, ("Lagrange", 1))
+        self.point_of_p1 = np.ravel_multi_index(self.nodes(self.p1, 1)[:-1], self.grid.shape)
+        self.height, self._slopes = self.field(), [self.field() for _ in axes]
+        self.slope = self._slopes[0] if len(axes) == 1 else ufl.as_vector(self._slopes)
+        self.length_beyond = self.field() if len(axes) == 1 else ufl.zero()
+        self.width, self.widening = ufl.as_ufl(1), ufl.zero()
+        if isinstance(geometry, Flowline) and geometry.width is not None:
+            self.width = self.field(geometry.width)
+            # An open end's terms are evaluated on both ends, and a closed one may have no width.
+            self.widening = self.width.dx(0) / ufl.max_value(self.width, 1e-9)
 
     def _tags(self) -> Any:
         up = self._up
@@ -55,13 +68,36 @@ class Mesh(ABC):
             self.spread(profile, function)
         return function
 
-    @abstractmethod
     def spread(self, profile: Floats, function: Any) -> None:
         """Give a P1 function the profile's value all the way up each column."""
+        function.x.array[:] = profile.take(self.point_of_p1)
 
-    @abstractmethod
     def follow(self, surface: Floats, slope: Floats) -> None:
         """Stretch each column of vertices from the bed to `surface`."""
+        self.thickness, vertices = surface - self.geometry.bed, self.domain.geometry.x
+        above_bed = self.thickness.take(self._point) * self._level / self.layers
+        vertices[:, : self._up] = self._places
+        vertices[:, self._up] = self.geometry.bed.take(self._point) + above_bed
+        self.spread(surface, self.height)
+        for part, function in zip(slope.reshape(self._up, -1), self._slopes, strict=True):
+            self.spread(part, function)
+
+    def nodes(self, space: Any, degree: int) -> tuple[Indices, ...]:
+        """The row (on a sheet), the column and the level of each node of a scalar space.
+
+        The vertices go back to their indices for this, and stay there until the next `follow`.
+        """
+        self.domain.geometry.x[:] = self._indices
+        places = space.tabulate_dof_coordinates()[:, : self._up + 1]
+        *on_map, level = np.rint(degree * places).astype(int).T
+        return *on_map[::-1], level
+
+    def cells_of(self, space: Any) -> Indices:
+        """The row (on a sheet) and the column of the cell of each node of a discontinuous space."""
+        corners = self._point[self.domain.geometry.dofmaps[0]]
+        first_corner = np.empty(space.dofmap.list.size, dtype=int)
+        first_corner[space.dofmap.list] = corners.min(axis=1, keepdims=True)
+        return np.array(np.unravel_index(first_corner, self.grid.shape))
 
     def constant(self, value: Any) -> Any:
         return dolfinx.fem.Constant(self.domain, np.asarray(value, dtype=float))
@@ -72,7 +108,10 @@ class Mesh(ABC):
         if model.has_uniform_rate_factor:
             A = self.constant(model.rate_factor)
         else:
-            A = self.field(model.rate_factor_at(geometry.x))
+            A = self.field(model.rate_factor_at(geometry))
+        beta = model.friction_at(geometry)
+        # A plain zero spares a sheet compiling the integrals on its bed, which takes long.
+        friction = ufl.zero() if beta is None and isinstance(geometry, Sheet) else self.field(beta)
         return Ice(
             u=u,
             p=p,
@@ -89,7 +128,7 @@ class Mesh(ABC):
             rate_factor=A,
             rho_g=self.constant(model.specific_weight),
             weight=self.constant(model.specific_weight * np.array(geometry.down)),
-            friction=self.field(model.friction_at(geometry.x)),
+            friction=friction,
             friction_exponent=model.friction_exponent,
             epsilon=self.constant(model.epsilon),
             least_strain_rate=self.constant(STRAIN_RATE_REGULARISATION),
@@ -107,78 +146,10 @@ class Mesh(ABC):
         return ufl.Form(list(parts))
 
 
-class FlowlineMesh(Mesh):
-    """The triangles of a flowline."""
-
-    geometry: Flowline
-
-    def __init__(self, line: Flowline) -> None:
-        corners = [(0, 0), (line.nx, line.ny)]
-        domain = dolfinx.mesh.create_rectangle(MPI.COMM_SELF, corners, [line.nx, line.ny])
-        super().__init__(line, domain)
-        self.grid = Grid(line)
-        self._column, self._level = np.rint(domain.geometry.x[:, :2]).astype(int).T
-        self.column_of_cell = self._column[domain.geometry.dofmaps[0]].min(axis=1)
-        self.p1_dofs = self.lattice(self.p1, 1)
-        self.column_of_p1 = np.empty(self.p1_dofs.size, dtype=int)
-        self.column_of_p1[self.p1_dofs] = np.arange(line.nx + 1)
-        self.slope, self.length_beyond = self.field(), self.field()
-        if line.width is not None:
-            self.width = self.field(line.width)
-            # An open end's terms are evaluated on both ends, and a closed one may have no width.
-            self.widening = self.width.dx(0) / ufl.max_value(self.width, 1e-9)
-
-    def lattice(self, space: Any, degree: int) -> Indices:
-        """The degrees of freedom of a scalar Lagrange space, indexed [level, column]."""
-        column, level = np.rint(degree * space.tabulate_dof_coordinates()[:, :2]).astype(int).T
-        dofs = np.empty((degree * self.layers + 1, degree * self.geometry.nx + 1), dtype=int)
-        dofs[level, column] = np.arange(column.size)
-        return dofs
-
-    def spread(self, profile: Floats, function: Any) -> None:
-        function.x.array[self.p1_dofs] = profile
-
-    def follow(self, surface: Floats, slope: Floats) -> None:
-        line, points = self.geometry, self.domain.geometry.x
-        self.thickness = surface - line.bed
-        thickness = self.thickness[self._column]
-        points[:, 0] = line.x[self._column]
-        points[:, 1] = line.bed[self._column] + thickness * self._level / self.layers
-        self.spread(surface, self.height)
-        self.spread(slope, self.slope)
-
-
-class SheetMesh(Mesh):
-    """The hexahedra of a sheet. Each rank holds one strip of the map, with all of its layers."""
-
-    geometry: Sheet
-
-    def __init__(self, sheet: Sheet) -> None:
-        super().__init__(sheet, _hexahedra(sheet))
-        self._vertices = np.rint(self.domain.geometry.x).astype(int).T
-        self._column_of_p1 = self.nodes(self.p1, 1)[:2]
-        self.slope = ufl.as_vector([self.field(), self.field()])
-
-    def nodes(self, space: Any, degree: int) -> tuple[Indices, Indices, Indices]:
-        """The row, the column and the level of each degree of freedom of a scalar space."""
-        column, row, level = np.rint(degree * space.tabulate_dof_coordinates()).astype(int).T
-        return row, column, level
-
-    def ice(self, model: Model, u: Any, p: Any) -> Ice:
-        """A sheet does not slide, and a plain zero spares compiling the integrals on its bed."""
-        return replace(super().ice(model, u, p), friction=ufl.zero())
-
-    def spread(self, profile: Floats, function: Any) -> None:
-        function.x.array[:] = profile[self._column_of_p1]
-
-    def follow(self, surface: Floats, slope: Floats) -> None:
-        sheet, (i, j, level) = self.geometry, self._vertices
-        self.thickness = surface - sheet.bed
-        height = sheet.bed[j, i] + self.thickness[j, i] * level / sheet.nz
-        self.domain.geometry.x[:] = np.column_stack([sheet.x[i], sheet.y[j], height])
-        self.spread(surface, self.height)
-        for axis in (0, 1):
-            self.spread(slope[axis], self.slope[axis])
+def _triangles(line: Flowline) -> Any:
+    """The mesh in (column, level) coordinates."""
+    corners = [(0, 0), (line.nx, line.ny)]
+    return dolfinx.mesh.create_rectangle(MPI.COMM_SELF, corners, [line.nx, line.ny])
 
 
 def _hexahedra(sheet: Sheet) -> Any:

@@ -8,7 +8,7 @@ carries, which grows with the thickness, and no ice backs up.
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from ..geometry import Flowline, Grid
+from ..geometry import Flowline, grid_of
 from ..support import Floats
 
 _THICKNESSES, _CELLS = 3.0, 5.0  # these add up to the slab's length
@@ -26,7 +26,7 @@ class SlabBeyond:
 
     def __init__(self, line: Flowline, end: int) -> None:
         self._line, self._end, self._outward = line, end, 1 if end else -1
-        self._distance, self._lengths = abs(line.x - line.x[end]), Grid(line).weights
+        self._distance, self._lengths = abs(line.x - line.x[end]), grid_of(line).weights
         self._last_cell = float(np.diff(line.x)[end])
         self._least_reach = np.sort(self._distance)[3] / 3  # so that three points count
         self._tilt = self._outward * line.down[0] / -line.down[1]

@@ -1,7 +1,5 @@
 """W-SIAStokes and W-Stokes: the Stokes equations, with SIA's viscosity or with Glen's."""
 
-from typing import Any
-
 import ufl
 from ufl import Form
 from ufl.core.expr import Expr
@@ -14,15 +12,11 @@ from ..support import Floats
 from .assembly import Equations
 from .base import Fields, Flow, Momentum, SurfaceLoad
 from .border import Border, FluxBorder
-from .flux import FaceFlux, MarginFlux
-from .mesh import FlowlineMesh, SheetMesh
+from .flux import FaceFlux
+from .mesh import Mesh
 from .solvers.direct import FlowlineLU, SheetLU
 from .solvers.solver import Solver
-from .unknowns import FlowlineUnknowns, SheetUnknowns
-
-# The four parts that differ between two and three dimensions.
-_ON_FLOWLINE: tuple[Any, ...] = FlowlineMesh, FlowlineUnknowns, FaceFlux, FlowlineLU
-_ON_SHEET: tuple[Any, ...] = SheetMesh, SheetUnknowns, MarginFlux, SheetLU
+from .unknowns import Unknowns
 
 
 class Stokes(Momentum):
@@ -34,7 +28,7 @@ class Stokes(Momentum):
         self._set_coefficients(surface, load)
         self.solver.solve(surface, load.dt)
         u, w = self.unknowns.at_surface()
-        return self.flux.add_to(Flow(u, w))
+        return Flow(u, w, self.flux.through_faces())
 
     def weak_form(self, ice: Ice, mu: Expr, beta: Expr, v: Expr, q: Expr) -> Form:
         """The velocity and the pressure make this zero for all their test functions v and q.
@@ -52,13 +46,13 @@ class Stokes(Momentum):
 
     def __init__(self, geometry: Geometry, model: Model) -> None:
         super().__init__(geometry, model)
-        Mesh, Unknowns, Flux, LU = _ON_SHEET if isinstance(geometry, Sheet) else _ON_FLOWLINE
         self.mesh = Mesh(geometry)
         self.unknowns = Unknowns(self.mesh, model)
         self.ice = self.symbols()
-        self.flux = Flux(self.unknowns, self.ice, model)
+        self.flux = FaceFlux(self.unknowns, self.ice, model)
         self.border = self.fssa_border()
         equations = Equations(self.weak_form, self.ice, self.unknowns, model, self.border)
+        LU = SheetLU if isinstance(geometry, Sheet) else FlowlineLU
         self.solver = Solver(equations, LU(equations))
 
     def symbols(self) -> Ice:

@@ -15,16 +15,16 @@ from ufl.core.expr import Expr
 from .. import forms
 from ..errors import SolveError
 from ..forms import Ice
-from ..geometry import Flowline, Grid
+from ..geometry import Flowline, lattice
 from ..model import Model
 from ..support import Floats, Mask
 from .assembly import Assembled
 from .base import Fields, Flow, Momentum, SurfaceLoad
 from .border import Border, FluxBorder, KinematicBorder
-from .mesh import FlowlineMesh
+from .mesh import Mesh
 from .solvers.banded import NEIGHBOURS, CoupledColumns, factorise
 from .stokes import Stokes
-from .unknowns import expansion, number_unknowns, velocity_mask
+from .unknowns import expansion, free_values
 
 
 class WeakSIA(Stokes):
@@ -84,12 +84,11 @@ class SplitWeakSIA(Momentum):
     expands it to all nodes, and the transpose, `_rows`, which picks its equations.
     """
 
-    grid: Grid
     _last: tuple[Floats, Floats, Floats]
 
     def __init__(self, line: Flowline, model: Model) -> None:
         super().__init__(line, model)
-        self.mesh = mesh = FlowlineMesh(line)
+        self.mesh = mesh = Mesh(line)
         f, v = ufl.TrialFunction(mesh.p1), ufl.TestFunction(mesh.p1)
         ice = mesh.ice(model, ufl.as_vector([f, 0]), f)
         mu = forms.sia_viscosity(ice)
@@ -106,12 +105,13 @@ class SplitWeakSIA(Momentum):
         self._volume = Assembled(v * mesh.dx)
         self._weight = model.specific_weight * np.array(line.down)
 
-        dofs = mesh.p1_dofs
-        level = np.indices(dofs.shape)[0]
-        u_free = velocity_mask(dofs.shape, line.periodic, model.slides, model.cut_ends(line))
-        self._u, self._u_rows = self._unknowns(u_free)
-        self._above_bed, self._above_bed_rows = self._unknowns(level > 0)
-        self._below_top, self._below_top_rows = self._unknowns(level < mesh.layers)
+        self._nodes = column, level = mesh.nodes(mesh.p1, 1)
+        self._dofs = np.empty((line.ny + 1, line.nx + 1), dtype=int)
+        self._dofs[level, column] = np.arange(column.size)
+        free = free_values(mesh, model, degree=1)
+        self._u, self._u_rows = self._unknowns(free[..., 0])
+        self._above_bed, self._above_bed_rows = self._unknowns(free[..., 1])
+        self._below_top, self._below_top_rows = self._unknowns(free[..., 2])
         self.friction, self.bed_slope = model.friction_at(line.x), self.grid.centred_slope(line.bed)
         self._bed_rise, self._drag = self._bed_terms(self.grid.weights)
 
@@ -124,25 +124,26 @@ class SplitWeakSIA(Momentum):
         self._solve_w = factorise(self._below_top_rows @ self._d_dy @ self._above_bed)
 
         if model.fssa_weight:
-            self._coupled = CoupledColumns(mesh, self._spreading.value, self._d_dy, self._bed_rise)
-            pattern, column = self._d_dx.value.tocoo(), mesh.column_of_p1
+            matrices = self._spreading.value, self._d_dy
+            self._coupled = CoupledColumns(mesh, self._dofs, *matrices, self._bed_rise)
+            pattern = self._d_dx.value.tocoo()
             side = column[pattern.col] - column[pattern.row] - NEIGHBOURS[0]
             # For each entry of d/dx: its node, and whether it lies in the column before or after.
             self._by_side = pattern.row * NEIGHBOURS.size + side
 
     def _unknowns(self, free: Mask) -> tuple[sparse.csr_array, sparse.csr_array]:
-        numbers = number_unknowns(free, self.geometry.periodic)
-        expand = expansion(self.mesh.p1_dofs, numbers, (free.size, int(numbers.max()) + 1))
+        numbers = lattice.numbered(free, self.geometry.periodic, per_point=1)
+        expand = expansion(numbers[self._nodes], numbers.max() + 1)
         return expand, expand.T.tocsr()
 
     def _bed_terms(self, lengths: Floats) -> tuple[Floats, Floats]:
         """At each node on the bed, the ratio w/u, and the drag over u on these lengths of line."""
-        bed, size = self.mesh.p1_dofs[0], self.mesh.p1_dofs.size
+        bed, size = self._dofs[0], self._dofs.size
         rise, drag = np.zeros(size), np.zeros(size)
         if self.friction is not None:
             rise[bed] = self.bed_slope
             lumped = self.friction * (1 + self.bed_slope**2) ** 1.5 * lengths
-            drag[bed[: self.grid.distinct]] = lumped[: self.grid.distinct]
+            drag[bed[self.grid.distinct]] = lumped[self.grid.distinct]
         return rise, drag
 
     def solve(self, surface: Floats, load: SurfaceLoad) -> Flow:
@@ -170,18 +171,20 @@ class SplitWeakSIA(Momentum):
         if not (np.isfinite(u).all() and np.isfinite(w).all()):
             raise SolveError("the velocity is not finite")
         self._last = u, w, p
-        top = self.mesh.p1_dofs[-1]
+        top = self._dofs[-1]
         return Flow(u[top], w[top], self._flux(u))
 
     def _flux(self, u: Floats) -> Floats:
         """The flux through each cell, from the integrals of u dr/dx over the hat functions r."""
-        dofs, H = self.mesh.p1_dofs, self.mesh.thickness
+        dofs, H = self._dofs, self.mesh.thickness
         cells = -np.cumsum((self._d_dx_transposed @ u)[dofs].sum(axis=0))[:-1]
-        ends = {e: float(np.trapezoid(u[dofs[:, e]])) * H[e] / self.mesh.layers for e in self.slabs}
-        return self.grid.face_width * self.grid.faces(cells, ends)
+        flux = self.grid.onto_faces(cells)
+        for end in self.slabs:
+            flux[end] = np.trapezoid(u[dofs[:, end]]) * H[end] / self.mesh.layers
+        return self.grid.face_mean(self.grid.width) * flux
 
     def fields(self) -> Fields:
-        return Fields(*(values[self.mesh.p1_dofs] for values in self._last))
+        return Fields(*(values[self._dofs] for values in self._last))
 
     def _resistance(self, u: Floats) -> Floats:
         return self._shear.value @ u + self._drag * u

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..geometry import Geometry, Grid, MapGrid, Sheet
+from ..geometry import Grid
 from ..io.datasets import describe, dimensions, geometry_dataset
-from ..momentum import NO_FACES
 from ..support import Floats
 from ..support.provenance import __version__, library_versions
 from ..surface.scheme import Budget, Scheme, State
@@ -27,8 +26,14 @@ PROFILES = {
     "surface_u": ("m year-1", "horizontal surface velocity in the last step"),
     "surface_u_rate": ("m year-2", "rate of change of that velocity"),
     "surface_v": ("m year-1", "surface velocity along y in the last step"),
+    "surface_v_rate": ("m year-2", "rate of change of that velocity"),
 }
-FACES = {"flux": ("m2 year-1", "flux in the last step: left end, each cell, right end")}
+FACES = {
+    "flux": ("m2 year-1", "flux in the last step: left end, each cell, right end"),
+    "flux_x": ("m2 year-1", "flux along x in the last step, before each point and after the last"),
+    "flux_y": ("m2 year-1", "flux along y in the last step, before each point and after the last"),
+}
+_FACE_DIMENSIONS = {"flux": ["face"], "flux_x": ["y", "face_x"], "flux_y": ["face_y", "x"]}
 SERIES = {
     "time": ("year", "model time"),
     "dt": ("year", "last step"),
@@ -54,31 +59,34 @@ def ice_thickness(thickness: Floats, min_thickness: float) -> Floats:
     return np.where(thickness > BARE_GROUND * min_thickness, thickness, 0.0)
 
 
-def glacier(grid: Grid | MapGrid, thickness: Floats, min_thickness: float) -> Record:
+def glacier(grid: Grid, thickness: Floats, min_thickness: float) -> Record:
     """The ice itself, without the floor that stands in for bare ground."""
     ice = ice_thickness(thickness, min_thickness)
-    record = {"thickness": ice, "ice_volume": grid.integral(ice)}
-    if isinstance(grid, MapGrid):
-        return record | {"area": grid.integral(np.sign(ice))}
-    return record | {"length": grid.line_integral(np.sign(ice))}
+    covered = {"length" if grid.axes == 1 else "area": grid.mesh_integral(np.sign(ice))}
+    return {"thickness": ice, "ice_volume": grid.integral(ice), **covered}
 
 
-def _motion(geometry: Geometry, state: State) -> Record:
-    """The paper's scheme, the only one on a sheet, needs no flux or acceleration to resume."""
-    unknown = np.full_like(state.surface, np.nan)
-    if isinstance(geometry, Sheet):
-        u, v = (unknown, unknown) if state.u is None else state.u
-        return {"surface_speed": np.hypot(u, v), "surface_u": u, "surface_v": v}
-    u = unknown if state.u is None else state.u
-    to_resume = {"surface_u_rate": state.u_rate, "flux": state.flux}
-    return {"surface_speed": abs(u), "surface_u": u, **to_resume}
+def _motion(scheme: Scheme, state: State) -> Record:
+    """The velocity, and what the conservative scheme needs beside it to resume at second order."""
+    shape = scheme.grid.at_wall.shape  # that of a vector
+    u = np.full(shape, np.nan) if state.u is None else state.u
+    if scheme.grid.axes == 1:
+        to_resume = {"surface_u_rate": state.u_rate, "flux": state.flux}
+        return {"surface_speed": abs(u), "surface_u": u, **to_resume}
+    record = {"surface_speed": np.hypot(*u), "surface_u": u[0], "surface_v": u[1]}
+    if scheme.model.scheme == "conservative":
+        rows, columns = scheme.grid.shape
+        along_x, along_y = np.split(state.flux, [rows * (columns + 1)])
+        record |= {"flux_x": along_x.reshape(rows, -1), "flux_y": along_y.reshape(-1, columns)}
+        record["surface_u_rate"], record["surface_v_rate"] = np.broadcast_to(state.u_rate, shape)
+    return record
 
 
 def to_record(scheme: Scheme, start: State, state: State) -> Record:
     grid, geometry = scheme.grid, scheme.geometry
     change = grid.integral(state.surface - start.surface)
     record = glacier(grid, state.surface - geometry.bed, scheme.model.min_thickness)
-    record |= _motion(geometry, state)
+    record |= _motion(scheme, state)
     record["surface_speed"] *= record["thickness"] > 0
     return record | {
         "time": state.time,
@@ -98,9 +106,9 @@ def to_record(scheme: Scheme, start: State, state: State) -> Record:
 
 def last_state(run: xr.Dataset) -> State:
     last = {name: values.to_numpy() for name, values in run.isel(time=-1).variables.items()}
-    u = last["surface_u"]
-    if "surface_v" in last:
-        u = np.array([u, last["surface_v"]])
+    u = np.array([last[name] for name in ("surface_u", "surface_v") if name in last]).squeeze()
+    rates = [last[name] for name in ("surface_u_rate", "surface_v_rate") if name in last]
+    fluxes = [last[name].ravel() for name in FACES if name in last]
     return State(
         time=float(last["time"]),
         surface=last["surface"],
@@ -108,8 +116,8 @@ def last_state(run: xr.Dataset) -> State:
         mass_balance=last["mass_balance"],
         budget=Budget(*(float(last[f"budget_{name}"]) for name in Budget._fields)),
         u=u if np.isfinite(u).all() else None,
-        u_rate=np.nan_to_num(last.get("surface_u_rate", 0 * u)),
-        flux=np.nan_to_num(last.get("flux", NO_FACES)),
+        u_rate=np.nan_to_num(np.squeeze(rates or 0 * u)),
+        flux=np.nan_to_num(np.concatenate(fluxes or [[]])),
         dt=float(last["dt"]),
         next_dt=float(last["next_dt"]),
         steps=int(last["steps"]),
@@ -123,7 +131,7 @@ def add_records(run: xr.Dataset, records: list[Record]) -> None:
         units, long_name = RECORDED[name]
         if ("width" in run or "extent" in run) and name != "area":
             units = units.replace("m3", "m4").replace("m2", "m3")
-        along = run["bed"].dims if name in PROFILES else ["face"] if name in FACES else []
+        along = run["bed"].dims if name in PROFILES else _FACE_DIMENSIONS.get(name, [])
         run[name] = (
             ["time", *along],
             np.array([r[name] for r in records]),
@@ -158,7 +166,7 @@ def to_dataset(
         history=f"written by sia_core.simulate {__version__}",
         format_version=FORMAT_VERSION,
         model=model.label,
-        parameters=json.dumps(model.describe(geometry.x) | parameters),
+        parameters=json.dumps(model.describe(geometry) | parameters),
         versions=json.dumps(library_versions()),
         initial_floor_volume=scheme.grid.integral(start.surface - geometry.surface),
     )

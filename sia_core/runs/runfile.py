@@ -20,7 +20,7 @@ import numpy as np
 import xarray as xr
 
 from ..errors import InputError
-from ..geometry import Flowline, Grid
+from ..geometry import Flowline, grid_of
 from ..io.netcdf import require_whole_netcdf
 from ..model import OWN_PHYSICS, Model
 from ..support.files import atomically, not_found
@@ -228,9 +228,11 @@ def _check_same_run(path: Path, stored: xr.Dataset, start: xr.Dataset) -> None:
 def _completed(run: xr.Dataset) -> xr.Dataset:
     """Format 1 with the variables of format 2. What its records do not tell is NaN."""
     x, bed = run["x"].to_numpy(), run["bed"].to_numpy()
-    grid = Grid(Flowline(x, bed, bed, periodic=bool(run.attrs["periodic"])))
+    grid = grid_of(Flowline(x, bed, bed, periodic=bool(run.attrs["periodic"])))
     floor = json.loads(run.attrs["parameters"])["min_thickness"]
-    unknown = dict.fromkeys(set(PROFILES) - {*run.variables, "surface_v"}, x * np.nan)
+    unknown = dict.fromkeys(
+        set(PROFILES) - {*run.variables, "surface_v", "surface_v_rate"}, x * np.nan
+    )
     unknown["flux"] = np.full(x.size + 1, np.nan)
     surfaces = run["surface"].to_numpy()
     add_records(run, [unknown | glacier(grid, h - bed, floor) for h in surfaces])

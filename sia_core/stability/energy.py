@@ -4,8 +4,7 @@ from collections.abc import Callable
 from math import ceil, inf, isclose, isnan, nan, sqrt
 
 from ..errors import RunError
-from ..geometry import Geometry
-from ..geometry.grid import Quadrature
+from ..geometry import Geometry, Grid
 from ..model import Model
 from ..runs.steps import FixedSteps
 from ..simulation import Simulation
@@ -22,7 +21,7 @@ _DESCENTS = 3  # halvings of a failing seed; growth at a still shorter step is n
 class EnergyTest:
     """Follows one run from its first surface, and says when the energy has grown."""
 
-    def __init__(self, grid: Quadrature, surface: Floats, about_mean: bool) -> None:
+    def __init__(self, grid: Grid, surface: Floats, about_mean: bool) -> None:
         self._grid, self._about_mean = grid, about_mean
         self._least = grid.energy(surface, about_mean)
         # Once a bump has decayed, its energy only jitters with the solver's and rounding errors.

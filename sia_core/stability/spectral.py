@@ -90,9 +90,9 @@ class FourierGains(_Linearisation):
         if model.pressure == "by-parts":
             cells = cells or geometry.nx  # the spurious modes depend on the exact number of cells
         patch = _patch(geometry, thickness, cells)
-        friction = model.friction_at(geometry.x)
+        friction = model.friction_at(geometry)
         if friction is not None:
-            model = replace(model, friction=friction[0])
+            model = replace(model, friction=friction.flat[0])
         super().__init__(patch, model)
         if model.family == "W-Stokes":
             # Its shortest waves respond so weakly that a smaller nudge drowns in solver error.
@@ -108,7 +108,7 @@ class FourierGains(_Linearisation):
 
     @staticmethod
     def suits(geometry: Geometry, model: Model) -> bool:
-        friction = model.friction_at(geometry.x)
+        friction = model.friction_at(geometry)
         steps = (np.diff(geometry.surface, axis=axis) for axis in range(geometry.bed.ndim))
         roughness = max(abs(step).max() for step in steps) / geometry.dx
         return bool(
@@ -175,8 +175,7 @@ class ArnoldiGains(_Linearisation):
 
     def __init__(self, geometry: Geometry, model: Model, mass_balance: MassBalance = None) -> None:
         super().__init__(geometry, model, mass_balance)
-        self._free = np.ones(self.surface.shape, dtype=bool)
-        self._free[self.scheme.pinned] = False
+        self._free = ~self.scheme.pinned
         if geometry.periodic:
             self._free[-1] = self._free[..., -1] = False
         noise = np.random.default_rng(0).standard_normal(model.order * self._free.sum())

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ..errors import SiaError
+from ..errors import InputError, SiaError
 from . import Floats
 
 _RANK_VARIABLES = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
@@ -60,6 +60,13 @@ class Ranks:
 
     def gathered[T](self, value: T) -> list[T]:
         return [value] if self.comm is None else list(self.comm.allgather(value))
+
+    def require_same(self, what: str, value: Any) -> None:
+        if self.comm is not None and any(other != value for other in self.gathered(value)):
+            raise InputError(
+                f"The MPI ranks share one solve, but were given different {what}. Give all the "
+                "same, with a seed for any random numbers. To vary a setting, start separate jobs."
+            )
 
     def sum(self, values: Floats) -> Floats:
         """Rank 0 adds, so that all ranks get the same round-off and take the same decisions."""

@@ -1,16 +1,15 @@
 """The climate forcing: the surface mass balance that a step sees."""
 
 from collections.abc import Callable, Iterator
-from inspect import signature
 from math import ceil, floor
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
-from ..geometry import Geometry, Sheet, ranks_of
+from ..geometry import Geometry, ranks_of
+from ..geometry.points import at_points
 from ..model import Model
-from ..support import Floats, validate
+from ..support import Floats
 from .scheme import State
 
 MassBalance = ArrayLike | Callable[..., ArrayLike] | None
@@ -31,8 +30,6 @@ class Forcing:
     def __init__(self, geometry: Geometry, model: Model, given: MassBalance = None) -> None:
         self._geometry, self._order = geometry, model.order
         self._floor, self._pinned = model.floor(geometry), model.pinned_points(geometry)
-        if isinstance(geometry, Sheet) and callable(given):
-            _require_four_arguments(given)
         self._given = 0.0 if given is None else given
         self._steady: Floats | None = None
         self._last_block: tuple[tuple[int, float], bool] | None = None  # and whether it is smooth
@@ -59,8 +56,10 @@ class Forcing:
     def at(self, surface: Floats, time: float) -> Floats:
         if self._steady is not None:
             return self._steady
-        ranks = ranks_of(self._geometry)
-        own = ranks.each(lambda: self._evaluated(surface, time))
+        ranks, name = ranks_of(self._geometry), f"mass_balance (t = {time:g} yr)"
+        own = ranks.each(
+            lambda: at_points(name, self._given, self._geometry, h=surface.copy(), t=time)
+        )
         a = ranks.first(lambda: own)  # a function with random weather differs from rank to rank
         a[self._pinned] = 0
         if self._geometry.periodic:
@@ -68,15 +67,6 @@ class Forcing:
                 rows[0] = rows[-1] = (rows[0] + rows[-1]) / 2
         self._steady = None if callable(self._given) else a
         return a
-
-    def _evaluated(self, surface: Floats, time: float) -> Floats:
-        geometry, given, name = self._geometry, self._given, f"mass_balance (t = {time:g} yr)"
-        if not isinstance(geometry, Sheet):
-            given = given(geometry.x, surface.copy(), time) if callable(given) else given
-            return validate.profile(name, given, surface.size)
-        if callable(given):
-            given = given(*np.meshgrid(geometry.x, geometry.y), surface.copy(), time)
-        return validate.on_map(name, given, surface.shape)
 
     def mean(self, surface: Floats, start: float, stop: float, end: float) -> Floats:
         """The mean from `start` to `stop`. The user's function is never asked beyond `end`."""
@@ -103,18 +93,6 @@ class Forcing:
                 smooth = abs(values - cubics @ (cubics.T @ values)).max() < _SMOOTH
             self._last_block = (block, end), smooth
         return self._last_block[1]
-
-
-def _require_four_arguments(function: Callable[..., ArrayLike]) -> None:
-    try:
-        signature(function).bind(*"xyht")
-    except TypeError as error:
-        raise InputError(
-            f"On a sheet, mass_balance is called as a(x, y, h, t), which this function refuses "
-            f"({error}). Give it those four arguments."
-        ) from None
-    except ValueError:
-        pass  # a compiled function may not tell
 
 
 def _pieces(start: float, stop: float, length: float) -> Iterator[tuple[int, float, float]]:

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..geometry import Geometry, grid_of
+from ..geometry import Geometry
 from ..model import Model
-from ..momentum import NO_FACES, Flow, SurfaceLoad, build_momentum
+from ..momentum import Flow, SurfaceLoad, build_momentum
 from ..support import Floats
 
 FIRST_STEP = 1.0  # yr
@@ -42,7 +42,7 @@ class State:
     budget: Budget  # since the start
     u: Floats | None  # horizontal surface velocity; None until the first solve
     u_rate: Floats
-    flux: Floats  # through a flowline's faces; a sheet has none
+    flux: Floats  # through the faces of the grid
     dt: float = 0.0  # the last step
     next_dt: float = FIRST_STEP  # the step that dt="auto" would try next
     steps: int = 0
@@ -51,7 +51,7 @@ class State:
     @classmethod
     def initial(cls, surface: Floats, mass_balance: Floats) -> "State":
         zeros = np.zeros_like(surface)
-        flux = np.append(zeros, 0) if surface.ndim == 1 else NO_FACES
+        flux = np.zeros(sum(surface.size // points * (points + 1) for points in surface.shape))
         return cls(0.0, surface, zeros, mass_balance, Budget(), None, zeros, flux)
 
 
@@ -70,10 +70,14 @@ class Scheme(ABC):
     most_halvings = 0  # of a fixed step that fails or floods the margin
 
     def __init__(self, geometry: Geometry, model: Model) -> None:
-        self.geometry, self.model, self.grid = geometry, model, grid_of(geometry)
-        self.floor, self.pinned = model.floor(geometry), model.pinned_points(geometry)
-        self._ends = [] if geometry.periodic else [0, -1]
         self.momentum = build_momentum(geometry, model)
+        self.geometry, self.model, self.grid = geometry, model, self.momentum.grid
+        self.floor, self.pinned = model.floor(geometry), np.zeros(self.grid.shape, dtype=bool)
+        self.pinned[model.pinned_points(geometry)] = True
+        self.open_ends = model.ends_that_are("open", geometry)
+        self._outward = self.grid.into(self.pinned)
+        for end in self.open_ends:
+            self._outward[end] = 1 if end else -1
 
     @abstractmethod
     def step(self, state: State, a: Floats, dt: float) -> StepResult:
@@ -100,6 +104,10 @@ class Scheme(ABC):
     def flow_ahead(self, state: State, dt: float) -> Flow:
         """The flow that a step of `dt` would use."""
         return self.momentum.solve(state.surface, SurfaceLoad(dt, state.mass_balance))
+
+    def leaving(self, flux: Floats) -> float:
+        """The net flux into the pinned points and through the open ends."""
+        return float(self._outward.dot(flux))
 
     def greatest_thickness(self, surface: Floats) -> float:
         return float((surface - self.geometry.bed).max())

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import root
 
-from ...geometry import Flowline, Grid
+from ...geometry import Flowline, grid_of
 from ...model import Model
 from ...stability.step_limit import scaling_exponent
 from ...support import Floats
@@ -79,7 +79,7 @@ def steady_bedrock_step(nx: int) -> tuple[Flowline, Model]:
     model = Model("SIA", scheme="conservative", min_thickness=0.01)
     balance = exact.bedrock_step_balance(line.x)
     scheme = build_scheme(line, model)
-    fallen = np.cumsum(balance * Grid(line).areas)
+    fallen = np.cumsum(balance * grid_of(line).areas)
     icy = (fallen > 1e-9 * fallen.max()) | (line.x == 0)
     icy[np.flatnonzero(line.bed)[-1]] = False  # the cliff's edge keeps no ice
 

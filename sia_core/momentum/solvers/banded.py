@@ -6,9 +6,9 @@ from scipy.linalg import lapack
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from ...errors import SolveError
+from ...geometry.grid import Operator
 from ...support import Floats, Indices
-from ..mesh import FlowlineMesh
-from .solver import Operator
+from ..mesh import Mesh
 
 NEIGHBOURS = np.array([-1, 0, 1])
 
@@ -56,14 +56,19 @@ class CoupledColumns:
     """
 
     def __init__(
-        self, mesh: FlowlineMesh, spreading: sparse.csr_array, d_dy: sparse.csr_array, rise: Floats
+        self,
+        mesh: Mesh,
+        dofs: Indices,
+        spreading: sparse.csr_array,
+        d_dy: sparse.csr_array,
+        rise: Floats,
     ) -> None:
         """The matrices `spreading` and `d_dy` give du/dx and dw/dy, and `rise` is w/u on the bed.
 
-        The caller reassembles `spreading` in place for each surface.
+        `dofs` is indexed [level, column]. The caller reassembles `spreading` for each surface.
         """
-        n, layers, column = mesh.grid.distinct, mesh.layers, mesh.column_of_p1
-        self._spreading, self._top = spreading, mesh.p1_dofs[-1, :n]
+        n, layers, column = mesh.grid.distinct.size, mesh.layers, mesh.point_of_p1
+        self._spreading, self._top = spreading, dofs[-1, :n]
         # Numbering a periodic line from both ends inward keeps its band narrow.
         place = np.arange(n)
         if mesh.geometry.periodic:
@@ -72,9 +77,9 @@ class CoupledColumns:
         numbers = (layers + 1) * place + np.arange(layers + 1)[:, None]
         self._load, levels = numbers[layers // 2], np.delete(numbers, layers // 2, axis=0)
         self._w, self._equation = np.full((2, column.size), -1)
-        self._w[mesh.p1_dofs[1:]] = levels[:, column[mesh.p1_dofs[0]] % n]
-        self._equation[mesh.p1_dofs[:-1]] = self._w[mesh.p1_dofs[1:]]
-        self._loads = self._load[mesh.grid.node(column + NEIGHBOURS[:, None])]
+        self._w[dofs[1:]] = levels[:, column[dofs[0]] % n]
+        self._equation[dofs[:-1]] = self._w[dofs[1:]]
+        self._loads = self._load[mesh.grid.neighbours[1:4, column]]
 
         by_u, by_w = spreading.tocoo(), d_dy.tocoo()
         by_bed = sparse.coo_array(d_dy * rise)

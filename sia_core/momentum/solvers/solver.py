@@ -6,12 +6,12 @@ Costs are counted, never timed, so that a rerun takes the same path.
 """
 
 from collections import deque
-from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
 
 from ...errors import SolveError
+from ...geometry.grid import Operator
 from ...support import Floats, Mask
 from ..assembly import Equations
 
@@ -23,8 +23,6 @@ _MOST_GAIN = 0.01  # mixing is trusted to shrink the last correction to this sha
 _MOST_NEWTON_STEPS = 60
 # Factors from much thinner ice are too stiff there: their small corrections would look converged.
 _MOST_THICKENING = 10.0
-
-Operator = Callable[[Floats], Floats]
 
 
 class LinearSolver(Protocol):
@@ -51,7 +49,7 @@ class Solver:
         unknowns = self.equations.unknowns
         self._stale = StaleFactors(unknowns.velocities, self._linear.cost)
         self._factorised_thickness = self.equations.mesh.thickness
-        self._predictor = Predictor(unknowns.expand.shape[1])
+        self._predictor = Predictor(unknowns.size)
 
     def solve(self, surface: Floats, dt: float) -> None:
         """Leave the solution in the unknowns. The `surface` and `dt` only guide the first guess."""
@@ -122,7 +120,7 @@ class StaleFactors:
     it before it factorises again, which would take as long as `cost` iterations.
     """
 
-    def __init__(self, velocities: slice | Mask, cost: int) -> None:
+    def __init__(self, velocities: Mask, cost: int) -> None:
         self.velocities, self._cost = velocities, cost  # the pressures stay out of the norms
         self._inverse: Operator | None = None
         self._work = self._solves = 0
@@ -236,7 +234,7 @@ class Predictor:
 
 
 def line_search(
-    residual: Operator, z: Floats, correction: Floats, velocities: slice | Mask
+    residual: Operator, z: Floats, correction: Floats, velocities: Mask
 ) -> tuple[Floats, float]:
     """Shorten the velocity's correction until it hardly passes the minimum of the flow's energy."""
     direction = 0 * correction

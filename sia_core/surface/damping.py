@@ -1,0 +1,65 @@
+"""The fluxes that keep the conservative scheme free of waves at the scale of the grid."""
+
+import numpy as np
+
+from ..geometry import Grid
+from ..model import Model
+from ..support import Floats
+
+# In units of the surface velocity. Half of SIA's kinematic wave speed is enough.
+_IMPLICIT_WAVE_SPEED = 2.0
+
+
+class Damping:
+    """Gives each flux as weights on the heights of the four points `around` a face.
+
+    It holds the factors that depend on the grid and the bed alone.
+    """
+
+    def __init__(self, grid: Grid, model: Model, bed: Floats, open_ends: list[int]) -> None:
+        self._grid, self._model = grid, model
+        self._strength = model.damping / 2 * grid.width
+        self._jumps = grid.span**2 * grid.slope_jump_stencil
+        self._conductance = grid.section / grid.length
+        kinks = ~grid.at_wall * abs(grid.slope_jump(bed)) * grid.span
+        self._cliff_height = self._greatest_nearby(kinks)
+
+        # The faces that a wave may cross to the right and to the left. None enters at an end.
+        self._crossings = np.array([grid.section, grid.section])
+        for end in open_ends:
+            self._crossings[1 + end, end] = 1
+        self._crossings *= _IMPLICIT_WAVE_SPEED * grid.width.take(grid.around[1:3]).mean(axis=0)
+
+    def weights(self, speed: Floats, thickness: Floats) -> Floats:
+        """With upwind viscosity the flux is -dx |u| / 2 times the slope.
+
+        Otherwise it is the derivative of dx^2 |u| / 2 times the jump of the slope, which acts on
+        the shortest waves alone.
+        """
+        grid, strength = self._grid, self._strength * speed
+        weights = np.zeros(grid.around.shape)
+        if self._model.upwind:
+            weights[1] = grid.section * grid.face_mean(strength)
+            weights[2] = -weights[1]
+            return weights
+        if self._model.family == "SIA":
+            # Over a cliff the surface has a true kink, and SIA's speed is far too high, so the
+            # damping fades out. The weak forms need it there, to move ice through the front.
+            thickest = thickness.take(grid.neighbours[1:4]).max(axis=0) + 1e-30
+            strength /= 1 + np.square((self._cliff_height / thickest) ** 2)
+        jumps = grid.beside(strength * self._jumps)
+        weights[1:] = jumps[:, 1]
+        weights[:-1] -= jumps[:, 0]
+        return weights * self._conductance
+
+    def advection(self, u: Floats) -> Floats:
+        """The upwind flux of the change of the surface. It vanishes in a steady state."""
+        wave, weights = self._grid.face_mean(u), np.zeros(self._grid.around.shape)
+        weights[1:3] = self._crossings * [wave.clip(min=0), wave.clip(max=0)]
+        return weights
+
+    def _greatest_nearby(self, vector: Floats) -> Floats:
+        """Along each axis, the greatest of that part at a point and its two neighbours."""
+        grid = self._grid
+        at_faces = grid.beside(vector).max(axis=0)
+        return np.maximum(at_faces[grid.before], at_faces[grid.after])
