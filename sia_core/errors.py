@@ -37,6 +37,10 @@ class StepSizeError(RunError):
     """The automatic step cannot meet its tolerance."""
 
 
+class OutOfMemoryError(SiaError, MemoryError):
+    """A solve did not fit. It is no RunError, since a shorter step would not help."""
+
+
 class PhysicsWarning(UserWarning):
     """The run goes on, but its answer deserves doubt."""
 

@@ -10,11 +10,11 @@ import numpy as np
 import xarray as xr
 
 from .errors import BlowUpError, RunError, SolveError
-from .geometry import Geometry
+from .geometry import Geometry, ranks_of
 from .io.datasets import flow_dataset
 from .model import Model
 from .momentum import check_problem
-from .momentum.validity import check_model
+from .momentum.validity import check_extent, check_model
 from .support import Floats, validate
 from .surface import build_scheme
 from .surface.mass_balance import Forcing, MassBalance
@@ -29,6 +29,25 @@ def rounded_time(time: float) -> float:
     return float(f"{time:.14g}")
 
 
+def step_advice(model: Model) -> str:
+    """What would cure an unstable step, of the things that this model does not have yet."""
+    wanted = []
+    if not model.fssa_weight:
+        wanted.append(repr("W-Stokes-FSSA" if model.family == "W-Stokes" else "W-SIAStokes-FSSA"))
+    if model.theta < 2:
+        wanted.append("theta=2")
+    if model.scheme == "paper":
+        wanted.append("scheme='conservative'")
+    advice = "Take a smaller dt (largest_step finds the limit) or dt='auto'. "
+    if model.scheme == "paper":
+        advice += "Behind a steep margin the paper's scheme can fail at any step. For that, and to"
+    else:
+        advice += "To"
+    return (
+        f"{advice} keep long steps, {'use ' + ' and '.join(wanted) if wanted else 'raise theta'}."
+    )
+
+
 class Simulation:
     """A flowline or a sheet and a model, for a time loop of your own. `simulate` is such a loop.
 
@@ -38,7 +57,8 @@ class Simulation:
     Args:
         mass_balance: in metres of ice a year: a number, one value per point, or a(x, h, t).
             On a sheet it is a(x, y, h, t).
-        check: give a PhysicsWarning if a shallow model is far from W-Stokes on this flowline.
+        check: give a PhysicsWarning if a shallow model is far from W-Stokes here, or if a sheet
+            has ice outside its extent.
     """
 
     def __init__(
@@ -50,12 +70,14 @@ class Simulation:
         check: bool = True,
     ) -> None:
         self.model = check_problem(line, model)
+        self._ranks = ranks_of(line)
         self.forcing = Forcing(line, self.model, mass_balance)
         self.start = self.state = self.forcing.initial_state()
         self.scheme = build_scheme(line, self.model)
         self._elapsed = Fraction()  # exact, so that many steps add up no round-off
         self._thickest = BLOW_UP_FACTOR * float(self.surface.max() - line.bed.min())
         if check:
+            check_extent(line, self.model)
             check_model(line, self.model, self.surface)
 
     @property
@@ -83,6 +105,7 @@ class Simulation:
         A step that fails raises a RunError and changes nothing, so a shorter one can be tried.
         """
         dt = validate.positive("dt", dt)
+        self._ranks.require_same("steps dt", (dt, mass_balance is None))
         forcing = self.forcing
         if mass_balance is not None:
             forcing = Forcing(self.scheme.geometry, self.model, mass_balance)
@@ -118,6 +141,7 @@ class Simulation:
 
         The simulation stays where it is, since an automatic step may yet be rejected.
         """
+        self._ranks.require_same("steps dt", (dt, arrival))
         with np.errstate(over="ignore", invalid="ignore"):
             try:
                 state = self.scheme.ready_to_step(state)
@@ -146,8 +170,7 @@ class Simulation:
     def _failure(self, kind: type[RunError], what: str, state: State, dt: float) -> RunError:
         error = kind(
             f"{self.model.label} {what} in the step of {dt:g} yr from t = {state.time:g} yr. "
-            "Take a smaller dt (largest_step finds the limit) or dt='auto', or stabilise the "
-            "model with -FSSA, a larger theta or -UV."
+            + step_advice(self.model)
         )
         error.time = self.time
         return error
@@ -171,13 +194,15 @@ def velocity(
     Returns surface_u(x) and surface_w(x), and u, w, pressure and y at the mesh vertices
     (level, x). A sheet has (y, x) in place of x, surface_v and v as well, and its heights as z.
     FSSA acts only if `dt`, the step that it looks ahead, is given. With `check`, a shallow model
-    on a flowline is compared with W-Stokes, and a PhysicsWarning says if it is badly off.
+    is compared with W-Stokes, and a PhysicsWarning says if it is badly off.
     """
     model = check_problem(line, model)
     dt = validate.positive("dt", dt, or_zero=True)
+    ranks_of(line).require_same("steps dt", dt)
     state = Forcing(line, model, mass_balance).initial_state()
     flow = _solve_for_velocity(build_scheme(line, model), state, dt)
     if check:
+        check_extent(line, model)
         check_model(line, model, state.surface)
     return flow
 

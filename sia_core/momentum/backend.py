@@ -2,22 +2,20 @@
 
 import fcntl
 import os
+import re
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from ..errors import SiaError
+from ..errors import OutOfMemoryError, SiaError, SolveError
+from ..support import mpi
 from ..support.files import cache_folder, unwritable_cache
 from ..support.mpi import ALONE, PETSC_ARGUMENTS, Ranks
 
-if "PMI_RANK" not in os.environ and "SLURM_PROCID" not in os.environ:
-    # A lone process needs no fast interconnect, and probing for one fails on some hosts.
-    os.environ.setdefault("UCX_TLS", "self,sm,tcp")
-
 try:
-    from mpi4py import MPI  # noqa: I001 - first, or DOLFINx does not find libmpi
+    MPI = mpi.start()  # first, or DOLFINx does not find libmpi
     import petsc4py
 
     petsc4py.init(PETSC_ARGUMENTS)
@@ -30,7 +28,25 @@ except ImportError as error:
         "install dolfinx-solver-real; elsewhere create the conda environment of environment.yml."
     ) from error
 
-__all__ = ["MPI", "PETSc", "compile_form", "dolfinx", "jit_options"]
+__all__ = ["MPI", "PETSc", "compile_form", "dolfinx", "jit_options", "reporting_memory"]
+
+_PETSC_OUT_OF_MEMORY = 55
+_MUMPS_NO_MEMORY = re.compile(r"INFOG\(1\) ?= ?-(5|7|13)\b")  # its codes for a failed allocation
+
+
+@contextmanager
+def reporting_memory() -> Iterator[None]:
+    """Give one error, with its remedy, for each way in which the libraries run out of memory."""
+    try:
+        yield
+    except (MemoryError, PETSc.Error, SolveError) as error:
+        in_petsc = getattr(error, "ierr", None) == _PETSC_OUT_OF_MEMORY
+        if not (isinstance(error, MemoryError) or in_petsc or _MUMPS_NO_MEMORY.search(str(error))):
+            raise
+        raise OutOfMemoryError(
+            "The solve ran out of memory. Use a coarser mesh or fewer layers, or raise the limit "
+            "on memory (`ulimit -v`, or the batch job's). A shorter step does not help."
+        ) from error
 
 
 def jit_options(folder: Path | None = None) -> dict[str, Any]:

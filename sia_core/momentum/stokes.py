@@ -10,6 +10,7 @@ from ..geometry import Geometry, Sheet
 from ..model import Model
 from ..support import Floats
 from .assembly import Equations
+from .backend import reporting_memory
 from .base import Fields, Flow, Momentum, SurfaceLoad
 from .border import Border, FluxBorder
 from .flux import FaceFlux
@@ -22,6 +23,7 @@ from .unknowns import Unknowns
 class Stokes(Momentum):
     """Holds the mesh, the unknown velocity and pressure on it, and the solver that finds them."""
 
+    @reporting_memory()
     def solve(self, surface: Floats, load: SurfaceLoad) -> Flow:
         """Stretch the mesh to the surface, solve `weak_form`, and return the surface velocity."""
         self.mesh.follow(surface, self.viscosity_slope(surface))
@@ -44,6 +46,7 @@ class Stokes(Momentum):
             + self._ice_beyond_the_ends(ice, mu, beta, v)
         )
 
+    @reporting_memory()
     def __init__(self, geometry: Geometry, model: Model) -> None:
         super().__init__(geometry, model)
         self.mesh = Mesh(geometry)

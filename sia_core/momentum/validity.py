@@ -1,4 +1,4 @@
-"""Whether a shallow model holds on a flowline: its velocity beside that of W-Stokes."""
+"""Whether a model suits a geometry: above all, a shallow one's velocity beside W-Stokes'."""
 
 from dataclasses import replace
 
@@ -7,43 +7,100 @@ import numpy as np
 from ..errors import SiaError, warn_of_physics
 from ..geometry import Flowline, Geometry, Sheet
 from ..geometry.cases import is_slab_or_ice_cap
+from ..geometry.points import place
 from ..model import Model
 from ..support import Floats, constants
+from ..support.constants import BARE_GROUND
 from . import build_momentum
 
 BADLY_OFF = 0.25  # relative L2 error of the surface velocity
 _LEAST_GAP = 0.1  # m/yr; ice that hardly moves has no meaningful relative error
 _MOST_CELLS, _MOST_LAYERS, _STOKES_LAYERS = 200, 8, 3  # keep the comparison under a second
+# A mesh whose cells are this much thinner than they are wide cannot tell the models apart.
+_THIN_CELLS = 0.1
 
 
 def speed_error(u: Floats, stokes: Floats) -> float:
     return float(np.linalg.norm(u - stokes) / max(np.linalg.norm(stokes), 1e-300))
 
 
+def check_extent(geometry: Geometry, model: Model) -> None:
+    """Warn of ice that cannot move. Ice on the edge of the grid is a boundary condition."""
+    if not isinstance(geometry, Sheet):
+        return
+    ice = geometry.thickness * (geometry.thickness > BARE_GROUND * model.min_thickness)
+    frozen = np.zeros(ice.shape)
+    frozen[model.pinned_points(geometry)] = 1
+    if not geometry.periodic:
+        frozen[[0, -1]] = frozen[:, [0, -1]] = 0
+    if (outside := ice * frozen).any():
+        warn_of_physics(
+            f"{outside.sum() / ice.sum():.1%} of the ice lies outside the sheet's extent, as at "
+            f"{place(geometry, outside.argmax())}. It never moves or melts, and ice_volume leaves "
+            "out what lies beyond the mesh. Give the Sheet a larger extent=, or remove that ice."
+        )
+
+
 def check_model(geometry: Geometry, model: Model, surface: Floats, time: float = 0.0) -> bool:
     """Warn, and return True, if a shallow model's velocity is far from that of W-Stokes.
 
     The error is measured, because the aspect ratio, the slope and the sliding do not predict it.
-    On a sheet that would cost more than many steps, so it is not done.
+    On a whole sheet that would cost more than many steps, so a few flowlines stand in for it.
     """
-    if isinstance(geometry, Sheet) or model.family == "W-Stokes" or model.viscosity:
+    if model.family == "W-Stokes" or model.viscosity:
         return False
-    line = geometry.with_surface(surface)
-    if is_slab_or_ice_cap(line) and _has_papers_physics(model):
+    geometry = geometry.with_surface(surface)
+    if isinstance(geometry, Sheet):
+        cases, where = _sections(geometry, model), "along flowlines cut from this sheet"
+    elif is_slab_or_ice_cap(geometry) and _has_papers_physics(model):
         return False  # known to be shallow, so SIA need not wait for DOLFINx to start
+    else:
+        cases, where = [(geometry, model)], "on this flowline"
+    if not cases:
+        return False
     try:
-        u, stokes = _speeds(line, model)
+        u, stokes = np.hstack([_speeds(*case) for case in cases])
     except (SiaError, ImportError, OSError, RuntimeError, np.linalg.LinAlgError):
         return False  # SIA must still run where Stokes cannot be compiled or solved
     if speed_error(u, stokes) <= BADLY_OFF or abs(u - stokes).max() < _LEAST_GAP:
         return False
     warn_of_physics(
-        f"{model.family} is badly off on this flowline at t = {time:g} yr: its surface velocity "
+        f"{model.family} is badly off {where} at t = {time:g} yr: its surface velocity "
         f"differs from that of W-Stokes by {speed_error(u, stokes):.0%}, with a peak of "
         f"{abs(u).max():.3g} against {abs(stokes).max():.3g} m/yr. The ice is too thick for its "
         "length, or too steep, rough or slippery, for a shallow model. Use 'W-Stokes-FSSA'."
     )
     return True
+
+
+def _sections(sheet: Sheet, model: Model) -> list[tuple[Flowline, Model]]:
+    """The rows and the columns that cut the ice into quarters, each with its part of the model.
+
+    There are none for a user's own law, which is written for three dimensions.
+    """
+    ice = sheet.thickness * sheet.meshed
+    if model.has_own_physics or ice.max() < _THIN_CELLS * min(sheet.dx, sheet.dy):
+        return []
+    beta, A = model.friction_at(sheet), model.rate_factor_at(sheet)
+    sections = []
+    for along, turned, tilt in (
+        (sheet.x, np.asarray, sheet.tilt_degrees),
+        (sheet.y, np.transpose, 0),
+    ):
+        volume = turned(ice).sum(axis=1).cumsum()
+        for row in np.unique(np.searchsorted(volume, volume[-1] * np.arange(1, 4) / 4)):
+            meshed = np.flatnonzero(turned(sheet.meshed)[row])
+            span = slice(None) if sheet.periodic else slice(meshed[0], meshed[-1] + 1)
+            if along[span].size < 4:
+                continue
+            bed = turned(sheet.bed)[row, span]
+            surface = bed + turned(ice)[row, span].clip(model.min_thickness)
+            line = Flowline(along[span], bed, surface, _MOST_LAYERS, sheet.periodic, tilt)
+            friction = None if beta is None else turned(beta)[row, span]
+            sections.append(
+                (line, replace(model, friction=friction, rate_factor=turned(A)[row, span]))
+            )
+    return sections
 
 
 def _has_papers_physics(model: Model) -> bool:

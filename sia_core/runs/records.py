@@ -9,11 +9,11 @@ import xarray as xr
 from ..geometry import Grid
 from ..io.datasets import describe, dimensions, geometry_dataset
 from ..support import Floats
+from ..support.constants import BARE_GROUND
 from ..support.provenance import __version__, library_versions
 from ..surface.scheme import Budget, Scheme, State
 
 FORMAT_VERSION = 2
-BARE_GROUND = 1.1  # ice up to this multiple of the thickness floor counts as bare ground
 
 # name: (units, long name). A volume in "m2" is per metre of width. A flowband's or a sheet's is in
 # "m3". Only a sheet has `surface_v` and `area`, and only a flowline `length`.
@@ -117,7 +117,7 @@ def last_state(run: xr.Dataset) -> State:
         budget=Budget(*(float(last[f"budget_{name}"]) for name in Budget._fields)),
         u=u if np.isfinite(u).all() else None,
         u_rate=np.nan_to_num(np.squeeze(rates or 0 * u)),
-        flux=np.nan_to_num(np.concatenate(fluxes or [[]])),
+        flux=np.nan_to_num(np.concatenate([np.zeros(0), *fluxes])),
         dt=float(last["dt"]),
         next_dt=float(last["next_dt"]),
         steps=int(last["steps"]),

@@ -64,8 +64,8 @@ def simulate(
         resume: continue `output` from its last record, or start it if it does not exist.
         overwrite: replace `output` if it exists.
         progress: show a bar once the run has taken a second; in a log, a line a minute.
-        check: give a PhysicsWarning if a shallow model is far from W-Stokes at the start or the
-            end, if ice piles up at a closed end, or if a fixed step makes the surface swing.
+        check: give a PhysicsWarning where the result deserves doubt: a shallow model that is far
+            from W-Stokes, ice that piles up at a closed end, a surface that swings, and the like.
 
     Returns surface, thickness, surface_speed and mass_balance on (time, x); ice_volume, length,
     volume, energy, the budget and the steps on time; and bed(x). A sheet has (y, x) in place of
@@ -83,11 +83,13 @@ def simulate(
     path = None if output is None else Path(output).expanduser()
     if path is None and resume:
         raise InputError("resume=True needs output=, the file to continue.")
+    parameters = {"dt": step or "auto", "tolerance": tolerance, "max_dt": max_dt}
+    parameters["relative_tolerance"] = None if step else relative
+    ranks.require_same("steps dt or tolerances", parameters)
+    ranks.require_same("end, times, save_every or output", (end, stops, interval, not path, resume))
     if path is None:
         stored_steps = len(stops) + end / max(interval, step or end / MOST_RECORDS)
         ranks.each(lambda: _check_room(line, stored_steps))
-    parameters = {"dt": step or "auto", "tolerance": tolerance, "max_dt": max_dt}
-    parameters["relative_tolerance"] = None if step else relative
 
     with ExitStack() as stack:
         if path:

@@ -8,6 +8,7 @@ from math import inf
 import numpy as np
 
 from ..errors import RunError, StepSizeError
+from ..model import Model
 from ..simulation import Simulation, rounded_time
 from ..surface.scheme import State
 
@@ -82,7 +83,7 @@ class AutomaticSteps:
                 sim.state = replace(trial, next_dt=next_dt)
                 return
             if not next_dt >= SMALLEST_STEP:
-                raise _stuck(state.time, dt, allowed) from failure
+                raise _stuck(sim.model, state.time, dt, allowed) from failure
             sim.state = replace(state, next_dt=next_dt, solves=state.solves + 1)
 
     def _error(self, state: State, trial: State) -> float:
@@ -103,10 +104,12 @@ class AutomaticSteps:
         return dt * float(np.clip(factor, _MOST_SHRINKING, most_growth))
 
 
-def _stuck(time: float, dt: float, allowed: float) -> StepSizeError:
+def _stuck(model: Model, time: float, dt: float, allowed: float) -> StepSizeError:
     error = StepSizeError(
         f"At t = {time:g} yr no step down to {dt:.1e} yr meets the tolerance of {allowed:g} m. "
         "Loosen it, or look for a jump in the mass balance or geometry."
+        + " Behind a steep margin, use scheme='conservative'."
+        * (model.scheme == "paper")
     )
     error.time = time
     return error

@@ -1,6 +1,6 @@
 """The largest stable step, by the paper's energy criterion or by the spectral one."""
 
-from ..geometry import Geometry
+from ..geometry import Geometry, ranks_of
 from ..model import Model
 from ..momentum.checks import check_problem
 from ..support import validate
@@ -37,6 +37,7 @@ def largest_step(
     validate.choice("criterion", criterion, ("spectral", "energy"))
     max_steps = validate.count("max_steps", max_steps, 1)
     horizon = None if horizon is None else validate.positive("horizon", horizon)
+    ranks_of(line).require_same("criteria", (criterion, horizon, about_mean, max_steps))
     if criterion == "spectral":
         return spectral_limit(line, model, horizon or LARGEST_STEP, mass_balance)
     horizon = horizon or 100.0

@@ -9,3 +9,4 @@ STRAIN_RATE_REGULARISATION = 1e-7  # yr^-1, the epsilon_0 of Glen's viscosity
 SPEED_REGULARISATION = 1e-5  # m/yr, of Weertman's drag
 MIN_THICKNESS = 10.0  # m; the thickness floor of the paper's scheme
 THIN_FLOOR = 0.01  # m; that of the conservative scheme
+BARE_GROUND = 1.1  # ice up to this multiple of the thickness floor counts as bare ground

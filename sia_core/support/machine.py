@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import resource
 from collections.abc import Iterator
 from contextlib import suppress
 from math import ceil
@@ -35,7 +36,7 @@ def _control_groups(controller: str) -> Iterator[Path]:
 
 
 def _memory_limits() -> Iterator[tuple[int, int]]:
-    """Each limit, and how much of it is free."""
+    """Each limit of a control group, and how much of it is free."""
     for group in _control_groups("memory"):
         for limit_file, use_file, cache_names in _MEMORY_FILES:
             with suppress(OSError, ValueError):  # no such controller, or a limit of "max"
@@ -46,14 +47,27 @@ def _memory_limits() -> Iterator[tuple[int, int]]:
                 yield limit, max(limit - used, 0)
 
 
+def address_space() -> float:
+    """The bytes that this process may yet map, under `ulimit -v` or `ulimit -d`."""
+    used, room = psutil.Process().memory_info(), [float("inf")]
+    for kind, size in (
+        (resource.RLIMIT_AS, used.vms),
+        (resource.RLIMIT_DATA, getattr(used, "data", 0)),
+    ):
+        if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+            room.append(max(limit - size, 0))
+    return min(room)
+
+
 def total_memory() -> int:
     """In bytes."""
     return min([psutil.virtual_memory().total, *(limit for limit, _ in _memory_limits())])
 
 
-def available_memory() -> int:
+def available_memory() -> float:
     """In bytes."""
-    return min([psutil.virtual_memory().available, *(free for _, free in _memory_limits())])
+    in_groups = (free for _, free in _memory_limits())
+    return min([address_space(), psutil.virtual_memory().available, *in_groups])
 
 
 def cores() -> int:

@@ -3,11 +3,13 @@
 Every rank runs the same program on the same surface. Only the finite elements are divided.
 """
 
+import atexit
 import os
 import pickle
 import sys
 import time
 import traceback
+import warnings
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -18,8 +20,9 @@ from threadpoolctl import threadpool_limits
 from ..errors import InputError, SiaError
 from . import Floats
 
-_RANK_VARIABLES = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
-_FAILURE_TAG = 30_311
+# The variables in which launchers give the number of processes that they started.
+_LAUNCHED = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "MPI_LOCALNRANKS", "SLURM_STEP_NUM_TASKS")
+_FAILURE_TAG, _FAREWELL_TAG = 30_311, 30_312
 _PATIENCE = 3.0  # seconds for which a rank that has failed waits to hear of others
 
 # PETSc's own signal handler would turn a plain kill or a closed pipe into an MPI abort.
@@ -35,6 +38,9 @@ class Ranks:
         self.comm = comm
         self.rank: int = 0 if comm is None else comm.rank
         self.size: int = 1 if comm is None else comm.size
+        self._others = [rank for rank in range(self.size) if rank != self.rank]
+        self._farewells = [comm.Irecv(bytearray(), rank, _FAREWELL_TAG) for rank in self._others]
+        self._gone: int | None = None
 
     def each[T](self, work: Callable[[], T]) -> T:
         """Do the work on every rank. If it fails on one, it raises that error on all."""
@@ -59,7 +65,26 @@ class Ranks:
         return result
 
     def gathered[T](self, value: T) -> list[T]:
-        return [value] if self.comm is None else list(self.comm.allgather(value))
+        if self.comm is None:
+            return [value]
+        self._meet()
+        return list(self.comm.allgather(value))
+
+    def _meet(self) -> None:
+        """Wait for all the other ranks, unless one of them has ended and so will never come."""
+        if self._gone is None:
+            arrival = self.comm.Ibarrier()
+            if first := arrival.Waitany([arrival, *self._farewells]):
+                self._gone = self._others[first - 1]
+        if self._gone is not None:
+            raise SiaError(
+                f"Rank {self._gone} has ended, for instance by sys.exit, and rank {self.rank} "
+                "cannot go on without it. All ranks must make the same calls on a sheet."
+            )
+
+    def say_farewell(self) -> None:
+        for rank in self._others:
+            self.comm.Isend(b"", rank, _FAREWELL_TAG).Free()
 
     def require_same(self, what: str, value: Any) -> None:
         if self.comm is not None and any(other != value for other in self.gathered(value)):
@@ -88,24 +113,57 @@ class Ranks:
 ALONE = Ranks()
 
 
+def start() -> Any:
+    """Import mpi4py's MPI, which starts it."""
+    if not any(name.startswith(("PMI", "OMPI_COMM", "SLURM_PROCID")) for name in os.environ):
+        # A lone process needs no fast interconnect, and probing for one fails on some hosts.
+        os.environ.setdefault("UCX_TLS", "self,sm,tcp")
+    from mpi4py import MPI
+
+    return MPI
+
+
 def world() -> Ranks:
     """All the ranks that a launcher such as mpiexec started."""
-    launched = "mpi4py.MPI" in sys.modules or any(name in os.environ for name in _RANK_VARIABLES)
-    return _join() if launched and not stays_alone else ALONE
+    return ALONE if stays_alone else _join()
 
 
 @cache
 def _join() -> Ranks:
-    from mpi4py import MPI
-
-    if MPI.COMM_WORLD.size == 1:
+    """Launchers differ in the traces that they leave, so MPI itself is asked."""
+    try:
+        comm = start().COMM_WORLD
+    except (ImportError, RuntimeError):  # SIA runs without MPI
+        comm = None
+    if comm is None or comm.size == 1:
+        _warn_if_launched_apart()
         return ALONE
     if "OMP_NUM_THREADS" not in os.environ:  # or the ranks' threads would fight over the cores
         os.environ["OMP_NUM_THREADS"] = "1"
         threadpool_limits(1)
     report = sys.excepthook
-    sys.excepthook = lambda *error: _end_all(MPI.COMM_WORLD, lambda: report(*error))
-    return Ranks(MPI.COMM_WORLD)
+    sys.excepthook = lambda *error: _end_all(comm, lambda: report(*error))
+    return Ranks(comm)
+
+
+def _warn_if_launched_apart() -> None:
+    counts = {name: os.environ.get(name, "") for name in _LAUNCHED}
+    if found := [f"{name}={n}" for name, n in counts.items() if n.isdigit() and int(n) > 1]:
+        warnings.warn(
+            f"A launcher has started several processes ({', '.join(found)}), but MPI finds this "
+            "one alone. Each will solve the whole sheet, and they must not share an output file. "
+            "To share the work, use the mpiexec beside this Python, or srun --mpi=pmi2.",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+
+
+@atexit.register
+def _leave() -> None:
+    """Tell the other ranks, in case they wait for this one. Python does not say why it exits."""
+    MPI = sys.modules.get("mpi4py.MPI")
+    if MPI and MPI.Is_initialized() and not MPI.Is_finalized() and MPI.COMM_WORLD.size > 1:
+        world().say_farewell()
 
 
 def _end_all(comm: Any, report: Callable[[], Any]) -> None:

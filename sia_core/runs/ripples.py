@@ -1,0 +1,100 @@
+"""Notice a surface that goes up and down: from step to step, or from point to point."""
+
+import numpy as np
+
+from ..errors import warn_of_physics
+from ..geometry import Grid
+from ..geometry.points import place
+from ..simulation import step_advice
+from ..support import Floats
+from ..surface.scheme import Scheme, State
+
+_SWINGS, _LAST_SWINGS = 8, 4  # steps in a row, at any time and at the end of the run
+# A swing below either of these is noise.
+_SHARE_OF_CHANGE, _SHARE_OF_THICKNESS = 1e-3, 1e-6
+_CHECKER_HEIGHT = 0.01  # of the greatest thickness
+
+
+class Swings:
+    """Notices a surface that goes up in one step and down in the next, and warns once.
+
+    Such a run need not blow up, and its energy may go on falling, so the swings are the only sign.
+    A step swings if its rate of change differs from the last step's by more than their sum, in RMS.
+    """
+
+    def __init__(self, scheme: Scheme, start: State) -> None:
+        self._scheme, self._start, self._last = scheme, start, start
+        self._last_rate: Floats | None = None
+        self._heights: list[float] = []  # of the swings since the last step that did not swing
+        self._has_warned = False
+
+    def after_step(self, state: State) -> None:
+        if self._has_warned:
+            return
+        # Not `state.rate`, which belongs to the last part of a step that was taken in halves.
+        rate = (state.surface - self._last.surface) / (state.time - self._last.time)
+        height = self._height(state, rate)
+        self._heights = [*self._heights[-_SWINGS:], height] if height else []
+        self._last, self._last_rate = state, rate
+        self._warn_if_lasting(_SWINGS)
+
+    def after_run(self) -> bool:
+        """Whether the run has swung. Fewer swings count here, since they spoil the last surface."""
+        self._warn_if_lasting(_LAST_SWINGS)
+        return self._has_warned
+
+    def _height(self, state: State, rate: Floats) -> float:
+        """The RMS height of this step's swing in metres, or zero if it has none that counts."""
+        grid = self._scheme.grid
+        if self._last_rate is None or grid.integral(rate * self._last_rate) >= 0:
+            return 0.0
+        jump = grid.rms(rate - self._last_rate)
+        if jump < 2 * grid.rms(state.mass_balance - self._last.mass_balance):
+            return 0.0  # the seasons or the weather did that
+        height = jump * (state.time - self._last.time) / 2
+        noise = max(
+            _SHARE_OF_CHANGE * grid.rms(state.surface - self._start.surface),
+            _SHARE_OF_THICKNESS * self._scheme.greatest_thickness(state.surface),
+        )
+        return height if height > noise else 0.0
+
+    def _warn_if_lasting(self, steps: int) -> None:
+        """Warn if the last so many steps all swung, and the swings are not dying out."""
+        heights, state = self._heights[-steps:], self._last
+        if not self._has_warned and len(heights) == steps and heights[-1] > heights[0] / 2:
+            self._has_warned, model = True, self._scheme.model
+            warn_of_physics(
+                f"The surface swings up and down by {heights[-1]:.2g} m RMS from step to step at "
+                f"t = {state.time:.4g} yr, so the step is too long for {model.label}, and the "
+                f"result may be far off. {step_advice(model)}"
+            )
+
+
+def check_for_checkerboard(scheme: Scheme, state: State) -> bool:
+    """Warn, and return True, if the run has made a zigzag in the surface and in the thickness.
+
+    Over a rough bed one of the two may zigzag with good reason, but not both in the same way.
+    """
+    geometry, model = scheme.geometry, scheme.model
+    profiles = state.surface, state.surface - geometry.bed, state.surface - geometry.surface
+    heights = np.array([_zigzag(scheme.grid, profile) for profile in profiles])
+    shared = np.maximum(heights.min(axis=0), -heights.max(axis=0)).max(axis=0)
+    if shared.max() <= _CHECKER_HEIGHT * scheme.greatest_thickness(state.surface):
+        return False
+    remedy = "Use scheme='conservative'" if model.scheme == "paper" else "Take a smaller dt"
+    warn_of_physics(
+        f"At t = {state.time:.4g} yr the surface has a checkerboard: near "
+        f"{place(geometry, shared.argmax())} it goes up and down by {shared.max():.2g} m from "
+        f"point to point. That is an error of the scheme. {remedy}."
+    )
+    return True
+
+
+def _zigzag(grid: Grid, values: Floats) -> Floats:
+    """Along each axis, the least of four rises and falls that alternate, or else zero.
+
+    It is positive on a crest and negative in a trough.
+    """
+    rises = np.diff(values.take(grid.neighbours), axis=0)
+    rises[[0, 2]] *= -1
+    return np.asarray(rises.min(axis=0).clip(min=0) + rises.max(axis=0).clip(max=0))
