@@ -21,6 +21,21 @@ class PublicFile(NamedTuple):
     sha256: str
 
 
+_OGA1_FOLDER = "LIVVkit/ISMIP-HOMily/289330f4f0dce372a2e76126f65aa783c86911a8/ismip_all/oga"
+_OGA1 = {
+    "oga1b005": "42a72ed0b095ee7c7bb6c6dc96b20bde13d027f6d70f1de50e9e936b8a03803f",
+    "oga1b020": "df839301e0409a08e967ffe25a7cfc6cf67193ffdb74fbcdb8cdb7a1d94e38d3",
+    "oga1b080": "20bcc2e0b029748ff1181f69514a0306504a5c20b905d9a5e410a72b1b924e23",
+    "oga1c020": "d9973f50711cf307dd61659329fa43f1e170064979b4ea940159e6c1eeaf3fe9",
+    "oga1c080": "46a6e208fabfcc27e144b746179ec4f51e5ef1697a0f86df975449c7cbd7c272",
+    "oga1d005": "be71c491365596eeaf08a7133d86b28d426bc43d1c9a7e5a482d4937123ce750",
+    "oga1d020": "1c4d6c176437374d85fe55122642d2e02d3696b3afd42cc2397462beff5455aa",
+    "oga1d080": "abc8916dffbe0128476e459b888f20de824e3b0cb10ee102904a2d7b919b1ee6",
+    "oga1e000": "2fac807ce4f64ec18847421fefabbc19b3942b9cd151eabab62aabf787ccd465",
+    "oga1f000": "95c14095f652b115e682f9e971f43422263b9b0bc7f50e04e1fdf5916fecdb01",
+    "oga1f001": "d807746b5d397d07195dfa72634d3049df52a4d90d90e342858981665587f3e4",
+}
+
 FILES = {
     "GRL-16KM_TOPO-M17.nc": PublicFile(
         "palma-ice/yelmo/a500072fbbc6c609c48a8deb980da74409dca491/"
@@ -47,34 +62,10 @@ FILES = {
         "paper/genfigs/gis/gris_cross_profile_lat_70.csv",
         "3055dbe4fca7c3f5b16ec69fc2c41f102bbabc9e77ebc75fa5058a829fd6d3b6",
     ),
-    "ismip-hom/oga1b005.txt": PublicFile(
-        "LIVVkit/ISMIP-HOMily/289330f4f0dce372a2e76126f65aa783c86911a8/ismip_all/oga/oga1b005.txt",
-        "42a72ed0b095ee7c7bb6c6dc96b20bde13d027f6d70f1de50e9e936b8a03803f",
-    ),
-    "ismip-hom/oga1b020.txt": PublicFile(
-        "LIVVkit/ISMIP-HOMily/289330f4f0dce372a2e76126f65aa783c86911a8/ismip_all/oga/oga1b020.txt",
-        "df839301e0409a08e967ffe25a7cfc6cf67193ffdb74fbcdb8cdb7a1d94e38d3",
-    ),
-    "ismip-hom/oga1b080.txt": PublicFile(
-        "LIVVkit/ISMIP-HOMily/289330f4f0dce372a2e76126f65aa783c86911a8/ismip_all/oga/oga1b080.txt",
-        "20bcc2e0b029748ff1181f69514a0306504a5c20b905d9a5e410a72b1b924e23",
-    ),
-    "ismip-hom/oga1d005.txt": PublicFile(
-        "LIVVkit/ISMIP-HOMily/289330f4f0dce372a2e76126f65aa783c86911a8/ismip_all/oga/oga1d005.txt",
-        "be71c491365596eeaf08a7133d86b28d426bc43d1c9a7e5a482d4937123ce750",
-    ),
-    "ismip-hom/oga1d020.txt": PublicFile(
-        "LIVVkit/ISMIP-HOMily/289330f4f0dce372a2e76126f65aa783c86911a8/ismip_all/oga/oga1d020.txt",
-        "1c4d6c176437374d85fe55122642d2e02d3696b3afd42cc2397462beff5455aa",
-    ),
-    "ismip-hom/oga1d080.txt": PublicFile(
-        "LIVVkit/ISMIP-HOMily/289330f4f0dce372a2e76126f65aa783c86911a8/ismip_all/oga/oga1d080.txt",
-        "abc8916dffbe0128476e459b888f20de824e3b0cb10ee102904a2d7b919b1ee6",
-    ),
-    "ismip-hom/oga1e000.txt": PublicFile(
-        "LIVVkit/ISMIP-HOMily/289330f4f0dce372a2e76126f65aa783c86911a8/ismip_all/oga/oga1e000.txt",
-        "2fac807ce4f64ec18847421fefabbc19b3942b9cd151eabab62aabf787ccd465",
-    ),
+    **{
+        f"ismip-hom/{name}.txt": PublicFile(f"{_OGA1_FOLDER}/{name}.txt", sha256)
+        for name, sha256 in _OGA1.items()
+    },
 }
 
 

@@ -13,10 +13,10 @@ from ..support import Floats, constants
 from ..support.constants import BARE_GROUND
 from . import build_momentum
 
-BADLY_OFF = 0.25  # relative L2 error of the surface velocity
+BADLY_OFF = 0.25  # relative error of the surface velocity
 _LEAST_GAP = 0.1  # m/yr; ice that hardly moves has no meaningful relative error
 _MOST_CELLS, _MOST_LAYERS, _STOKES_LAYERS = 200, 8, 3  # keep the comparison under a second
-# A mesh whose cells are this much thinner than they are wide cannot tell the models apart.
+# Without sliding, the models differ only by the error of a mesh whose cells are this thin.
 _THIN_CELLS = 0.1
 
 
@@ -59,14 +59,18 @@ def check_model(geometry: Geometry, model: Model, surface: Floats, time: float =
     if not cases:
         return False
     try:
-        u, stokes = np.hstack([_speeds(*case) for case in cases])
+        u, stokes, thickness = np.hstack([_speeds(*case) for case in cases])
     except (SiaError, ImportError, OSError, RuntimeError, np.linalg.LinAlgError):
         return False  # SIA must still run where Stokes cannot be compiled or solved
-    if speed_error(u, stokes) <= BADLY_OFF or abs(u - stokes).max() < _LEAST_GAP:
+    error = speed_error(u, stokes)
+    if isinstance(geometry, Sheet):
+        # Its rows cross ragged margins, where a few thin points would rule the L2 error.
+        error = float(thickness @ abs(u - stokes) / max(thickness @ abs(stokes), 1e-300))
+    if error <= BADLY_OFF or abs(u - stokes).max() < _LEAST_GAP:
         return False
     warn_of_physics(
         f"{model.family} is badly off {where} at t = {time:g} yr: its surface velocity "
-        f"differs from that of W-Stokes by {speed_error(u, stokes):.0%}, with a peak of "
+        f"differs from that of W-Stokes by {error:.0%}, with a peak of "
         f"{abs(u).max():.3g} against {abs(stokes).max():.3g} m/yr. The ice is too thick for its "
         "length, or too steep, rough or slippery, for a shallow model. Use 'W-Stokes-FSSA'."
     )
@@ -79,7 +83,8 @@ def _sections(sheet: Sheet, model: Model) -> list[tuple[Flowline, Model]]:
     There are none for a user's own law, which is written for three dimensions.
     """
     ice = sheet.thickness * sheet.meshed
-    if model.has_own_physics or ice.max() < _THIN_CELLS * min(sheet.dx, sheet.dy):
+    has_thin_cells = ice.max() < _THIN_CELLS * min(sheet.dx, sheet.dy)
+    if model.has_own_physics or (has_thin_cells and not model.slides):
         return []
     beta, A = model.friction_at(sheet), model.rate_factor_at(sheet)
     sections = []
@@ -111,7 +116,7 @@ def _has_papers_physics(model: Model) -> bool:
 
 
 def _speeds(line: Flowline, model: Model) -> list[Floats]:
-    """The surface velocities of the model and of W-Stokes, on a coarse copy of the line."""
+    """The surface velocities of the model and of W-Stokes, and the thickness, on a coarse copy."""
     kept = np.linspace(0, line.nx, min(line.nx, _MOST_CELLS) + 1).round().astype(int)
     width, beta = (None if v is None else v[kept] for v in (line.width, model.friction_at(line.x)))
     model = replace(model, friction=beta, rate_factor=model.rate_factor_at(line.x)[kept])
@@ -123,4 +128,4 @@ def _speeds(line: Flowline, model: Model) -> list[Floats]:
         heights = line.x[kept], line.bed[kept], line.surface[kept]
         coarse = Flowline(*heights, layers, line.periodic, line.tilt_degrees, width=width)
         speeds.append(build_momentum(coarse, one).solve_unloaded(coarse.surface).u)
-    return speeds
+    return [*speeds, line.thickness[kept]]

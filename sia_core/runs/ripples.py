@@ -8,11 +8,13 @@ from ..geometry.points import place
 from ..simulation import step_advice
 from ..support import Floats
 from ..surface.scheme import Scheme, State
+from .records import ice_thickness
 
 _SWINGS, _LAST_SWINGS = 8, 4  # steps in a row, at any time and at the end of the run
 # A swing below either of these is noise.
 _SHARE_OF_CHANGE, _SHARE_OF_THICKNESS = 1e-3, 1e-6
 _CHECKER_HEIGHT = 0.01  # of the greatest thickness
+_CHECKER_POINTS, _CHECKER_SHARE = 6, 0.01  # the fewest points, and their least share of the ice's
 
 
 class Swings:
@@ -71,30 +73,33 @@ class Swings:
 
 
 def check_for_checkerboard(scheme: Scheme, state: State) -> bool:
-    """Warn, and return True, if the run has made a zigzag in the surface and in the thickness.
+    """Warn, and return True, if the run has made a zigzag in the surface.
 
-    Over a rough bed one of the two may zigzag with good reason, but not both in the same way.
+    A rough bed or a ragged margin may give a true zigzag, so one counts only within the ice, and
+    only by as much as it is higher than the bed's steps.
     """
-    geometry, model = scheme.geometry, scheme.model
-    profiles = state.surface, state.surface - geometry.bed, state.surface - geometry.surface
-    heights = np.array([_zigzag(scheme.grid, profile) for profile in profiles])
-    shared = np.maximum(heights.min(axis=0), -heights.max(axis=0)).max(axis=0)
-    if shared.max() <= _CHECKER_HEIGHT * scheme.greatest_thickness(state.surface):
+    geometry, model, grid = scheme.geometry, scheme.model, scheme.grid
+    thickness = ice_thickness(state.surface - geometry.bed, model.min_thickness) * ~scheme.pinned
+    zigzag = np.minimum(
+        _zigzag(grid, state.surface), _zigzag(grid, state.surface - geometry.surface)
+    )
+    bed_steps = np.ptp(np.diff(geometry.bed.take(grid.neighbours), axis=0), axis=0)
+    within = (thickness.take(grid.neighbours) > 0).all(axis=0)
+    height = (within * (zigzag - bed_steps)).max(axis=0)
+    points = np.count_nonzero(height > _CHECKER_HEIGHT * thickness.max())
+    if points < max(_CHECKER_POINTS, _CHECKER_SHARE * np.count_nonzero(thickness)):
         return False
     remedy = "Use scheme='conservative'" if model.scheme == "paper" else "Take a smaller dt"
     warn_of_physics(
         f"At t = {state.time:.4g} yr the surface has a checkerboard: near "
-        f"{place(geometry, shared.argmax())} it goes up and down by {shared.max():.2g} m from "
+        f"{place(geometry, height.argmax())} it goes up and down by {height.max():,.1f} m from "
         f"point to point. That is an error of the scheme. {remedy}."
     )
     return True
 
 
 def _zigzag(grid: Grid, values: Floats) -> Floats:
-    """Along each axis, the least of four rises and falls that alternate, or else zero.
-
-    It is positive on a crest and negative in a trough.
-    """
+    """Along each axis, the least of four rises and falls that alternate, or else zero."""
     rises = np.diff(values.take(grid.neighbours), axis=0)
     rises[[0, 2]] *= -1
-    return np.asarray(rises.min(axis=0).clip(min=0) + rises.max(axis=0).clip(max=0))
+    return np.asarray(rises.min(axis=0).clip(min=0) - rises.max(axis=0).clip(max=0))

@@ -12,6 +12,7 @@ import traceback
 import warnings
 from collections.abc import Callable
 from functools import cache
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ from . import Floats
 # The variables in which launchers give the number of processes that they started.
 _LAUNCHED = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "MPI_LOCALNRANKS", "SLURM_STEP_NUM_TASKS")
 _FAILURE_TAG, _FAREWELL_TAG = 30_311, 30_312
-_PATIENCE = 3.0  # seconds for which a rank that has failed waits to hear of others
+_PATIENCE = 3.0  # seconds for which a rank that has failed or ended waits to hear of others
 
 # PETSc's own signal handler would turn a plain kill or a closed pipe into an MPI abort.
 PETSC_ARGUMENTS = ["sia_core", "-no_signal_handler"]
@@ -40,7 +41,7 @@ class Ranks:
         self.size: int = 1 if comm is None else comm.size
         self._others = [rank for rank in range(self.size) if rank != self.rank]
         self._farewells = [comm.Irecv(bytearray(), rank, _FAREWELL_TAG) for rank in self._others]
-        self._gone: int | None = None
+        self._have_met, self._gone = False, -1
 
     def each[T](self, work: Callable[[], T]) -> T:
         """Do the work on every rank. If it fails on one, it raises that error on all."""
@@ -72,19 +73,26 @@ class Ranks:
 
     def _meet(self) -> None:
         """Wait for all the other ranks, unless one of them has ended and so will never come."""
-        if self._gone is None:
+        if self._gone < 0:
             arrival = self.comm.Ibarrier()
             if first := arrival.Waitany([arrival, *self._farewells]):
                 self._gone = self._others[first - 1]
-        if self._gone is not None:
+        if self._gone >= 0:
             raise SiaError(
                 f"Rank {self._gone} has ended, for instance by sys.exit, and rank {self.rank} "
                 "cannot go on without it. All ranks must make the same calls on a sheet."
             )
+        self._have_met = True
 
-    def say_farewell(self) -> None:
-        for rank in self._others:
-            self.comm.Isend(b"", rank, _FAREWELL_TAG).Free()
+    def leave(self) -> None:
+        """Say farewell, and hear that of the others. One that never used us will not say it."""
+        sent = [self.comm.Isend(b"", rank, _FAREWELL_TAG) for rank in self._others]
+        deadline = time.monotonic() + (inf if self._have_met else _PATIENCE)
+        for request in sent + self._farewells:
+            while not request.Test():
+                if time.monotonic() > deadline:
+                    request.Cancel()
+                time.sleep(0.001)
 
     def require_same(self, what: str, value: Any) -> None:
         if self.comm is not None and any(other != value for other in self.gathered(value)):
@@ -163,7 +171,7 @@ def _leave() -> None:
     """Tell the other ranks, in case they wait for this one. Python does not say why it exits."""
     MPI = sys.modules.get("mpi4py.MPI")
     if MPI and MPI.Is_initialized() and not MPI.Is_finalized() and MPI.COMM_WORLD.size > 1:
-        world().say_farewell()
+        world().leave()
 
 
 def _end_all(comm: Any, report: Callable[[], Any]) -> None:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy.interpolate import griddata
 
 from ...geometry import Flowline
 from ...io import public_data
@@ -57,11 +58,28 @@ def vialov_start(nx: int, ny: int = 6) -> Flowline:
     return Flowline(x, 0 * x, dome, ny, source="Vialov")
 
 
-def radial_halfar(r: Floats, elapsed: float) -> Floats:
-    """Halfar's axisymmetric dome, `elapsed` years after RADIAL_HALFAR_TIME."""
-    shrink = (1 + elapsed / RADIAL_HALFAR_TIME) ** (-1 / 18)
-    inside = (1 - (shrink * r / HALFAR_RADIUS) ** (4 / 3)).clip(0)
-    return HALFAR_HEIGHT * shrink**2 * inside ** (3 / 7)
+def radial_halfar(
+    r: Floats, elapsed: float, height: float = HALFAR_HEIGHT, radius: float = HALFAR_RADIUS
+) -> Floats:
+    """Halfar's axisymmetric dome, `elapsed` years after it had this height and radius."""
+    age = RADIAL_HALFAR_TIME * (radius / HALFAR_RADIUS) ** 4 / (height / HALFAR_HEIGHT) ** 7
+    shrink = (1 + elapsed / age) ** (-1 / 18)
+    inside = (1 - (shrink * r / radius) ** (4 / 3)).clip(0)
+    return height * shrink**2 * inside ** (3 / 7)
+
+
+def eismint_balance(r: Floats) -> Floats:
+    """That of EISMINT-I's moving margin (Huybrechts et al. 1996, Annals of Glaciology 23, 1)."""
+    return np.minimum(0.5, (450e3 - r) / 100e3)
+
+
+def eismint_moving_margin(r: Floats) -> Floats:
+    """SIA's steady thickness under it. Each circle must pass on all that falls within it."""
+    radii, step = np.linspace(0, 600e3, 60_001, retstep=True)
+    middles = radii[1:] - step / 2
+    flux = (np.cumsum(eismint_balance(middles) * middles) * step / radii[1:]).clip(0)
+    powers = 8 / 3 * np.cumsum((flux[::-1] / GAMMA) ** (1 / 3))[::-1] * step
+    return np.asarray(np.interp(r, radii[:-1], powers) ** (3 / 8))
 
 
 def radial_halfar_start(nx: int, ny: int = 6) -> Flowline:
@@ -126,3 +144,16 @@ def oga1_profile(experiment: str, length_km: int) -> pd.DataFrame | None:
     if path is None:
         return None
     return pd.DataFrame(np.loadtxt(path, usecols=(0, 1)), columns=["position", "speed"])
+
+
+def oga1_map(experiment: str, code: int, x: Floats, y: Floats) -> Floats | None:
+    """oga1's surface vx in C, or its steady surface in F, or None without the file.
+
+    The `code` is C's length in km. In F it is 0 without slip and 1 with it.
+    """
+    path = public_data.find(f"ismip-hom/oga1{experiment.lower()}{code:03d}.txt")
+    if path is None:
+        return None
+    columns = np.loadtxt(path, usecols=(0, 1, 2))
+    places = columns[:, :2] * (1e3 * code if experiment == "C" else 1e3)
+    return np.asarray(griddata(places, columns[:, 2], tuple(np.meshgrid(x, y)), "cubic"))

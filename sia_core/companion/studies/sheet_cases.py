@@ -1,17 +1,23 @@
 """The sheets of the study in three dimensions."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
+from scipy import ndimage
 
 from ...errors import FlowlineWarning
 from ...geometry import Flowline, Sheet
 from ...io import bedmachine
 from ...io.read_sheet import read_sheet
+from ...model import Model
 from ...support import Floats
 from . import exact
 
 DOME_RADIUS, DOME_HEIGHT = 500e3, 3000.0
+TEST_B = 3600.0, 750e3  # the height and the radius at its start
+# Two points of the strait between Greenland and Ellesmere Island, on BedMachine's map (EPSG:3413).
+_NARES_STRAIT = (-605e3, -1105e3), (-247e3, -832e3)
 
 
 def greenland_sheet(spacing: float, nz: int, source: bedmachine.Source = None) -> Sheet:
@@ -24,11 +30,64 @@ def greenland_sheet(spacing: float, nz: int, source: bedmachine.Source = None) -
     return Sheet(grid.x, grid.y, grid.bed, grid.surface, nz, source=bedmachine.STAND_IN)
 
 
+def main_island(greenland: Sheet) -> Sheet:
+    """Greenland without Ellesmere Island and other islands. Its ice may cover all of its land."""
+    land = (greenland.thickness > 0) | (greenland.bed > 0)
+    if greenland.source != bedmachine.STAND_IN:
+        (x0, y0), (x1, y1) = _NARES_STRAIT
+        land &= greenland.y[:, None] < y0 + (y1 - y0) / (x1 - x0) * (greenland.x - x0)
+    islands, _ = ndimage.label(land)
+    main = islands == np.bincount(islands[land]).argmax()
+    surface = greenland.bed + main * greenland.thickness
+    return replace(greenland, surface=surface, extent=main)
+
+
 def ismip_hom_a(length_km: int, n: int, nz: int) -> Sheet:
     """A periodic slab on a slope of 0.5 degrees, over a bed of bumps."""
     x = np.linspace(0, 1e3 * length_km, n + 1)
     wave = np.sin(2 * np.pi * x / x[-1])
     return Sheet(x, x, 500 * np.outer(wave, wave) - 1000, 0.0, nz, True, 0.5, source="ISMIP-HOM A")
+
+
+def ismip_hom_c(length_km: int, n: int, nz: int) -> tuple[Sheet, Model]:
+    """A periodic slab on a slope of 0.1 degrees, over a flat bed with slippery patches."""
+    x = np.linspace(0, 1e3 * length_km, n + 1)
+    wave = np.sin(2 * np.pi * x / x[-1])
+    sheet = Sheet(x, x, -1000.0, 0.0, nz, True, 0.1, source="ISMIP-HOM C")
+    return sheet, Model("W-Stokes", friction=1e-3 * (1 + np.outer(wave, wave)))
+
+
+def ismip_hom_f(slips: bool, n: int, nz: int) -> tuple[Sheet, Model]:
+    """A periodic slab of a constant viscosity on a slope of 3 degrees, over one bump."""
+    x = np.linspace(-50e3, 50e3, n + 1)
+    bed = 100 * np.exp(-((radius(x) / 10e3) ** 2)) - 1000
+    friction = 2 * _viscosity_of_f(None) / 1000 if slips else None
+    model = Model(
+        "W-Stokes-FSSA", scheme="conservative", viscosity=_viscosity_of_f, friction=friction
+    )
+    return Sheet(x, x, bed, 0.0, nz, True, 3.0, source="ISMIP-HOM F"), model
+
+
+def _viscosity_of_f(ice: object) -> float:
+    return 2.336  # MPa yr
+
+
+def radius(x: Floats) -> Floats:
+    """The distance from the origin, on the square map that has these points along both axes."""
+    return np.hypot(x, x[:, None])
+
+
+def eismint(n: int, nz: int) -> Sheet:
+    """The bare, flat square of EISMINT-I."""
+    x = np.linspace(-750e3, 750e3, n + 1)
+    return Sheet(x, x, 0.0, 0.0, nz, extent=True, source="EISMINT-I")
+
+
+def halfar_test_b(n: int, nz: int) -> Sheet:
+    """Halfar's dome as in test B of Bueler et al. (2005), doi:10.3189/172756505781829449."""
+    x = np.linspace(-1200e3, 1200e3, n + 1)
+    thickness = exact.radial_halfar(radius(x), 0, *TEST_B)
+    return Sheet(x, x, 0.0, thickness, nz, extent=radius(x) < 1100e3, source="Halfar, test B")
 
 
 def dome_thickness(r: Floats) -> Floats:
@@ -38,7 +97,7 @@ def dome_thickness(r: Floats) -> Floats:
 def dome(n: int, nz: int) -> Sheet:
     """A parabolic dome on a flat bed."""
     x = np.linspace(-DOME_RADIUS, DOME_RADIUS, n + 1)
-    return Sheet(x, x, 0.0, dome_thickness(np.hypot(*np.meshgrid(x, x))), nz, source="dome")
+    return Sheet(x, x, 0.0, dome_thickness(radius(x)), nz, source="dome")
 
 
 def dome_flowband(nx: int, ny: int) -> Flowline:
@@ -50,7 +109,7 @@ def dome_flowband(nx: int, ny: int) -> Flowline:
 def halfar_dome(n: int) -> Sheet:
     """Halfar's radial solution at its start, with room to spread."""
     x = np.linspace(-1.2, 1.2, n + 1) * exact.HALFAR_RADIUS
-    thickness = exact.radial_halfar(np.hypot(*np.meshgrid(x, x)), 0)
+    thickness = exact.radial_halfar(radius(x), 0)
     return Sheet(x, x, 0.0, thickness, extent=True, source="radial Halfar")
 
 
