@@ -9,13 +9,14 @@ from sia_core.geometry import lattice
 from sia_core.momentum import Flow, SurfaceLoad
 from sia_core.momentum.assembly import Equations
 from sia_core.momentum.backend import dolfinx, jit_options
-from sia_core.momentum.closed_form import FlowlineSIA, SheetSIA
-from sia_core.momentum.mesh import FlowlineMesh, SheetMesh
+from sia_core.momentum.closed_form import ClosedForm
+from sia_core.momentum.mesh import Mesh
 from sia_core.momentum.solvers.solver import TOLERANCE, line_search
 from sia_core.momentum.stokes import Stokes
 from sia_core.support import Floats, Indices
 
 MUMPS = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
+NO_FLUX = np.zeros(0)  # only the budget needs it
 
 
 def solve(a: ufl.Form, L: ufl.Form, space: object, fixed: list[Indices]) -> Floats:
@@ -39,14 +40,13 @@ class PlainSolver:
 
     def solve(self, surface: Floats, dt: float) -> None:
         equations, unknowns = self.equations, self.equations.unknowns
-        velocities = np.array([unknowns.u_dofs, unknowns.w_dofs])
-        fixed = [velocities[:, 0], velocities[:, :, [0, -1]]]
+        velocities, fixed = unknowns.component_of_dof < 2, [np.flatnonzero(unknowns.of_dof < 0)]
         values = unknowns.function.x.array
         for _ in range(100):
             step = solve(self.jacobian, -equations.residual_form, unknowns.space, fixed)
             size = np.linalg.norm(step[velocities]) / np.linalg.norm(values[velocities])
             if equations.is_linear or size < TOLERANCE:
-                values += step
+                unknowns.assign(unknowns.restrict(values + step))
                 return
             # Undamped Newton can cycle on Glen's law. The line search costs no linear solve.
             z, correction = unknowns.restrict(values), unknowns.restrict(step)
@@ -66,12 +66,15 @@ class PlainWeakSIA:
     """One mixed system. Fixing p at the surface replaces the continuity equation there."""
 
     def __init__(self, line: Flowline, model: Model) -> None:
-        self.slope = FlowlineSIA(line, model).viscosity_slope
-        self.mesh = mesh = FlowlineMesh(line)
+        self.slope = ClosedForm(line, model).viscosity_slope
+        self.mesh = mesh = Mesh(line)
         p1 = basix.ufl.element("Lagrange", "triangle", 1)
         self.space = dolfinx.fem.functionspace(mesh.domain, basix.ufl.mixed_element([p1] * 3))
-        parts = (self.space.sub(i).collapse() for i in range(3))
-        self.u, self.w, self.p = (np.ravel(dofs)[mesh.lattice(V, 1)] for V, dofs in parts)
+        self.u, self.w, self.p = by_level = np.empty((3, line.ny + 1, line.nx + 1), dtype=int)
+        for component in range(3):
+            scalar_space, dofs = self.space.sub(component).collapse()
+            column, level = mesh.nodes(scalar_space, 1)
+            by_level[component, level, column] = np.ravel(dofs)
         (u, w, p), (v, z, q) = ufl.TrialFunctions(self.space), ufl.TestFunctions(self.space)
         ice, v = mesh.ice(model, ufl.as_vector([u, w]), p), ufl.as_vector([v, z])
         shear = forms.vertical_shear(ice, forms.sia_viscosity(ice), v)
@@ -84,15 +87,15 @@ class PlainWeakSIA:
         self.mesh.follow(surface, self.slope(surface))
         fixed = [self.u[0], self.u[:, [0, -1]], self.w[0], self.p[-1]]
         values = solve(self.a, self.L, self.space, fixed)
-        return Flow(values[self.u[-1]], values[self.w[-1]])
+        return Flow(values[self.u[-1]], values[self.w[-1]], NO_FLUX)
 
 
 class PlainSheet:
     """W-SIAStokes between walls, on the usual vector element."""
 
     def __init__(self, sheet: Sheet, model: Model) -> None:
-        self.slope = SheetSIA(sheet, model).viscosity_slope
-        self.mesh = mesh = SheetMesh(sheet)
+        self.slope = ClosedForm(sheet, model).viscosity_slope
+        self.mesh = mesh = Mesh(sheet)
         velocity = basix.ufl.element("Lagrange", "hexahedron", 2, shape=(3,))
         pressure = basix.ufl.element("Lagrange", "hexahedron", 1)
         element = basix.ufl.mixed_element([velocity, pressure])
@@ -116,4 +119,4 @@ class PlainSheet:
         self.ice.dt.value = load.dt
         values = solve(self.a, self.L, self.space, self.fixed)
         at_surface = np.append(values, 0)[self.top[:, ::2, ::2]]
-        return Flow(at_surface[:2], at_surface[2])
+        return Flow(at_surface[:2], at_surface[2], NO_FLUX)

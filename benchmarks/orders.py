@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 import sia_core as sia
 from sia_core.companion.studies.runs import timed_run
-from sia_core.geometry import Grid
+from sia_core.geometry import grid_of
 
 WANTED = 1.0  # m RMS
 CONVERGED = 0.03  # m, the reference's tolerance
@@ -19,7 +19,7 @@ def cheapest(line: sia.Flowline, model: sia.Model, end: float, truth: Any) -> di
     for halvings in count():
         tolerance = 16 / 2**halvings
         run = timed_run(line, model, end, tolerance=tolerance)
-        error = Grid(line).rms(np.subtract(run["surfaces"][-1], truth))
+        error = grid_of(line).rms(np.subtract(run["surfaces"][-1], truth))
         if run["reached"] == end and error <= WANTED:
             break
     return run | {"tolerance": tolerance, "error": error}

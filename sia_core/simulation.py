@@ -38,14 +38,13 @@ def step_advice(model: Model) -> str:
         wanted.append("theta=2")
     if model.scheme == "paper":
         wanted.append("scheme='conservative'")
-    advice = "Take a smaller dt (largest_step finds the limit) or dt='auto'. "
-    if model.scheme == "paper":
-        advice += "Behind a steep margin the paper's scheme can fail at any step. For that, and to"
-    else:
-        advice += "To"
-    return (
-        f"{advice} keep long steps, {'use ' + ' and '.join(wanted) if wanted else 'raise theta'}."
-    )
+    other = f"use {' and '.join(wanted)}" if wanted else "raise theta"
+    return f"Take a smaller dt or dt='auto'. To keep long steps, {other}."
+
+
+def margin_advice(model: Model) -> str:
+    advice = " Behind a steep margin any step may fail, and only scheme='conservative' helps."
+    return advice if model.scheme == "paper" else ""
 
 
 class Simulation:
@@ -170,7 +169,7 @@ class Simulation:
     def _failure(self, kind: type[RunError], what: str, state: State, dt: float) -> RunError:
         error = kind(
             f"{self.model.label} {what} in the step of {dt:g} yr from t = {state.time:g} yr. "
-            + step_advice(self.model)
+            f"{step_advice(self.model)} largest_step finds the limit.{margin_advice(self.model)}"
         )
         error.time = self.time
         return error

@@ -138,13 +138,13 @@ def test_a_run_that_swings_although_its_energy_falls(model, remedy):
     assert run.surface[-1].max() > smooth.surface[-1].max() + 20  # the summit has stalled
 
 
-def test_a_sheet_that_swings_is_told_what_a_sheet_can_do():
+def test_a_sheet_that_swings():
     x = np.linspace(0, 8e3, 9)
     bumps = np.random.default_rng(0).normal(0, 1e-3, (8, 8))
     sheet = sia.Sheet(x, x, 0, 1000 + np.pad(bumps, (0, 1), "wrap"), 1, True, 0.75)
     limit = sia.largest_step(sheet, "SIA").dt
     sia.simulate(sheet, "SIA", 0.9 * limit, 27 * limit)
-    with pytest.warns(sia.PhysicsWarning, match=f"swings .*{FSSA}.*theta=2.*flowline only"):
+    with pytest.warns(sia.PhysicsWarning, match=f"swings .*{FSSA}.*theta=2.*conservative"):
         sia.simulate(sheet, "SIA", 1.1 * limit, 33 * limit)
 
 

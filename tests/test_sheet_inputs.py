@@ -53,22 +53,22 @@ def test_xarray_says_when_a_square_is_transposed():
 @pytest.mark.parametrize(
     ("label", "options", "name"),
     [
-        ("W-SIA-FSSA", {}, "W-SIA"),
-        ("SIA", {"scheme": "conservative"}, "the conservative scheme"),
-        ("W-Stokes", {"friction": 0.01}, "sliding"),
-        ("W-Stokes", {"drag": lambda ice: 0.01}, "sliding"),
-        ("SIA", {"ends": "closed"}, "an end that is not pinned"),
-        ("SIA", {"slope": "mean"}, "slope='mean'"),
-        ("SIA", {"rate_factor": lambda x: 100 + 0 * x}, "a rate_factor that varies"),
+        ("W-SIA-FSSA", {}, "cannot have W-SIA"),
+        ("SIA", {"slope": "mean"}, "cannot have slope='mean'"),
+        ("SIA", {"scheme": "conservative", "ends": "open"}, "cannot have ends='open'"),
+        ("SIA", {"ends": ("closed", "pinned")}, "whole margin is either"),
+        ("SIA", {"rate_factor": lambda x: 100 + 0 * x}, r"rate_factor is called with \(x, y\)"),
+        ("W-Stokes", {"friction": 0.01 + 0 * X}, "friction has shape"),
+        ("SIA", {"friction": lambda x, y: np.hypot(x - 3e3, y - 2e3)}, "x = 3000 m, y = 2000 m"),
     ],
 )
-def test_what_only_a_flowline_has_is_refused_by_name(label, options, name):
-    with pytest.raises(sia.InputError, match=f"cannot have {name}"):
+def test_what_a_sheet_cannot_have_is_refused_by_name(label, options, name):
+    with pytest.raises(sia.InputError, match=name):
         sia.velocity(sia.Sheet(**GOOD), sia.Model(label, **options))
 
 
 @pytest.mark.parametrize(
-    ("balance", "message"), [(lambda x, h, t: 0, r"a\(x, y, h, t\)"), (ICE.T, "Transpose")]
+    ("balance", "message"), [(lambda x, h, t: 0, r"with \(x, y, h, t\)"), (ICE.T, "Transpose")]
 )
 def test_a_flowlines_mass_balance_is_refused(balance, message):
     with pytest.raises(sia.InputError, match=message):

@@ -27,6 +27,7 @@ TINY = {
     "check_cells": [4, 8],
     "patch_cells": 4,
     "cost_cells": [4, 6],
+    "benchmark_spacing": 300e3,
     "greenland_spacing": 200e3,
     "source": "synthetic",
 }

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import RunError, StepSizeError
 from ..model import Model
-from ..simulation import Simulation, rounded_time
+from ..simulation import Simulation, margin_advice, rounded_time
 from ..surface.scheme import State
 
 SMALLEST_STEP = 1e-7  # yr
@@ -107,9 +107,7 @@ class AutomaticSteps:
 def _stuck(model: Model, time: float, dt: float, allowed: float) -> StepSizeError:
     error = StepSizeError(
         f"At t = {time:g} yr no step down to {dt:.1e} yr meets the tolerance of {allowed:g} m. "
-        "Loosen it, or look for a jump in the mass balance or geometry."
-        + " Behind a steep margin, use scheme='conservative'."
-        * (model.scheme == "paper")
+        f"Loosen it, or look for a jump in the mass balance or geometry.{margin_advice(model)}"
     )
     error.time = time
     return error

@@ -1,6 +1,8 @@
 """Figures of the study in three dimensions."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from math import ceil
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,10 +11,10 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
 
 from ...io.vtk import to_pyvista
 from ..results.tables import FINISHED
+from ..studies.sheet_benchmarks import Check
 from ..studies.three_dimensions import FITTED_MESHES
 from . import labels, style
 from .fields import can_render
@@ -24,6 +26,15 @@ _CHECKS = {
     "dome": "Dome: velocity against the flowband",
     "Halfar": "Halfar's dome: change of the surface",
 }
+_PROFILES = {"ISMIP-HOM C": "surface speed (m/yr)", "ISMIP-HOM F": "surface (m)"}
+_BUDGET: dict[str, dict[str, Any]] = {
+    "change": {"label": "change of the volume", "color": "0.75", "lw": 5},
+    "mass_balance": {"label": "mass balance", "color": "C0"},
+    "outflow": {"label": "outflow", "color": "C2"},
+    "floor": {"label": "floor", "color": "C1", "ls": "--"},
+    "residual": {"label": "residual", "color": "C3"},
+}
+_BARE = 1.0  # m; thinner ice is drawn as rock
 
 
 def checks(table: pd.DataFrame) -> Figure:
@@ -75,16 +86,45 @@ def costs(table: pd.DataFrame, exponents: pd.DataFrame) -> Figure:
     return labels.add_caption(figure, "Each dotted line is drawn through the finest mesh's time.")
 
 
+def benchmarks(runs: Sequence[Check]) -> Figure:
+    """A panel for each case, with each run's profile along x."""
+    cases = list(dict.fromkeys(run.row["case"] for run in runs))
+    figure, axes = style.panels("Benchmarks on a sheet", ceil(len(cases) / 4), 4, (2.9, 2.5))
+    panels = dict(zip(cases, axes.flat, strict=False))
+    finest = {(run.row["case"], run.row["model"]): run for run in runs}
+    for (case, model), run in finest.items():
+        look = style.look(model) | {"ls": "", "ms": 3.5}
+        label = model if run.row["status"] == FINISHED else f"{model}: {run.row['status']}"
+        panels[case].plot(run.x / 1e3, run.profile, label=label, **look)
+        if run.reference is not None:
+            line = {"color": style.GUIDE, "zorder": 1, "label": "exact, or oga1"}
+            panels[case].plot(run.x / 1e3, run.reference, **line)
+        elif case.startswith("EISMINT"):
+            star = {"color": style.GUIDE, "ms": 11, "zorder": 1, "label": "the published mean"}
+            panels[case].plot(0, run.row["reference"], "*", **star)
+        panels[case].set(
+            title=case, xlabel="x (km)", ylabel=_PROFILES.get(case[:11], "thickness (m)")
+        )
+    for spare in axes.flat[len(cases) :]:
+        spare.set_axis_off()
+    style.legend(figure, 6)
+    credit = "oga1 is a participant in ISMIP-HOM (Pattyn et al. 2008)."
+    return labels.add_caption(figure, f"Each panel is a row of the map. {credit}")
+
+
 def volumes(table: pd.DataFrame) -> Figure:
-    figure, ((axes,),) = style.panels("Greenland's volume, with no mass balance", 1, 1, (7.0, 3.2))
-    runs = table.groupby(["model", "dx_m"], sort=False)
-    for ((model, dx), rows), shade in zip(runs, style.shades(len(runs)), strict=True):
-        axes.plot(rows.time_yr, rows.change, color=shade, label=f"{model}, {dx / 1e3:g} km")
-        axes.plot(rows.time_yr, rows.outflow + rows.floor, "--", color=shade)
-    axes.set(xlabel="time (yr)", ylabel="change of the volume")
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
-    style.legend(figure, 2)
-    return labels.add_caption(figure, "Dashed lines show what the margin and the floor explain.")
+    """A panel for each run's budget."""
+    runs = table.groupby(["model", "scheme", "dx_m"], sort=False)
+    figure, (axes,) = style.panels("Greenland's budget", 1, len(runs), (4.2, 3.3))
+    for panel, ((model, scheme, dx), rows) in zip(axes, runs, strict=True):
+        for name, look in _BUDGET.items():
+            panel.plot(rows.time_yr, rows[name] * rows.sea_level_m, **look)
+        scheme = "the paper's scheme" if scheme == "paper" else "the conservative scheme"
+        panel.set(title=f"{model}, {dx / 1e3:g} km,\n{scheme}", xlabel="time (yr)")
+        panel.sharey(axes[0])
+    axes[0].set_ylabel("ice gained (m of sea level)")
+    style.legend(figure)
+    return labels.add_caption(figure, "The thin lines add up to the change of the volume.")
 
 
 def speed_on_surface(title: str, flows: Mapping[str, xr.Dataset], exaggeration: float) -> Figure:
@@ -96,7 +136,7 @@ def speed_on_surface(title: str, flows: Mapping[str, xr.Dataset], exaggeration: 
         if can_render():
             _render(panel, flow, exaggeration, colours)
         else:
-            on_ice = np.where(flow["extent"], np.maximum(speed, _SLOWEST), np.nan)
+            on_ice = np.where(flow["extent"] & _has_ice(flow), np.maximum(speed, _SLOWEST), np.nan)
             panel.pcolormesh(flow["x"], flow["y"], on_ice, norm=colours.norm, cmap=colours.cmap)
         panel.set(title=name, aspect="equal")
         panel.set_axis_off()
@@ -107,15 +147,26 @@ def speed_on_surface(title: str, flows: Mapping[str, xr.Dataset], exaggeration: 
     )
 
 
+def _has_ice(flow: xr.Dataset) -> xr.DataArray:
+    return flow["surface"] - flow["bed"] > _BARE
+
+
 def _render(axes: Axes, flow: xr.Dataset, exaggeration: float, colours: ScalarMappable) -> None:
     import pyvista
 
     pyvista.vtk_verbosity("error")
-    ice = to_pyvista(flow, exaggeration).extract_surface(algorithm="dataset_surface")
-    ice["speed"] = np.maximum(ice["speed"], _SLOWEST)
+    # Bare points are marked by a speed of NaN. A cell is ice if any of its corners has some.
+    marked = to_pyvista(flow.assign(u=flow["u"].where(_has_ice(flow))), exaggeration)
+    has_ice = np.isfinite(marked["speed"][marked.cells_dict[pyvista.CellType.HEXAHEDRON]]).any(
+        axis=1
+    )
+    marked["speed"] = np.fmax(marked["speed"], _SLOWEST)
     plotter = pyvista.Plotter(off_screen=True, window_size=[860, 1050])
     scale = {"clim": colours.get_clim(), "log_scale": True, "cmap": colours.cmap}
-    plotter.add_mesh(ice, scalars="speed", show_scalar_bar=False, ambient=0.25, **scale)
+    for cells, look in ((has_ice, {"scalars": "speed"} | scale), (~has_ice, {"color": style.ROCK})):
+        if cells.any():
+            part = marked.extract_cells(cells).extract_surface(algorithm="dataset_surface")
+            plotter.add_mesh(part, show_scalar_bar=False, ambient=0.25, **look)
     plotter.view_vector((0, -0.75, 1), viewup=(0, 0, 1))
     plotter.camera.zoom(1.5)
     axes.imshow(plotter.screenshot())

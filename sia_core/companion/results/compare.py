@@ -24,6 +24,7 @@ TOLERANCES = {
     "floor_share": (0.05, 1e-6),
     "interior_roughness_m": (0.05, 1e-4),
     "roughness_m": (0.05, 1e-4),
+    "asymmetry_m": (0.0, 1e-3),
     "growth": (1.0, 1.0),
     "oscillation": (1.0, 0.1),
 }

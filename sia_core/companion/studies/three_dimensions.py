@@ -1,5 +1,6 @@
 """The study in three dimensions: its checks, step limits and costs, as tables."""
 
+import json
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
@@ -23,17 +24,14 @@ KEYS = ["case", "model", "nx", "nz", "dx_m"]
 INNER_SHARE = 0.8  # of a dome's radius, within which it is compared
 HALFAR_YEARS = 5.0
 FITTED_MESHES = 3  # the finest, since a small problem's time is mostly overhead
+_WATER_DENSITY, _OCEAN_AREA = 1000.0, 3.618e14  # kg/m^3, m^2
 
 # The peak surface vx of oga1 in experiment A, in m/yr, by the length in km (Pattyn et al. 2008).
 OGA1_PEAKS = {5: 14.71, 20: 40.25, 80: 88.48}
 
 
-def _columns(case: str, sheet: Sheet, model: str) -> dict[str, Any]:
+def mesh_columns(case: str, sheet: Sheet, model: str) -> dict[str, Any]:
     return dict(zip(KEYS, (case, model, sheet.nx, sheet.nz, sheet.dx), strict=True))
-
-
-def _radius(sheet: Sheet) -> np.ndarray:
-    return np.asarray(np.hypot(*np.meshgrid(sheet.x, sheet.y)))
 
 
 def ismip_hom(study: Experiments, cells: Sequence[int], nz: int) -> pd.DataFrame:
@@ -41,7 +39,7 @@ def ismip_hom(study: Experiments, cells: Sequence[int], nz: int) -> pd.DataFrame
     made = [(km, sheet_cases.ismip_hom_a(km, n, nz)) for km, n in product(OGA1_PEAKS, cells)]
     speeds = study.speeds(setups("ISMIP-HOM A", [sheet for _, sheet in made], ["W-Stokes"]))
     return pd.DataFrame(
-        _columns("ISMIP-HOM A", sheet, "W-Stokes")
+        mesh_columns("ISMIP-HOM A", sheet, "W-Stokes")
         | {"curve": f"{km} km", "peak": u.max(), "error": abs(u.max() / OGA1_PEAKS[km] - 1)}
         for (km, sheet), u in zip(made, speeds, strict=True)
     )
@@ -55,11 +53,13 @@ def dome(study: Experiments, cells: Sequence[int]) -> pd.DataFrame:
     band = velocity(sheet_cases.dome_flowband(400, 12), radial, check=False)
     domes, rows = [sheet_cases.dome(n, nz=max(n // 8, 1)) for n in cells], []
     for sheet, u in zip(domes, study.speeds(setups("dome", domes, [model])), strict=True):
-        r = _radius(sheet)
+        r = sheet_cases.radius(sheet.x)
         expected = np.interp(r, band.x, band.surface_u) * sheet.x / np.maximum(r, 1)
         inner = r < INNER_SHARE * sheet_cases.DOME_RADIUS
         error = speed_error(u[inner], expected[inner])
-        rows.append(_columns("dome", sheet, model.label) | {"curve": model.label, "error": error})
+        rows.append(
+            mesh_columns("dome", sheet, model.label) | {"curve": model.label, "error": error}
+        )
     return pd.DataFrame(rows)
 
 
@@ -73,13 +73,13 @@ def halfar(study: Experiments, cells: Sequence[int]) -> pd.DataFrame:
     ]
     rows = []
     for (sheet, model), run in zip(made, study.compute(tasks, "Halfar"), strict=True):
-        r, (first, last) = _radius(sheet), np.array(run["surfaces"])
+        r, (first, last) = sheet_cases.radius(sheet.x), np.array(run["surfaces"])
         inner = r < INNER_SHARE * exact.HALFAR_RADIUS
         expected = exact.radial_halfar(r, HALFAR_YEARS) - first
         # The mean absolute error, since at the summit itself the closed form has no flow.
         error = abs(last - first - expected)[inner].mean() / abs(expected[inner]).mean()
         curve = f"SIA, {model.slope} slope"
-        rows.append(_columns("Halfar", sheet, model.label) | {"curve": curve, "error": error})
+        rows.append(mesh_columns("Halfar", sheet, model.label) | {"curve": curve, "error": error})
     return pd.DataFrame(rows)
 
 
@@ -102,7 +102,7 @@ def costs(
     tasks = [run.setup.task(timed_run, years / (run.dt or 1), end=years, dt=run.dt) for run in runs]
     results = study.compute(tasks, "centuries")
     return pd.DataFrame(
-        _columns("slab", sheet, run.setup.model.label)
+        mesh_columns("slab", sheet, run.setup.model.label)
         | {"nodes": sheet.nx * sheet.ny, "dt_yr": run.dt, "status": result["status"]}
         | {"steps": result["steps"], "runtime_s": result["runtime"]}
         | {"relief_m": np.ptp(result["surfaces"][-1])}
@@ -129,8 +129,16 @@ def cost_exponents(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def budget(run: xr.Dataset) -> pd.DataFrame:
-    """The change of the volume and its parts through time, as shares of the first volume."""
-    sheet, first = Sheet.from_run(run), run.volume[0]
-    parts = {name: run[f"budget_{name}"] for name in ("outflow", "floor", "residual")}
-    shares = {name: part / first for name, part in (parts | {"change": run.volume - first}).items()}
-    return pd.DataFrame(_columns("Greenland", sheet, run.model) | {"time_yr": run.time} | shares)
+    """The change of the volume and its parts through time, as shares of the first volume.
+
+    `sea_level_m` is that first volume, melted and spread over the oceans.
+    """
+    sheet, first, model = Sheet.from_run(run), float(run.volume[0]), json.loads(run.parameters)
+    names = ("mass_balance", "outflow", "floor", "residual")
+    parts = {name: run[f"budget_{name}"] for name in names} | {"change": run.volume - first}
+    return pd.DataFrame(
+        mesh_columns("Greenland", sheet, run.model)
+        | {"scheme": model["scheme"], "time_yr": run.time}
+        | {name: part / first for name, part in parts.items()}
+        | {"sea_level_m": first * model["density"] / _WATER_DENSITY / _OCEAN_AREA}
+    )

@@ -1,6 +1,6 @@
 """Run the benchmarks and exact solutions of `exact`, and tabulate the differences."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -55,7 +55,7 @@ def convergence(study: Experiments, refinements: int) -> pd.DataFrame:
             study.run(radial, exact.RADIAL_HALFAR_TIME),
         ]
     )
-    solutions = {
+    solutions: dict[str, Callable[[Floats, float], Floats]] = {
         "Halfar": exact.halfar,
         "radial Halfar": exact.radial_halfar,
         "Vialov": lambda x, _: exact.vialov(x),
