@@ -54,6 +54,7 @@ bench: setup
 	$(PYTHON) benchmarks/growth.py
 	$(PYTHON) benchmarks/limits.py
 	$(PYTHON) benchmarks/sheet.py
+	$(PYTHON) benchmarks/layers.py
 
 ifeq ($(FOREIGN),)
 setup: .venv/installed

@@ -1,6 +1,7 @@
 """A PhysicsWarning comes where an answer deserves doubt, and nowhere else."""
 
 import re
+import warnings
 from contextlib import nullcontext
 from dataclasses import replace
 
@@ -8,7 +9,7 @@ import numpy as np
 import pytest
 
 import sia_core as sia
-from sia_core.companion.studies import exact
+from sia_core.companion.studies import exact, sheet_cases
 from sia_core.model import FAMILIES
 from sia_core.runs.watch import Swings
 
@@ -130,9 +131,10 @@ FSSA = "W-SIAStokes-FSSA"
 )
 def test_a_run_that_swings_although_its_energy_falls(model, remedy):
     line = sia.ice_cap(200, 2)
-    with pytest.warns(sia.PhysicsWarning, match=f"swings .* {remedy}$") as said:
+    warnings.filterwarnings("ignore", ".* does not keep the ice")  # true of both runs
+    with pytest.warns(sia.PhysicsWarning) as said:
         run = sia.simulate(line, model, 200, 10_000)
-    assert len(said) == 1
+    assert sum(bool(re.search(f"swings .* {remedy}$", str(one.message))) for one in said) == 1
     assert (run.energy.diff("time") < 0).all()
     smooth = sia.simulate(line, replace(model, theta=2), 200, 10_000)
     assert run.surface[-1].max() > smooth.surface[-1].max() + 20  # the summit has stalled
@@ -175,3 +177,95 @@ def test_which_ripples_count_as_swings_when_a_run_ends(height, gain, steps, warn
             surface = sim.surface + ripple * (gain**step - 1)
             swings.after_step(replace(sim.start, time=float(step), surface=surface))
         assert swings.after_run() == warns
+
+
+def said_by(*arguments, **options):
+    with warnings.catch_warnings(record=True, action="always") as said:
+        run = sia.simulate(*arguments, **options)
+    return run, "\n".join(str(one.message) for one in said)
+
+
+def trough(**options):
+    """VALLEY between walls of rock, and with a kilometre of bare ground below its snout."""
+    x, y = np.linspace(0, 5000, 11), np.linspace(-1000, 1000, 5)
+    bed = 2000 - 0.14 * x + 300 * (y[:, None] / 1000) ** 2
+    surface = 2000 - 0.14 * x + 180 * np.sin(np.pi * x.clip(max=4000) / 4000)
+    return sia.Sheet(x, y, bed, np.maximum(surface, bed), 2, **options)
+
+
+@pytest.mark.parametrize("geometry", [sia.ice_cap(40, 2), sheet_cases.dome(8, 2)], ids=type)
+def test_ice_that_the_papers_scheme_loses(geometry):
+    model = sia.Model(FSSA, theta=3)
+    run, said = said_by(geometry, model, 200, 10_000)
+    quoted = float(re.search(r"residual of (\S+)%.*scheme='conservative'", said)[1])
+    assert quoted == pytest.approx(100 * float(run.budget_residual[-1] / run.volume[0]), rel=0.03)
+    sia.simulate(geometry, model, 5, 20)  # too little to matter yet
+    sia.simulate(geometry, replace(model, scheme="conservative", ends="pinned"), 500, 10_000)
+
+
+def test_a_checkerboard_and_its_cure():
+    square, options = sheet_cases.eismint(14, 1), {"mass_balance": 0.3, "max_dt": 50}
+    run, said = said_by(square, "SIA", "auto", 25_000, **options)
+    assert re.search("checkerboard.*scheme='conservative'", said)
+    assert np.diff(run.thickness[-1, 7, 7:]).max() > 0
+    sia.simulate(square, conservative("SIA", ends="pinned"), "auto", 25_000, **options)
+
+
+def test_a_chequered_bed_is_no_checkerboard():
+    square = sheet_cases.eismint(14, 1)
+    bed = 150 * (-1.0) ** np.add.outer(np.arange(15), np.arange(15))
+    rough = replace(square, bed=bed, surface=bed)
+    sia.simulate(rough, conservative("SIA", ends="pinned"), "auto", 12_000, mass_balance=0.3)
+
+
+def test_ice_that_dams_against_a_closed_margin():
+    tight, model = sheet_cases.dome(10, 1), conservative("SIA")
+    with pytest.warns(sia.PhysicsWarning, match="closed margin.*larger extent.*'pinned'") as said:
+        sia.simulate(tight, model, "auto", 10_000)
+    assert len(said) == 1
+    sia.simulate(tight, replace(model, ends="pinned"), "auto", 10_000)
+    roomy = np.pad(tight.surface, 4)
+    x = np.linspace(-900e3, 900e3, 19)
+    sia.simulate(sia.Sheet(x, x, 0, roomy, extent=True), model, "auto", 10_000)
+    # Its closed edges through the summit are lines of symmetry, and no dams.
+    sia.simulate(sia.Sheet(x[9:], x[9:], 0, roomy[9:, 9:], extent=True), model, "auto", 10_000)
+
+
+def test_ice_outside_the_extent():
+    dome = sheet_cases.dome(10, 1)
+    inner = replace(dome, extent=sheet_cases.radius(dome.x) < 250e3)
+    share = dome.thickness[~inner.extent].sum() / dome.thickness.sum()
+    for call in (sia.velocity, sia.Simulation, lambda *given: sia.simulate(*given, 0.1, 0.1)):
+        with pytest.warns(sia.PhysicsWarning, match=f"{share:.1%} of the ice lies outside"):
+            call(inner, "SIA")
+        call(dome.with_surface(dome.surface + 10 * dome.meshed), "SIA")  # the floor is no ice
+
+
+@pytest.mark.parametrize("turned", [False, True])
+def test_a_shallow_model_on_a_valley_glacier_in_three_dimensions(turned):
+    sheet = trough()
+    if turned:
+        sheet = sia.Sheet(sheet.y, sheet.x, sheet.bed.T, sheet.surface.T, 2)
+    with pytest.warns(sia.PhysicsWarning, match="cut from this sheet.*'W-Stokes-FSSA'"):
+        shallow = sia.velocity(sheet, "SIA")
+    stokes = sia.velocity(sheet, "W-Stokes")
+    peaks = [np.hypot(flow.surface_u, flow.surface_v).max() for flow in (shallow, stokes)]
+    assert peaks[0] > 1.25 * peaks[1]
+
+
+def test_shallow_sheets_are_left_in_peace(public):
+    greenland = sheet_cases.greenland_sheet(16e3, 1, public("GRL-16KM_TOPO-M17.nc"))
+    for sheet in (sheet_cases.slab_patch(8, 1e3, 1), sheet_cases.halfar_dome(96), greenland):
+        sia.Simulation(sheet, "SIA")
+
+
+@pytest.mark.parametrize(
+    ("model", "advice"),
+    [
+        ("SIA", "use 'W-SIAStokes-FSSA' and theta=2 and scheme='conservative'.* any step"),
+        (sia.Model(FSSA, theta=0.01), r"use theta=2 and scheme='conservative'\."),
+    ],
+)
+def test_an_errors_advice_is_for_that_model(model, advice):
+    with pytest.raises(sia.BlowUpError, match=advice):
+        sia.simulate(CAP, model, 1e4, 1e6, check=False)

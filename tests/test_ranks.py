@@ -24,8 +24,8 @@ dome, model = sheet_cases.dome(8, 2), "W-SIAStokes-FSSA-UV"
 
 @pytest.fixture
 def launch(mpiexec, tmp_path):
-    def start(ranks, code):
-        launcher = [mpiexec, "-n", str(ranks)] if ranks > 1 else []
+    def start(ranks, code, *options):
+        launcher = [mpiexec, *options, "-n", str(ranks)] if ranks > 1 else []
         command = [*launcher, sys.executable, "-c", START + code]
         return subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True)
 
@@ -49,10 +49,15 @@ def balance(x, y, h, t):
 run = sia.simulate(dome, model, 50, 400, mass_balance=balance, output=f"run{size}.nc")
 flow = sia.velocity(sheet_cases.ismip_hom_a(20, 4, 2), "W-Stokes")
 sia.write_vtk(flow, f"flow{size}.vtu")
+sliding = sia.Model("W-SIAStokes-FSSA", scheme="conservative", order=2, friction=0.02)
+hilly = sia.Sheet(dome.x, dome.y, 2e-4 * dome.x + 0 * dome.bed, 2e-4 * dome.x + dome.surface, 2)
+kept = sia.simulate(hilly, sliding, "auto", 30, tolerance=5, mass_balance=-0.2, check=False)
 np.savez(
     f"{size}_{rank}",
     surface=run.surface,
     outflow=run.budget_outflow / run.volume,
+    kept=kept.thickness / 3000,
+    residual=1e6 * kept.budget_residual / kept.volume,
     flow=[flow.u, flow.v, flow.w, flow.pressure],
     shallow=sia.simulate(dome, "SIA", "auto", 20).surface[-1],
     limit=sia.largest_step(sheet_cases.slab_patch(4, 2e3, 1), "W-SIAStokes-FSSA").dt,
@@ -89,6 +94,7 @@ def balance(x, y, h, t):
         time.sleep(180)
     return 0.1
 
+model = sia.Model("W-SIAStokes-FSSA", scheme="conservative", order=2)
 sia.simulate(dome, model, 50, 300, mass_balance=balance, output="run.nc", resume=True)
 """
     job = launch(2, code)
@@ -103,9 +109,8 @@ sia.simulate(dome, model, 50, 300, mass_balance=balance, output="run.nc", resume
         assert killed.time[-1] == 150
     assert finish(launch(3, code)) == (0, "")
     with sia.open_run(tmp_path / "run.nc") as resumed:
-        whole = sia.simulate(
-            sia.Sheet.from_run(resumed, 0), resumed.model, 50, 300, mass_balance=0.1
-        )
+        model = sia.Model(resumed.model, scheme="conservative", order=2)
+        whole = sia.simulate(sia.Sheet.from_run(resumed, 0), model, 50, 300, mass_balance=0.1)
         np.testing.assert_allclose(resumed.surface, whole.surface, rtol=0, atol=1e-4)
 
 
@@ -125,6 +130,18 @@ with pytest.raises(sia.BlowUpError) as caught:
 assert caught.value.run.time[-1] == caught.value.time
 with pytest.raises(sia.InputError, match="different sheets"):
     sia.velocity(sheet_cases.dome(8 + rank, 2), "SIA")
+for call in (
+    lambda: sia.simulate(dome, "SIA", 1 + rank, 4),
+    lambda: sia.simulate(dome, "SIA", 1, 4 + rank),
+    lambda: sia.Simulation(dome, "SIA").step(1 + rank),
+    lambda: sia.velocity(dome, model, dt=rank),
+    lambda: sia.largest_step(dome, "SIA", horizon=1 + rank),
+    lambda: sia.velocity(dome, sia.Model("SIA", rate_factor=lambda x, y: 100 + rank + 0 * x)),
+    lambda: sia.velocity(dome, sia.Model(model, viscosity=lambda ice: 1.0 + rank)),
+    lambda: sia.velocity(dome, sia.Model(model, viscosity=lambda ice: 1 + (1 + rank) * ice.depth)),
+):
+    with pytest.raises(sia.InputError, match="were given different"):
+        call()
 sia.velocity(dome, model)
 """
     assert finish(launch(2, code)) == (0, "")
@@ -142,3 +159,36 @@ def test_an_error_on_one_rank_ends_all_with_one_message(launch, code):
     status, errors = finish(launch(2, code))
     assert status
     assert errors.count("Traceback") == errors.count("ZeroDivisionError") == 1
+
+
+def test_a_rank_that_exits_ends_the_job(launch):
+    status, errors = finish(launch(2, "if rank: raise SystemExit\nsia.velocity(dome, 'SIA')"))
+    assert status
+    assert "Rank 1 has ended" in errors
+
+
+def test_a_rank_may_leave_once_the_shared_work_is_done(launch):
+    code = "import sys, time; sia.velocity(dome, 'SIA'); rank and sys.exit(); time.sleep(0.5)"
+    assert finish(launch(2, code)) == (0, "")
+
+
+WORLD = """
+import sia_core as sia
+sia.Sheet([0, 1, 2], [0, 1, 2], 0, 1)
+print(sia.support.mpi.world().size)
+"""
+
+
+def test_mpi_itself_tells_how_many_ranks_there_are(mpiexec):
+    if "HYDRA" not in subprocess.check_output([mpiexec, "--version"], text=True):
+        pytest.skip("only MPICH's launcher has -pmi-port")
+    command = [mpiexec, "-pmi-port", "-n", "2", sys.executable, "-c", WORLD]
+    assert subprocess.check_output(command, text=True, timeout=60).count("2") == 2
+
+
+def test_a_launcher_that_mpi_does_not_see_is_named():
+    environment = os.environ | {"SLURM_STEP_NUM_TASKS": "4"}
+    command = [sys.executable, "-c", WORLD]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert done.stdout == "1\n"
+    assert "(SLURM_STEP_NUM_TASKS=4), but MPI finds this one alone" in done.stderr

@@ -137,3 +137,23 @@ def test_peak_memory_is_in_bytes_on_each_system(platform, reported, monkeypatch)
     monkeypatch.setattr(resource, "getrusage", lambda _: SimpleNamespace(ru_maxrss=reported))
     monkeypatch.setattr(sys, "platform", platform)
     assert peak_bytes() == 2**20
+
+
+def test_a_solve_that_runs_out_of_memory_says_so_at_once():
+    code = """
+import psutil, pytest, resource
+from sia_core.companion.studies import sheet_cases
+model = sia.Model("W-SIAStokes-FSSA", scheme="conservative")
+sia.velocity(sheet_cases.dome(4, 1), model)  # so that the libraries are loaded
+sheet = sheet_cases.dome(24, 2)
+sim = sia.Simulation(sheet, model)
+limit = psutil.Process().memory_info().vms + 150 * 2**20
+resource.setrlimit(resource.RLIMIT_AS, (limit, limit))
+with pytest.raises(MemoryError, match="out of memory") as caught:
+    sim.step(10)
+assert isinstance(caught.value, sia.SiaError) and not isinstance(caught.value, sia.RunError)
+with pytest.raises(sia.InputError, match="GB of memory"):
+    sia.largest_step(sheet, model, "energy")
+"""
+    done = python(code)
+    assert done.returncode == 0, done.stderr[-3000:]

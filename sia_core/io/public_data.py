@@ -62,6 +62,15 @@ FILES = {
         "paper/genfigs/gis/gris_cross_profile_lat_70.csv",
         "3055dbe4fca7c3f5b16ec69fc2c41f102bbabc9e77ebc75fa5058a829fd6d3b6",
     ),
+    "hintereisferner/hef_srtm.tif": PublicFile(
+        "OGGM/oggm-sample-data/99651428d84b68735c87001da70983fa369abd59/test-files/hef_srtm.tif",
+        "079f80987a4f309a2210e86399ad05c994d2bd9b2eec8acb0f66f06f5b746bf0",
+    ),
+    "hintereisferner/RGI60-11.00897_thickness.tif": PublicFile(
+        "OGGM/oggm-sample-data/99651428d84b68735c87001da70983fa369abd59/"
+        "test-files/consensus_composite/RGI60-11.00897_thickness.tif",
+        "92debf889c7a7c54e0206f9feb679850d7f9760d13abb0d3cccf35e5da9eb7d5",
+    ),
     **{
         f"ismip-hom/{name}.txt": PublicFile(f"{_OGA1_FOLDER}/{name}.txt", sha256)
         for name, sha256 in _OGA1.items()
