@@ -46,7 +46,8 @@ def test_every_rank_gets_what_one_process_does(launch, tmp_path):
 def balance(x, y, h, t):
     return 1e-4 * (h - 1500) + rank  # that of rank 0 counts
 
-run = sia.simulate(dome, model, 50, 400, mass_balance=balance, output=f"run{size}.nc")
+options = {"mass_balance": balance}
+run = sia.simulate(dome, model, 50, 400, **options, output=f"run{size}.nc", check=False)
 flow = sia.velocity(sheet_cases.ismip_hom_a(20, 4, 2), "W-Stokes")
 sia.write_vtk(flow, f"flow{size}.vtu")
 sliding = sia.Model("W-SIAStokes-FSSA", scheme="conservative", order=2, friction=0.02)

@@ -105,13 +105,16 @@ class Equations:
 
 
 class Assembled:
-    """A compiled form with its storage. A call assembles it afresh into that storage."""
+    """A compiled form with its storage. A call assembles it afresh into that storage.
+
+    On several ranks it holds what this rank's cells give, and the caller adds up the ranks' parts.
+    """
 
     def __init__(self, form: ufl.Form, ranks: Ranks = ALONE) -> None:
         self._form = compile_form(form, ranks)
         if self._form.rank == 2:
             self._storage = dolfinx.fem.create_matrix(self._form)
-            self.value = self._storage.to_scipy()  # shares the entries
+            self.value = self._storage.to_scipy(ghosted=True)  # shares the entries
         else:
             self._storage = dolfinx.fem.assemble_vector(self._form)
             self.value = self._storage.array

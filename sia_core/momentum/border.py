@@ -40,8 +40,10 @@ class Border(ABC):
         by_layer = ice.theta * weight(ice, ufl.TrialFunction(self._mesh.p1), v)
         self._by_layer = Assembled(self._mesh.weighted(by_layer), self._mesh.ranks)
         pattern = self._by_layer.value.tocoo()
-        self._loaded = unknowns.of_dof[pattern.row]
-        self._loading_points = self._mesh.point_of_p1[pattern.col]
+        # The matrix has room for the columns of other ranks too, but those entries stay zero.
+        self._own_entries = np.flatnonzero(pattern.col < self._mesh.point_of_p1.size)
+        self._loaded = unknowns.of_dof[pattern.row[self._own_entries]]
+        self._loading_points = self._mesh.point_of_p1[pattern.col[self._own_entries]]
 
         self.size = self._grid.distinct.size
         self._own_points = self._grid.distinct[self._mesh.ranks.share(self.size)]
@@ -91,7 +93,7 @@ class Border(ABC):
 
     def entries(self) -> Floats:
         """How the layer loads the flow, how the flow makes the layer, and the layer's stencil."""
-        by_layer = self._by_layer().data * self._free.take(self._loading_points)
+        by_layer = self._by_layer().data[self._own_entries] * self._free.take(self._loading_points)
         own_part = self._of_own_points(self._stencil)
         return np.concatenate([by_layer, -self._coupling_entries(), own_part])
 
