@@ -23,6 +23,7 @@ _PER_POINT, _PER_CELL, _VECTORS_PER_HEXAHEDRON = 400, 3000, 30_000
 # The ranks share the matrix and its factors, which then take more room in all.
 _MATRIX_PER_HEXAHEDRON, _FACTORS, _WHEN_SHARED = 110_000, 50, 1.3
 _PERIODIC_FILL = 1.5  # joined edges give the factors more entries
+_WITH_BORDER, _WITH_SLIDING = 1.35, 1.4  # factors on the matrix and its factors
 _MARGIN = 0.7  # of the free memory, since a coarser mesh has relatively more cells on its margin
 
 
@@ -73,7 +74,8 @@ def _check_sheet(sheet: Sheet, model: Model) -> Model:
     _require_same_on_all_ranks(sheet, model)
     layers = 0 if model.family == "SIA" else sheet.nz
     spacing, cells = (sheet.dx * sheet.dy) ** 0.5, int(sheet.cells.sum())
-    require_room(ranks_of(sheet), spacing, sheet.bed.size, cells, layers, sheet.periodic)
+    larger = _WITH_BORDER**model.coupled * _WITH_SLIDING**model.slides
+    require_room(ranks_of(sheet), spacing, sheet.bed.size, cells, layers, sheet.periodic, larger)
     return model
 
 
@@ -101,16 +103,25 @@ def _bytes(points: float, cells: float, layers: int, periodic: bool) -> tuple[fl
 
 
 def require_room(
-    ranks: Ranks, spacing: float, points: float, cells: float, layers: int, periodic: bool
+    ranks: Ranks,
+    spacing: float,
+    points: float,
+    cells: float,
+    layers: int,
+    periodic: bool,
+    larger: float = 1.0,
 ) -> None:
-    """For a solve on `cells` columns of so many `layers`, on a map of so many `points`."""
+    """For a solve on `cells` columns of so many `layers`, on a map of so many `points`.
+
+    Its matrix is `larger` by this factor than that of the paper's scheme without sliding.
+    """
     neighbours = ranks.on_this_machine()
     # The rank with the least free memory decides, since each gets an equal share of the work.
     free = min(ranks.gathered(machine.available_memory() * ranks.size / neighbours))
 
     def needed(coarser: float) -> float:
         own, shared = _bytes(points / coarser**2, cells / coarser**2, layers, periodic)
-        return ranks.size * own + shared * (_WHEN_SHARED if ranks.size > 1 else 1)
+        return ranks.size * own + larger * shared * (_WHEN_SHARED if ranks.size > 1 else 1)
 
     if needed(1) > free:
         coarser = 1.0
