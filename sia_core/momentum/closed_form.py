@@ -5,7 +5,7 @@ rank evaluates all of them. Powers above two are written as products, since NumP
 as long over a power.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,8 +18,16 @@ from .base import Fields, Flow, Momentum, SurfaceLoad
 _FLAT = 1e-200  # stands in for a squared slope of zero
 
 
+class _Setting(NamedTuple):
+    """What the formulas need to know of the ice and its bed, at the points or in the cells."""
+
+    k: Floats  # A (rho g)^3 / 2
+    beta: Floats  # the friction; infinite without sliding
+    stretch: Floats  # 1 + the bed's slope squared
+
+
 class ClosedForm(Momentum):
-    """Evaluates SIA's formulas, in which k = A (rho g)^3 / 2 and W is the flowband's width."""
+    """Evaluates SIA's formulas, and holds all in them that the surface does not change."""
 
     _surface: Floats
     _thickness: Floats
@@ -27,29 +35,29 @@ class ClosedForm(Momentum):
     def __init__(self, geometry: Geometry, model: Model) -> None:
         super().__init__(geometry, model)
         grid, bed = self.grid, geometry.bed
-        self._k = model.rate_factor_at(geometry) * model.specific_weight**3 / 2 * grid.meshed
-        self._widening = grid.centred_slope(grid.width) / np.where(grid.width, grid.width, np.inf)
-        self._grad_k = grid.centred_slope(self._k) + self._widening * self._k  # (W k)' / W
-        # With slope="mean", only one of the three factors of S^3 varies along the line.
-        self._k_times_power = self._k * (1 if model.slope == "mean" else 3)
+        k = model.rate_factor_at(geometry) * model.specific_weight**3 / 2 * grid.meshed
+        beta = model.friction_at(geometry)
+        beta = np.where(grid.meshed, np.inf if beta is None else beta, np.inf)
         self._grad_b, self._bed_slope = self.nodal_slope(bed), grid.centred_slope(bed)
-        self._cell_k, self._cell_width = grid.cell_mean(self._k), grid.cell_mean(grid.width)
-        self._face_tilt = grid.face_mean(self._along * np.ones(grid.at_wall.shape))
+        self._points = _Setting(k, beta, 1 + grid.over_axes(self._bed_slope**2))
+        cell_stretch = 1 + grid.over_axes(grid.cell_slope(bed) ** 2)
+        self._cells = _Setting(grid.cell_mean(k), grid.cell_mean(beta), cell_stretch)
+        self._slides = model.slides
 
-        self._friction = model.friction_at(geometry)
-        if self._friction is not None:
-            self._bed = (
-                np.where(grid.meshed, self._friction, np.inf),
-                self._stretch(self._bed_slope),
-            )
-            self._cell_bed = grid.cell_mean(self._friction), self._stretch(grid.cell_slope(bed))
+        # W is the flowband's width.
+        self._widening = grid.centred_slope(grid.width) / np.where(grid.width, grid.width, np.inf)
+        self._grad_k = grid.centred_slope(k) + self._widening * k  # (W k)' / W
+        # With slope="mean", only one of the three factors of S^3 varies along the line.
+        self._k_times_power = k * (1 if model.slope == "mean" else 3)
+        self._cell_width = grid.cell_mean(grid.width)
+        self._face_tilt = grid.face_mean(self._along * np.ones(grid.at_wall.shape))
 
     def solve(self, surface: Floats, load: SurfaceLoad) -> Flow:
         self._surface, self._thickness = surface, surface - self.geometry.bed
         u, w = self._velocity(1.0)
         if self.model.scheme == "paper" and isinstance(self.grid, MapGrid):
             # The budget then counts what these very velocities carry into the margin.
-            slide = 0 if self._friction is None else self._velocity(0.0)[0]
+            slide = self._velocity(0.0)[0] if self._slides else 0
             return Flow(u, w, self.grid.through_faces(self._thickness * (0.8 * u + 0.2 * slide)))
         return Flow(u, w, self._flux())
 
@@ -69,12 +77,12 @@ class ClosedForm(Momentum):
         grad_H, S = grad_h - self._grad_b, self.true_slope(grad_h)
         shape, shape_integral = 1 - (1 - level) ** 4, level - (1 - (1 - level) ** 5) / 5
         common = self._slope_squared(S) * np.square(H * H)
-        speed = self._k * S * common  # at the surface
+        speed = self._points.k * S * common  # at the surface
         u = -shape * speed
         stretching = common * (total(self._grad_k * S) + self._k_times_power * self._curvature(S))
         w = shape_integral * H * stretching + total(speed * (4 * level * grad_H - shape * grad_h))
-        if self._friction is not None:
-            slide = -self._sliding_per_slope(H, S, *self._bed) * S
+        if self._slides:
+            slide = -self._sliding_per_slope(H, S, self._points) * S
             u = u + slide
             spreading = self._divergence(slide) + total(self._widening * slide)
             w = w + total(slide * self._bed_slope) - level * H * spreading
@@ -106,31 +114,21 @@ class ClosedForm(Momentum):
         """
         grid, surface = self.grid, self._surface
         H, S = grid.cell_mean(self._thickness), self.true_slope(grid.cell_slope(surface))
-        bed = () if self._friction is None else self._cell_bed
-        conductance = grid.onto_faces(
-            self._cell_width * self._diffusivity(H, S, self._cell_k, *bed)
-        )
-        fall = -grid.face_slope(surface)
-        flux = conductance * (
-            self._face_tilt - self._up * fall if self.geometry.tilt_degrees else fall
-        )
+        conductance = grid.onto_faces(self._cell_width * self._diffusivity(H, S, self._cells))
+        flux = conductance * (self._up * grid.face_slope(surface) + self._face_tilt)
         for end, slab in self.slabs.items():
-            slope, bed = slab.slope(surface), () if self._friction is None else self._bed
-            D = self._diffusivity(self._thickness[end], slope, self._k[end], *(v[end] for v in bed))
+            slope, setting = slab.slope(surface), _Setting(*(part[end] for part in self._points))
+            D = self._diffusivity(self._thickness[end], slope, setting)
             flux[end] = -D * slope * grid.width[end]
         return flux
 
-    def _diffusivity(self, H: Any, S: Any, k: Any, *bed: Any) -> Any:
-        """D = 4/5 k S^2 H^5, and what sliding adds if the `bed` has a friction and a stretch."""
-        D = 0.8 * k * self._slope_squared(S) * np.square(H * H) * H
-        return D + H * self._sliding_per_slope(H, S, *bed) if bed else D
+    def _diffusivity(self, H: Any, S: Any, setting: _Setting) -> Any:
+        """D = 4/5 k S^2 H^5, and what sliding adds."""
+        D = 0.8 * setting.k * self._slope_squared(S) * np.square(H * H) * H
+        return D + H * self._sliding_per_slope(H, S, setting) if self._slides else D
 
-    def _sliding_per_slope(self, H: Floats, S: Floats, beta: Floats, stretch: Floats) -> Floats:
+    def _sliding_per_slope(self, H: Floats, S: Floats, setting: _Setting) -> Floats:
         """-u / S, for a slide along the bed whose drag balances the driving stress."""
-        m, S_squared = self.model.friction_exponent, self.grid.over_axes(S * S) + _FLAT
+        m, (_, beta, stretch) = self.model.friction_exponent, setting
         per_slope = (self.model.specific_weight * H / (stretch * beta)) ** m / stretch**0.5
-        return per_slope if m == 1 else per_slope * S_squared ** ((m - 1) / 2)
-
-    def _stretch(self, bed_slope: Floats) -> Floats:
-        """The square of the bed's area over that of the map."""
-        return 1 + self.grid.over_axes(bed_slope**2)
+        return per_slope * (self.grid.over_axes(S * S) + _FLAT) ** ((m - 1) / 2)

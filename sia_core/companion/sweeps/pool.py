@@ -11,7 +11,7 @@ from multiprocessing.connection import Connection
 from ...support import mpi
 
 _LAUNCHER_VARIABLES = (
-    *("PMI_", "PMIX_", "HYDRA_", "HYDI_", "MPI_LOCAL", "SLURM_PROCID"),
+    *("PMI_", "PMIX_", "HYDRA_", "HYDI_", "MPI_LOCAL", "SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
     *("OMPI_COMM_WORLD_", "OMPI_MCA_ess", "OMPI_MCA_orte_", "OMPI_MCA_pmix"),
 )
 
