@@ -47,9 +47,10 @@ class ClosedForm(Momentum):
         # W is the flowband's width.
         self._widening = grid.centred_slope(grid.width) / np.where(grid.width, grid.width, np.inf)
         self._grad_k = grid.centred_slope(k) + self._widening * k  # (W k)' / W
+        self._k_varies = self._grad_k.any()
         # With slope="mean", only one of the three factors of S^3 varies along the line.
         self._k_times_power = k * (1 if model.slope == "mean" else 3)
-        self._cell_width = grid.cell_mean(grid.width)
+        self._minus_width = -grid.cell_mean(grid.width)
         self._face_tilt = grid.face_mean(self._along * np.ones(grid.at_wall.shape))
 
     def solve(self, surface: Floats, load: SurfaceLoad) -> Flow:
@@ -79,8 +80,12 @@ class ClosedForm(Momentum):
         common = self._slope_squared(S) * np.square(H * H)
         speed = self._points.k * S * common  # at the surface
         u = -shape * speed
-        stretching = common * (total(self._grad_k * S) + self._k_times_power * self._curvature(S))
-        w = shape_integral * H * stretching + total(speed * (4 * level * grad_H - shape * grad_h))
+        stretching = self._k_times_power * self._curvature(S)
+        if self._k_varies:
+            stretching += total(self._grad_k * S)
+        w = shape_integral * H * (common * stretching) + total(
+            speed * (4 * level * grad_H - shape * grad_h)
+        )
         if self._slides:
             slide = -self._sliding_per_slope(H, S, self._points) * S
             u = u + slide
@@ -114,12 +119,14 @@ class ClosedForm(Momentum):
         """
         grid, surface = self.grid, self._surface
         H, S = grid.cell_mean(self._thickness), self.true_slope(grid.cell_slope(surface))
-        conductance = grid.onto_faces(self._cell_width * self._diffusivity(H, S, self._cells))
-        flux = conductance * (self._up * grid.face_slope(surface) + self._face_tilt)
+        D, slope = self._diffusivity(H, S, self._cells), grid.face_slope(surface)
+        if self.geometry.tilt_degrees:
+            slope = -self._up * slope - self._face_tilt
+        flux = grid.onto_faces(self._minus_width * D) * slope
         for end, slab in self.slabs.items():
-            slope, setting = slab.slope(surface), _Setting(*(part[end] for part in self._points))
-            D = self._diffusivity(self._thickness[end], slope, setting)
-            flux[end] = -D * slope * grid.width[end]
+            beyond, setting = slab.slope(surface), _Setting(*(part[end] for part in self._points))
+            D = self._diffusivity(self._thickness[end], beyond, setting)
+            flux[end] = -D * beyond * grid.width[end]
         return flux
 
     def _diffusivity(self, H: Any, S: Any, setting: _Setting) -> Any:
