@@ -34,8 +34,8 @@ def step_advice(model: Model) -> str:
     wanted = []
     if not model.fssa_weight:
         wanted.append(repr("W-Stokes-FSSA" if model.family == "W-Stokes" else "W-SIAStokes-FSSA"))
-    if model.theta < 2:
-        wanted.append("theta=2")
+    if model.theta < (enough := 2 if model.order == 1 else 3):
+        wanted.append(f"theta={enough}")
     if model.scheme == "paper":
         wanted.append("scheme='conservative'")
     other = f"use {' and '.join(wanted)}" if wanted else "raise theta"

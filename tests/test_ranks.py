@@ -168,8 +168,9 @@ def test_a_rank_that_exits_ends_the_job(launch):
     assert "Rank 1 has ended" in errors
 
 
-def test_a_rank_may_leave_once_the_shared_work_is_done(launch):
-    code = "import sys, time; sia.velocity(dome, 'SIA'); rank and sys.exit(); time.sleep(0.5)"
+@pytest.mark.parametrize("ending", ["sys.exit()", "MPI.Finalize()"])
+def test_a_rank_may_leave_once_the_shared_work_is_done(launch, ending):
+    code = f"import sys, time; sia.velocity(dome, 'SIA'); rank and {ending}; time.sleep(0.5)"
     assert finish(launch(2, code)) == (0, "")
 
 

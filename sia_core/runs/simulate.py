@@ -23,7 +23,7 @@ from .steps import AutomaticSteps, FixedSteps
 from .watch import Watch
 
 MOST_RECORDS = 1000
-BYTES_PER_STORED_POINT = 128  # eight profiles, each held twice while the dataset is built
+BYTES_PER_STORED_POINT = 192  # up to twelve profiles, each held twice while the dataset is built
 DEFAULT_TOLERANCE = 1.0  # m
 DEFAULT_RELATIVE_TOLERANCE = 1e-3  # of the thickness; on a thin glacier, 1 m would let waves grow
 _PROGRESS = "{l_bar}{bar}| {n:.4g} of {total:.4g} yr [{elapsed}<{remaining}]"

@@ -12,7 +12,6 @@ import traceback
 import warnings
 from collections.abc import Callable
 from functools import cache
-from math import inf
 from typing import Any
 
 import numpy as np
@@ -41,7 +40,7 @@ class Ranks:
         self.size: int = 1 if comm is None else comm.size
         self._others = [rank for rank in range(self.size) if rank != self.rank]
         self._farewells = [comm.Irecv(bytearray(), rank, _FAREWELL_TAG) for rank in self._others]
-        self._have_met, self._gone = False, -1
+        self._gone = -1  # a rank that has ended
 
     def each[T](self, work: Callable[[], T]) -> T:
         """Do the work on every rank. If it fails on one, it raises that error on all."""
@@ -82,13 +81,13 @@ class Ranks:
                 f"Rank {self._gone} has ended, for instance by sys.exit, and rank {self.rank} "
                 "cannot go on without it. All ranks must make the same calls on a sheet."
             )
-        self._have_met = True
 
     def leave(self) -> None:
-        """Say farewell, and hear that of the others. One that never used us will not say it."""
+        """Tell the others that this rank ends, in case they wait for it. It acts only once."""
         sent = [self.comm.Isend(b"", rank, _FAREWELL_TAG) for rank in self._others]
-        deadline = time.monotonic() + (inf if self._have_met else _PATIENCE)
-        for request in sent + self._farewells:
+        requests, self._others, self._farewells = sent + self._farewells, [], []
+        deadline = time.monotonic() + _PATIENCE
+        for request in requests:  # MPI complains of any that is still open when it stops
             while not request.Test():
                 if time.monotonic() > deadline:
                     request.Cancel()
@@ -140,18 +139,31 @@ def world() -> Ranks:
 def _join() -> Ranks:
     """Launchers differ in the traces that they leave, so MPI itself is asked."""
     try:
-        comm = start().COMM_WORLD
+        ranks = _everyone()
     except (ImportError, RuntimeError):  # SIA runs without MPI
-        comm = None
-    if comm is None or comm.size == 1:
+        ranks = ALONE
+    if ranks is ALONE:
         _warn_if_launched_apart()
         return ALONE
     if "OMP_NUM_THREADS" not in os.environ:  # or the ranks' threads would fight over the cores
         os.environ["OMP_NUM_THREADS"] = "1"
         threadpool_limits(1)
     report = sys.excepthook
-    sys.excepthook = lambda *error: _end_all(comm, lambda: report(*error))
-    return Ranks(comm)
+    sys.excepthook = lambda *error: _end_all(ranks.comm, lambda: report(*error))
+    return ranks
+
+
+@cache
+def _everyone() -> Ranks:
+    """From here on, the other ranks hear when this one ends."""
+    MPI = start()
+    if MPI.COMM_WORLD.size == 1:
+        return ALONE
+    ranks = Ranks(MPI.COMM_WORLD)
+    atexit.register(ranks.leave)
+    # A program that calls MPI.Finalize itself deletes this attribute first.
+    MPI.COMM_SELF.Set_attr(MPI.Comm.Create_keyval(delete_fn=lambda *_: ranks.leave()), None)
+    return ranks
 
 
 def _warn_if_launched_apart() -> None:
@@ -164,14 +176,6 @@ def _warn_if_launched_apart() -> None:
             RuntimeWarning,
             stacklevel=2,
         )
-
-
-@atexit.register
-def _leave() -> None:
-    """Tell the other ranks, in case they wait for this one. Python does not say why it exits."""
-    MPI = sys.modules.get("mpi4py.MPI")
-    if MPI and MPI.Is_initialized() and not MPI.Is_finalized() and MPI.COMM_WORLD.size > 1:
-        world().leave()
 
 
 def _end_all(comm: Any, report: Callable[[], Any]) -> None:
@@ -205,3 +209,7 @@ def _sendable(error: Exception, rank: int) -> Exception:
         copy = SiaError(f"{type(error).__name__}: {error}")
     copy.add_note(f"It arose on rank {rank}:\n{traceback.format_tb(error.__traceback__)[-1]}")
     return copy
+
+
+if (_running := sys.modules.get("mpi4py.MPI")) and _running.Is_initialized():
+    _everyone()  # a rank may exit before it makes its first sheet
