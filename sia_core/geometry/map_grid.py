@@ -45,15 +45,12 @@ class MapGrid(Grid):
 
         A cell shares its flux between its two edges by their hat functions.
         """
-
-        def along_rows(edges: Floats, turn: Any) -> Floats:
-            low, high = edges[:-1], edges[1:]
-            to_low, to_high = (turn(self._padded(turn(low + high + own))) for own in (low, high))
-            return np.asarray(turn(to_low[1:] + to_high[:-1]) / 6)
-
-        along_x = along_rows(_mean_along_x(flux[0]), np.asarray)
-        along_y = along_rows(_mean_along_y(flux[1]).T, np.transpose)
-        return np.append(self._dy * along_x, self._dx * along_y)
+        x_edges, y_edges = _mean_along_x(flux[0]), _mean_along_y(flux[1])
+        south, north = self._padded(x_edges[:-1]), self._padded(x_edges[1:])
+        west, east = self._padded(y_edges[:, :-1]), self._padded(y_edges[:, 1:])
+        along_x = (2 * south + north)[1:] + (south + 2 * north)[:-1]
+        along_y = (2 * west + east)[:, 1:] + (west + 2 * east)[:, :-1]
+        return np.append(self._dy * along_x, self._dx * along_y) / 6
 
     def centred_slope(self, values: Floats) -> Floats:
         rise = self.section * (values.take(self.right) - values.take(self.left))
@@ -72,11 +69,18 @@ class MapGrid(Grid):
         return lambda load: self._on_map(solve(load.take(self.distinct)))
 
     def _padded(self, cells: Floats) -> Floats:
-        cells = np.where(self.cells, cells, 0)
-        return np.pad(cells, 1, "wrap") if self.periodic else np.pad(cells, 1)
+        """With zero outside the mesh, and one more cell all round."""
+        return np.append(cells, 0.0)[self._cells_with_rim]
 
     def _on_map(self, values: Floats) -> Floats:
         return np.append(values, 0.0)[self.numbers]
+
+    @cached_property
+    def _cells_with_rim(self) -> Indices:
+        numbers = np.where(self.cells, np.arange(self.cells.size).reshape(self.cells.shape), -1)
+        return (
+            np.pad(numbers, 1, "wrap") if self.periodic else np.pad(numbers, 1, constant_values=-1)
+        )
 
     @cached_property
     def _columns(self) -> Indices:
