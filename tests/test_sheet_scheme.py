@@ -91,7 +91,7 @@ def test_ismip_hom_c(km, cells):
     assert peak == pytest.approx(sheet_benchmarks.OGA1_PEAKS_IN_C[km], rel=0.03)
 
 
-@pytest.mark.parametrize("slips", [False, True])
+@pytest.mark.parametrize("slips", [pytest.param(False, marks=slow), True])
 def test_ismip_hom_f(slips, public):
     public("ismip-hom/oga1f*.txt")
     sheet, model = sheet_cases.ismip_hom_f(slips, 14, 2)
@@ -162,7 +162,7 @@ def test_a_ridge_moves_as_its_flowline_does(label, options, periodic, dt, tolera
     assert gap < tolerance * abs(expected.surface[-1] - surface).max()
 
 
-@pytest.mark.parametrize(("label", "end"), [("SIA", 8), (FSSA, 40)])
+@pytest.mark.parametrize(("label", "end"), [("SIA", 8), pytest.param(FSSA, 40, marks=slow)])
 def test_the_second_order_converges_at_its_rate(label, end, rate):
     x = np.linspace(0, 200e3, 7)
     wave = np.cos(np.pi * x / x[-1])
