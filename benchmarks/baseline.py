@@ -40,7 +40,8 @@ class PlainSolver:
 
     def solve(self, surface: Floats, dt: float) -> None:
         equations, unknowns = self.equations, self.equations.unknowns
-        velocities, fixed = unknowns.component_of_dof < 2, [np.flatnonzero(unknowns.of_dof < 0)]
+        velocities = unknowns.dofs.component < 2
+        fixed = [np.flatnonzero(unknowns.numbering.of(unknowns.dofs) < 0)]
         values = unknowns.function.x.array
         for _ in range(100):
             step = solve(self.jacobian, -equations.residual_form, unknowns.space, fixed)

@@ -46,8 +46,7 @@ class Grid(ABC):
         self.periodic, self.axes, self.cells = periodic, cells.ndim, cells
         self.meshed = lattice.points_of(cells, periodic).touched
         self.shape, self.numbers = self.meshed.shape, lattice.numbered(self.meshed, periodic)
-        numbers, places = np.unique(self.numbers, return_index=True)
-        self.distinct = places[numbers >= 0]
+        self.distinct = lattice.distinct(self.numbers)
         self._connect()
 
         self._spacings = spacings

@@ -54,7 +54,13 @@ def numbered(kept: Mask, periodic: bool, per_point: int = 0) -> Indices:
     return np.pad(numbers, [(0, int(periodic))] * axes + [(0, 0)] * per_point, "wrap")
 
 
-def corners(numbers: Indices, cells: Mask) -> Indices:
-    """For each cell, the `numbers` of its four corners, with x running fastest."""
-    j, i = np.nonzero(cells)
-    return np.stack([numbers[j + dj, i + di] for dj in (0, 1) for di in (0, 1)], axis=1)
+def distinct(numbers: Indices) -> Indices:
+    """For each number in turn, the flat index at which it first stands."""
+    found, places = np.unique(numbers, return_index=True)
+    return places[found >= 0]
+
+
+def corners(numbers: Indices, cells: Mask, degree: int = 1) -> Indices:
+    """For each cell, the `numbers` of its corners or nodes, with x running fastest."""
+    (j, i), steps = degree * np.array(np.nonzero(cells)), range(degree + 1)
+    return np.stack([numbers[j + dj, i + di] for dj in steps for di in steps], axis=1)

@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from ..errors import InputError
 from ..geometry import Sheet
-from ..momentum.checks import require_room_to_read
+from ..momentum.memory import require_room_to_read
 from ..support import Floats, Mask, mpi, validate
 from .grids import projection
 from .grids.rasters import Raster

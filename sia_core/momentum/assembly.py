@@ -37,7 +37,10 @@ class Equations:
         newton_weight: a constant in that derivative. At 1 it gives Newton's method. At 0 it gives
             Picard's, which holds the viscosity and the drag fixed.
         border: the further unknowns that FSSA may need.
+        is_tight: as in `Momentum`.
     """
+
+    is_tight = False
 
     def __init__(
         self, weak_form: WeakForm, ice: Ice, unknowns: Unknowns, model: Model, border: Border | None

@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from ..errors import OutOfMemoryError, SiaError, SolveError
-from ..support import mpi
+from ..support import Floats, mpi
 from ..support.files import cache_folder, unwritable_cache
 from ..support.mpi import ALONE, PETSC_ARGUMENTS, Ranks
 
@@ -27,8 +27,6 @@ except ImportError as error:
         f"The weak-form models need DOLFINx 0.11, which did not import ({error}). On Linux x86-64 "
         "install dolfinx-solver-real; elsewhere create the conda environment of environment.yml."
     ) from error
-
-__all__ = ["MPI", "PETSc", "compile_form", "dolfinx", "jit_options", "reporting_memory"]
 
 _PETSC_OUT_OF_MEMORY = 55
 _MUMPS_NO_MEMORY = re.compile(r"INFOG\(1\) ?= ?-(5|7|13)\b")  # its codes for a failed allocation
@@ -55,10 +53,22 @@ def jit_options(folder: Path | None = None) -> dict[str, Any]:
 
 def compile_form(form: Any, ranks: Ranks = ALONE) -> Any:
     """Compile a UFL form, or load it from the cache. Rank 0 compiles for all that share it."""
+    with _compiling(ranks) as options:
+        return dolfinx.fem.form(form, jit_options=options)
+
+
+def compile_expression(expression: Any, points: Floats, ranks: Ranks) -> Any:
+    """The same for a UFL expression, which is to be evaluated at these points of each cell."""
+    with _compiling(ranks) as options:
+        return dolfinx.fem.Expression(expression, points, jit_options=options)
+
+
+@contextmanager
+def _compiling(ranks: Ranks) -> Iterator[dict[str, Any]]:
     with ExitStack() as stack:
         folder = ranks.first(lambda: stack.enter_context(_sole_use(cache_folder("forms"))))
         try:
-            return dolfinx.fem.form(form, jit_options=jit_options(folder))
+            yield jit_options(folder)
         except (VerificationError, RuntimeError) as error:  # the second on several ranks
             raise SiaError(
                 f"A weak form could not be compiled ({error}). DOLFINx needs a C compiler and "

@@ -74,7 +74,12 @@ class Momentum(ABC):
 
     It holds what is set up once, such as the mesh and the compiled forms. A surface scheme owns
     one, and calls `solve` in each step.
+
+    Attributes:
+        is_tight: whether an iterative solver must be as exact as a direct one.
     """
+
+    is_tight = False
 
     def __init__(self, geometry: Geometry, model: Model) -> None:
         self.geometry, self.model, self.grid = geometry, model, grid_of(geometry)

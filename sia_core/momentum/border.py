@@ -41,12 +41,15 @@ class Border(ABC):
         self._by_layer = Assembled(self._mesh.weighted(by_layer), self._mesh.ranks)
         pattern = self._by_layer.value.tocoo()
         # The matrix has room for the columns of other ranks too, but those entries stay zero.
-        self._own_entries = np.flatnonzero(pattern.col < self._mesh.point_of_p1.size)
-        self._loaded = unknowns.of_dof[pattern.row[self._own_entries]]
+        is_kept, level = pattern.col < self._mesh.point_of_p1.size, unknowns.dofs.level
+        if not by_layer.integrals_by_type("cell"):  # then the layer loads the surface alone
+            is_kept &= level[pattern.row] == unknowns.degree * self._mesh.layers
+        self._own_entries = np.flatnonzero(is_kept)
+        self._loaded = pattern.row[self._own_entries]
         self._loading_points = self._mesh.point_of_p1[pattern.col[self._own_entries]]
 
-        self.size = self._grid.distinct.size
-        self._own_points = self._grid.distinct[self._mesh.ranks.share(self.size)]
+        self.size, self.strips = self._grid.distinct.size, self._mesh.strips(self._grid.distinct, 1)
+        self.own_points = self._grid.distinct[slice(*self.strips[self._mesh.ranks.rank :][:2])]
         self._identity = np.zeros(self._grid.neighbours.shape)
         self._identity[2] = 1 / self._grid.axes
 
@@ -60,7 +63,7 @@ class Border(ABC):
 
     @abstractmethod
     def _coupling_pattern(self) -> tuple[Indices, Indices]:
-        """Pairs of a point's flat index and the number of a velocity on which its layer depends."""
+        """Pairs of a point's flat index and a degree of freedom on which its layer depends."""
 
     @abstractmethod
     def _coupling_entries(self) -> Floats:
@@ -77,16 +80,16 @@ class Border(ABC):
     def pattern(self) -> tuple[Indices, Indices]:
         """The rows and the columns of this rank's `entries`, with -1 for one that is to be dropped.
 
-        The layer is numbered after all the values of the flow.
+        The layer is numbered after this rank's degrees of freedom.
         """
         grid = self._grid
-        layer = np.where(grid.meshed, self._unknowns.extend.shape[0] + grid.numbers, -1).ravel()
+        layer = np.where(grid.meshed, self._unknowns.expand.shape[0] + grid.numbers, -1).ravel()
         coupled_points, velocities = self._coupling_pattern()
         neighbours = self._of_own_points(grid.neighbours)
         rows = [
             self._loaded,
             layer[coupled_points],
-            np.resize(layer[self._own_points], neighbours.size),
+            np.resize(layer[self.own_points], neighbours.size),
         ]
         columns = [layer[self._loading_points], velocities, layer[neighbours]]
         return np.concatenate(rows), np.concatenate(columns)
@@ -98,7 +101,7 @@ class Border(ABC):
         return np.concatenate([by_layer, -self._coupling_entries(), own_part])
 
     def _of_own_points(self, stencil: NDArray[Any]) -> NDArray[Any]:
-        return stencil.reshape(-1, self._grid.meshed.size)[:, self._own_points].ravel()
+        return stencil.reshape(-1, self._grid.meshed.size)[:, self.own_points].ravel()
 
 
 class KinematicBorder(Border):
@@ -114,8 +117,10 @@ class KinematicBorder(Border):
         return self._accumulated + (self._dt_normal * self._unknowns.at_surface()).sum(axis=0)
 
     def _coupling_pattern(self) -> tuple[Indices, Indices]:
-        points = self._grid.distinct
-        return np.tile(points, 2), self._unknowns.on_surface[:, points].ravel()
+        points, (column, level, component) = self._grid.distinct, self._unknowns.dofs
+        on_surface, dofs = np.flatnonzero(level == level.max()), np.empty((3, points.size), int)
+        dofs[component[on_surface], column[on_surface]] = on_surface
+        return np.tile(points, 2), dofs[:2].ravel()
 
     def _coupling_entries(self) -> Floats:
         return self._dt_normal[:, self._grid.distinct].ravel()

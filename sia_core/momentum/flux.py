@@ -5,22 +5,28 @@ from typing import NamedTuple
 
 import numpy as np
 import ufl
+from ufl.core.expr import Expr
 
 from ..forms import Ice
 from ..model import Model
 from ..support import Floats, Indices
 from .assembly import Assembled
 from .backend import dolfinx
+from .mesh import Mesh
 from .unknowns import Unknowns
 
 
 class _Integrals(NamedTuple):
     """Integrals of one component of the velocity, each of which adds to the flux through a face."""
 
-    form: ufl.Form
+    hat: ufl.Argument
+    measure: ufl.Measure
     component: int
     faces: Indices
     weights: Floats
+
+    def of(self, velocity: Expr, mesh: Mesh) -> Assembled:
+        return Assembled(mesh.weighted(velocity * self.hat * self.measure), mesh.ranks)
 
 
 class FaceFlux:
@@ -43,13 +49,13 @@ class FaceFlux:
         for axis in range(grid.axes):
             *first_point, _ = mesh.nodes(space, 1)
             first_point[-1 - axis] = cells[-1 - axis]
-            faces, form = after[axis, *first_point], mesh.weighted(ice.u[axis] * hat * mesh.dx)
-            self._parts.append(_Integrals(form, axis, faces, 1 / grid.length[faces]))
+            faces = after[axis, *first_point]
+            self._parts.append(_Integrals(hat, mesh.dx, axis, faces, 1 / grid.length[faces]))
         if open_ends := model.ends_that_are("open", mesh.geometry):
-            ends, form = np.where(cells[0], -1, 0), mesh.weighted(ice.u[0] * hat * mesh.on_ends)
-            faces = grid.original_face[ends]
-            self._parts.append(_Integrals(form, 0, faces, np.isin(ends, open_ends).astype(float)))
-        self._vectors = [Assembled(part.form, mesh.ranks) for part in self._parts]
+            ends = np.where(cells[0], -1, 0)
+            faces, is_open = grid.original_face[ends], np.isin(ends, open_ends).astype(float)
+            self._parts.append(_Integrals(hat, mesh.on_ends, 0, faces, is_open))
+        self._vectors = [part.of(ice.u[part.component], mesh) for part in self._parts]
 
     def through_faces(self) -> Floats:
         flux = np.zeros(self._grid.length.size)
@@ -58,9 +64,9 @@ class FaceFlux:
         return self._ranks.sum(flux)[self._grid.original_face]
 
     def pattern(self) -> tuple[Indices, Indices]:
-        """The face and the number of the velocity of each of `entries`."""
-        faces, numbers = zip(*((one.faces, one.numbers) for one in self._derivatives), strict=True)
-        return np.concatenate(faces), np.concatenate(numbers)
+        """The face and the degree of freedom of each of `entries`."""
+        faces, dofs = zip(*((one.faces, one.dofs) for one in self._derivatives), strict=True)
+        return np.concatenate(faces), np.concatenate(dofs)
 
     def entries(self) -> Floats:
         """The derivative of the flux by the velocity, on this rank's strip."""
@@ -72,14 +78,16 @@ class FaceFlux:
 
 
 class _Derivative:
-    """Holds the matrix of some `_Integrals`, and which of its entries are not always zero."""
+    """Holds the matrix of some `_Integrals`, and adds up its entries by face and velocity."""
 
     def __init__(self, part: _Integrals, unknowns: Unknowns) -> None:
-        self._matrix = Assembled(ufl.derivative(part.form, unknowns.function), unknowns.mesh.ranks)
-        rows, dofs = self._matrix.value.tocoo().coords
-        self._kept = np.flatnonzero(unknowns.component_of_dof[dofs] == part.component)
-        self.faces, self._weights = part.faces[rows[self._kept]], part.weights[rows[self._kept]]
-        self.numbers = unknowns.of_dof[dofs[self._kept]]
+        space, dofs = unknowns.components[part.component]
+        self._matrix = part.of(ufl.TrialFunction(space), unknowns.mesh)
+        self._weights, (rows, columns) = part.weights, self._matrix.value.tocoo().coords
+        pairs, slots = np.unique(part.faces[rows] * dofs.size + columns, return_inverse=True)
+        self.faces, self.dofs = pairs // dofs.size, dofs[pairs % dofs.size]
+        self._slots = slots.astype(np.int32)
 
     def __call__(self) -> Floats:
-        return self._weights * self._matrix().data[self._kept]
+        matrix = self._matrix()
+        return np.bincount(self._slots, matrix.data * self._weights.repeat(np.diff(matrix.indptr)))

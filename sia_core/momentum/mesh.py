@@ -9,8 +9,9 @@ import ufl
 from ..forms import Ice
 from ..geometry import Flowline, Geometry, Sheet, grid_of, lattice, layers_of, ranks_of
 from ..model import Model
-from ..support import Floats, Indices
+from ..support import Floats, Indices, Mask
 from ..support.constants import SPEED_REGULARISATION, STRAIN_RATE_REGULARISATION
+from ..support.mpi import Ranks
 from .backend import MPI, dolfinx
 
 QUADRATURE_DEGREE = 4
@@ -24,14 +25,19 @@ class Mesh:
     strip of the map, with all of its layers.
 
     Attributes:
+        cells: the cells of the grid that it covers; by default all of them.
         p1: the space of the functions that are linear between the vertices.
         point_of_p1: for each of its degrees of freedom, the flat index of the grid point below.
     """
 
-    def __init__(self, geometry: Geometry) -> None:
+    def __init__(self, geometry: Geometry, cells: Mask | None = None) -> None:
         self.geometry, self.grid, self.thickness = geometry, grid_of(geometry), geometry.thickness
         self.layers, self.ranks, self._up = layers_of(geometry), ranks_of(geometry), self.grid.axes
-        self.domain = _hexahedra(geometry) if isinstance(geometry, Sheet) else _triangles(geometry)
+        self.cells = self.grid.cells if cells is None else cells
+        if isinstance(geometry, Sheet):
+            self.domain = _hexahedra(self.cells, self.layers, self.ranks)
+        else:
+            self.domain = _triangles(geometry)
         self._indices = self.domain.geometry.x.copy()
         *on_map, self._level = np.rint(self._indices[:, : self._up + 1]).astype(int).T
         self._point = np.ravel_multi_index(on_map[::-1], self.grid.shape)
@@ -91,6 +97,20 @@ class Mesh:
         places = space.tabulate_dof_coordinates()[:, : self._up + 1]
         *on_map, level = np.rint(degree * places).astype(int).T
         return *on_map[::-1], level
+
+    def strips(self, nodes: Indices, degree: int) -> Indices:
+        """Divide the nodes of these rising flat indices among the ranks, as the cells are.
+
+        The result has the position among them at which each rank's part begins, and then the end.
+        """
+        cells, size = np.argwhere(self.cells), self.ranks.size
+        first_corners = degree * cells[len(cells) * np.arange(1, size) // size]
+        starts = np.ravel_multi_index(first_corners.T, degree * np.array(self.cells.shape) + 1)
+        return np.r_[0, np.searchsorted(nodes, starts), nodes.size].astype(int)
+
+    def cells_by_column(self) -> Indices:
+        """This rank's cells, in the order of the points below them."""
+        return np.argsort(self._point[self.domain.geometry.dofmaps[0][:, 0]], kind="stable")
 
     def cells_of(self, space: Any) -> Indices:
         """The row (on a sheet) and the column of the cell of each node of a discontinuous space."""
@@ -152,13 +172,14 @@ def _triangles(line: Flowline) -> Any:
     return dolfinx.mesh.create_rectangle(MPI.COMM_SELF, corners, [line.nx, line.ny])
 
 
-def _hexahedra(sheet: Sheet) -> Any:
+def _hexahedra(covered: Mask, layers: int, ranks: Ranks) -> Any:
     """The mesh in (column, row, level) coordinates."""
-    ranks, levels = ranks_of(sheet), sheet.nz + 1
-    feet = levels * lattice.corners(lattice.numbered(sheet.meshed, periodic=False), sheet.cells)
+    points, levels = lattice.points_of(covered, periodic=False).touched, layers + 1
+    feet = levels * lattice.corners(lattice.numbered(points, periodic=False), covered)
     lowest = np.hstack([feet, feet + 1])[ranks.share(len(feet))]
-    cells = (lowest[:, None] + np.arange(sheet.nz)[:, None]).reshape(-1, 8)
-    vertices = np.argwhere(np.dstack([sheet.meshed] * levels))[:, [1, 0, 2]].astype(float)
+    cells = (lowest[:, None] + np.arange(layers)[:, None]).reshape(-1, 8)
+    own_points = np.fliplr(np.argwhere(points)[ranks.share(int(points.sum()))])
+    vertices = np.c_[own_points.repeat(levels, axis=0), np.tile(np.arange(levels), len(own_points))]
 
     def stay_here(*_: Any) -> Any:
         """The unknowns are numbered row by row, so a strip's equations stay on its rank too."""
@@ -166,7 +187,5 @@ def _hexahedra(sheet: Sheet) -> Any:
         return dolfinx.cpp.graph.AdjacencyList_int32(destinations)
 
     element = basix.ufl.element("Lagrange", "hexahedron", 1, shape=(3,))
-    own_vertices = vertices[ranks.share(len(vertices))]
-    return dolfinx.mesh.create_mesh(
-        ranks.comm or MPI.COMM_SELF, cells, element, own_vertices, stay_here if ranks.comm else None
-    )
+    comm, partitioner = (ranks.comm, stay_here) if ranks.comm else (MPI.COMM_SELF, None)
+    return dolfinx.mesh.create_mesh(comm, cells, element, vertices.astype(float), partitioner)

@@ -8,14 +8,16 @@ from .. import forms
 from ..forms import Ice
 from ..geometry import Geometry, Sheet
 from ..model import Model
-from ..support import Floats
+from ..support import Floats, Mask
 from .assembly import Equations
 from .backend import reporting_memory
+from .bare_ground import cells_to_mesh
 from .base import Fields, Flow, Momentum, SurfaceLoad
 from .border import Border, FluxBorder
 from .flux import FaceFlux
 from .mesh import Mesh
-from .solvers.direct import FlowlineLU, SheetLU
+from .solvers.choice import SheetSolver
+from .solvers.direct import FlowlineLU
 from .solvers.solver import Solver
 from .unknowns import Unknowns
 
@@ -26,6 +28,8 @@ class Stokes(Momentum):
     @reporting_memory()
     def solve(self, surface: Floats, load: SurfaceLoad) -> Flow:
         """Stretch the mesh to the surface, solve `weak_form`, and return the surface velocity."""
+        if (cells := self._cells_under(surface, self.mesh.cells)) is not self.mesh.cells:
+            self._build(cells)
         self.mesh.follow(surface, self.viscosity_slope(surface))
         self._set_coefficients(surface, load)
         self.solver.solve(surface, load.dt)
@@ -49,14 +53,26 @@ class Stokes(Momentum):
     @reporting_memory()
     def __init__(self, geometry: Geometry, model: Model) -> None:
         super().__init__(geometry, model)
-        self.mesh = Mesh(geometry)
+        self._build(self._cells_under(geometry.surface, self.grid.cells))
+
+    def _build(self, cells: Mask) -> None:
+        geometry, model = self.geometry, self.model
+        self.mesh = Mesh(geometry, cells)
         self.unknowns = Unknowns(self.mesh, model)
         self.ice = self.symbols()
         self.flux = FaceFlux(self.unknowns, self.ice, model)
         self.border = self.fssa_border()
         equations = Equations(self.weak_form, self.ice, self.unknowns, model, self.border)
-        LU = SheetLU if isinstance(geometry, Sheet) else FlowlineLU
-        self.solver = Solver(equations, LU(equations))
+        if isinstance(geometry, Sheet):
+            self.solver = Solver(equations, SheetSolver(equations, geometry))
+        else:
+            self.solver = Solver(equations, FlowlineLU(equations))
+
+    def _cells_under(self, surface: Floats, meshed: Mask) -> Mask:
+        """A user's law may hold on to parts of the mesh, which then must stay as it is."""
+        if isinstance(self.geometry, Sheet) and not self.model.has_own_physics:
+            return cells_to_mesh(self.grid, surface - self.geometry.bed, meshed)
+        return meshed
 
     def symbols(self) -> Ice:
         """The expressions that the weak form is written in."""
@@ -75,6 +91,7 @@ class Stokes(Momentum):
         self.solver.forget()
 
     def _set_coefficients(self, surface: Floats, load: SurfaceLoad) -> None:
+        self.solver.equations.is_tight = self.is_tight
         self.ice.dt.value = load.dt
         self.mesh.spread(load.mass_balance, self.ice.mass_balance)
         if self.border:

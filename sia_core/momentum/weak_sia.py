@@ -108,7 +108,8 @@ class SplitWeakSIA(Momentum):
         self._nodes = column, level = mesh.nodes(mesh.p1, 1)
         self._dofs = np.empty((line.ny + 1, line.nx + 1), dtype=int)
         self._dofs[level, column] = np.arange(column.size)
-        free = free_values(mesh, model, degree=1)
+        across, up = free_values(mesh, model, degree=1)
+        free = across[:, None] & up
         self._u, self._u_rows = self._unknowns(free[..., 0])
         self._above_bed, self._above_bed_rows = self._unknowns(free[..., 1])
         self._below_top, self._below_top_rows = self._unknowns(free[..., 2])

@@ -43,6 +43,7 @@ class _Linearisation:
 
     def __init__(self, geometry: Geometry, model: Model, mass_balance: MassBalance = None) -> None:
         self.model, self.scheme = model, build_scheme(geometry, model)
+        self.scheme.momentum.is_tight = True  # the response to a nudge is faint
         self._forcing = Forcing(geometry, model, mass_balance)
         self._start = self.scheme.ready_to_step(self._forcing.initial_state())
         self.surface = self._start.surface

@@ -109,6 +109,13 @@ class Ranks:
         self.comm.Bcast(total)
         return total
 
+    def dot(self, left: Floats, right: Floats) -> Any:
+        """The product of vectors or matrices of which each rank holds its own part."""
+        return self.sum(np.asarray(left @ right))[()]
+
+    def norm(self, vector: Floats) -> float:
+        return float(np.sqrt(self.dot(vector, vector)))
+
     def share(self, count: int) -> slice:
         """This rank's part of so many items."""
         return slice(count * self.rank // self.size, count * (self.rank + 1) // self.size)

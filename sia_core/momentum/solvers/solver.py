@@ -13,6 +13,7 @@ import numpy as np
 from ...errors import SolveError
 from ...geometry.grid import Operator
 from ...support import Floats, Mask
+from ...support.mpi import ALONE, Ranks
 from ..assembly import Equations
 
 TOLERANCE = 1e-7  # of the last correction, relative to the velocity
@@ -26,7 +27,7 @@ _MOST_THICKENING = 10.0
 
 
 class LinearSolver(Protocol):
-    """What the `Solver` needs of a method for linear systems. `direct.py` has MUMPS."""
+    """What the `Solver` needs of a method for linear systems. MUMPS and GMRES are two."""
 
     cost: int  # of `renew`, in units of one iteration with the function that it returns
 
@@ -41,13 +42,13 @@ class Solver:
     """
 
     def __init__(self, equations: Equations, linear: LinearSolver) -> None:
-        self.equations, self._linear = equations, linear
+        self.equations, self.linear, self._ranks = equations, linear, equations.mesh.ranks
         self.forget()
 
     def forget(self) -> None:
         """Drop the factors and solutions of earlier solves."""
         unknowns = self.equations.unknowns
-        self._stale = StaleFactors(unknowns.velocities, self._linear.cost)
+        self._stale = StaleFactors(unknowns.velocities, self._ranks)
         self._factorised_thickness = self.equations.mesh.thickness
         self._predictor = Predictor(unknowns.size)
 
@@ -92,7 +93,7 @@ class Solver:
             correction = self._correction(z, weight)
             if stale.is_small(correction, z):
                 return z + correction
-            z, length = line_search(residual, z, correction, stale.velocities)
+            z, length = line_search(residual, z, correction, stale.velocities, self._ranks)
             if weight > 0.85:
                 z, converged = stale.iterate(residual, z)
                 if converged:
@@ -104,11 +105,11 @@ class Solver:
         """Factorise the Jacobian at z, and solve for the change of z that removes the residual."""
         residual = self.equations.residual(z)
         self.equations.newton_weight.value = newton_weight
-        inverse = self._linear.renew()
-        self._stale.renew(inverse)
-        self._factorised_thickness = self.equations.mesh.thickness
+        inverse = self.linear.renew()
         correction = -inverse(residual)
-        if not np.isfinite(correction).all():
+        self._stale.renew(inverse, self.linear.cost)
+        self._factorised_thickness = self.equations.mesh.thickness
+        if not np.isfinite(self._ranks.norm(correction)):
             raise SolveError("the velocity is not finite")
         return correction
 
@@ -120,23 +121,24 @@ class StaleFactors:
     it before it factorises again, which would take as long as `cost` iterations.
     """
 
-    def __init__(self, velocities: Mask, cost: int) -> None:
-        self.velocities, self._cost = velocities, cost  # the pressures stay out of the norms
+    def __init__(self, velocities: Mask, ranks: Ranks) -> None:
+        self._ranks = ranks
+        self.velocities = velocities  # the pressures stay out of the norms
         self._inverse: Operator | None = None
-        self._work = self._solves = 0
+        self._cost = self._work = self._solves = 0
         self._failures = self._pause = 0
 
-    def renew(self, inverse: Operator) -> None:
-        self._inverse, self._work, self._solves = inverse, self._cost + 1, 1
+    def renew(self, inverse: Operator, cost: int) -> None:
+        self._inverse, self._cost, self._work, self._solves = inverse, cost, cost + 1, 1
 
     def discard(self) -> None:
         self._inverse = None
 
     def is_small(self, correction: Floats, z: Floats) -> bool:
-        return bool(np.linalg.norm(correction[self.velocities]) <= self._target(z))
+        return self._ranks.norm(correction[self.velocities]) <= self._target(z)
 
     def _target(self, z: Floats) -> float:
-        return TOLERANCE * float(np.linalg.norm(z[self.velocities])) + 1e-12
+        return TOLERANCE * self._ranks.norm(z[self.velocities]) + 1e-12
 
     def attempt(self, residual: Operator, z: Floats) -> tuple[Floats, bool]:
         """`iterate`, unless that has lately cost more than it saved.
@@ -157,18 +159,19 @@ class StaleFactors:
         """The best iterate, and whether it converged before new factors became cheaper."""
         if self._inverse is None:
             return z, False
-        images, corrections, sizes, best = [], [], [], z
+        images, corrections, unmixed, sizes, best = [], [], [], [], z
         while True:
             correction = -self._inverse(residual(z))
-            if not np.isfinite(correction).all():
+            if not np.isfinite(self._ranks.norm(correction)):
                 return best, False
             images.append(z + correction)
             corrections.append(correction[self.velocities])
-            if np.linalg.norm(corrections[-1]) <= min(map(np.linalg.norm, corrections)):
+            unmixed.append(self._ranks.norm(corrections[-1]))
+            if unmixed[-1] <= min(unmixed):
                 best = z
-            z, size = _mix(images, corrections)
+            z, size = _mix(images, corrections, self._ranks)
             # Parallel corrections can be mixed to zero, however far from the solution they are.
-            size = max(size, _MOST_GAIN * float(np.linalg.norm(corrections[-1])))
+            size = max(size, _MOST_GAIN * unmixed[-1])
             sizes.append(size)
             if size <= self._target(z):
                 self._account(len(sizes))
@@ -187,17 +190,18 @@ class StaleFactors:
             self.discard()
 
 
-def _mix(images: list[Floats], corrections: list[Floats]) -> tuple[Floats, float]:
+def _mix(images: list[Floats], corrections: list[Floats], ranks: Ranks) -> tuple[Floats, float]:
     """The combination of the iterates whose combined correction is least, and its size."""
     image, correction = images[-1], corrections[-1]
     if len(images) > 1:
         changes = np.array(corrections[:-1]) - correction
-        scale = np.linalg.norm(changes, axis=1) + 1e-300
+        scale = np.sqrt(ranks.sum((changes * changes).sum(axis=1))) + 1e-300
         changes /= scale[:, None]
-        weights = np.linalg.lstsq(changes @ changes.T, -changes @ correction, rcond=1e-13)[0]
+        products = ranks.dot(changes, changes.T)
+        weights = np.linalg.lstsq(products, -ranks.dot(changes, correction), rcond=1e-13)[0]
         image = image + (weights / scale) @ (np.array(images[:-1]) - image)
         correction = correction + weights @ changes
-    return image, float(np.linalg.norm(correction))
+    return image, ranks.norm(correction)
 
 
 class Predictor:
@@ -234,7 +238,7 @@ class Predictor:
 
 
 def line_search(
-    residual: Operator, z: Floats, correction: Floats, velocities: Mask
+    residual: Operator, z: Floats, correction: Floats, velocities: Mask, ranks: Ranks = ALONE
 ) -> tuple[Floats, float]:
     """Shorten the velocity's correction until it hardly passes the minimum of the flow's energy."""
     direction = 0 * correction
@@ -242,7 +246,7 @@ def line_search(
     start = z + correction - direction
 
     def descent(length: float) -> float:
-        return -float(residual(start + length * direction) @ direction)
+        return -float(ranks.dot(residual(start + length * direction), direction))
 
     initial, length = descent(0.0), 1.0
     while length > 0.01 and descent(length) < -0.3 * abs(initial):

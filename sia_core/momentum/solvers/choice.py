@@ -1,0 +1,93 @@
+"""Which of its two linear solvers a sheet takes, and what happens if the iterative one fails."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cached_property
+
+from ...errors import SolveError
+from ...geometry import Sheet
+from ...geometry.grid import Operator
+from ...support import Floats
+from ..assembly import Equations
+from ..memory import Needs
+from .direct import SheetLU
+from .iterative import ColumnGMRES, NoConvergenceError
+
+DIRECT, ITERATIVE = "direct", "iterative"
+_FEWEST_CELLS = 300  # on which GMRES is the cheaper, if they are far wider than the ice is thick
+
+_insisted: ContextVar[str | None] = ContextVar("insisted", default=None)
+
+
+@contextmanager
+def insisting_on(method: str | None) -> Iterator[None]:
+    """Within this block, sheets start with that method. It serves to compare the two."""
+    token = _insisted.set(method)
+    try:
+        yield
+    finally:
+        _insisted.reset(token)
+
+
+def cheaper_method(sheet: Sheet, cells: int) -> str:
+    """The cost of MUMPS for each cell grows as the root of their number.
+
+    That of GMRES does not. But it takes more iterations where the cells are narrower than the ice
+    is thick, since the columns are then strongly coupled.
+    """
+    H = sheet.thickness[sheet.meshed]
+    typical_thickness = (H**2).sum() / max(H.sum(), 1e-300)
+    iterations = 1 + 2 * typical_thickness / min(sheet.dx, sheet.dy)  # relative to thin ice
+    return ITERATIVE if cells >= _FEWEST_CELLS * iterations**2 else DIRECT
+
+
+class SheetSolver:
+    """The `LinearSolver` of a sheet. It holds either of the two, or both once GMRES has failed.
+
+    MUMPS then takes that matrix and the next, and twice as many after each further failure.
+
+    Attributes:
+        method: DIRECT or ITERATIVE, whichever it tries first.
+        failures: how often GMRES has failed.
+    """
+
+    def __init__(self, equations: Equations, sheet: Sheet) -> None:
+        self._equations = equations
+        self._needs = needs = Needs.of(sheet, equations.model, equations.mesh.cells)
+        self.method = cheaper_method(sheet, int(needs.cells))
+        if needs.without_solver() + needs.direct() > needs.free():
+            self.method = ITERATIVE
+        self.method = _insisted.get() or self.method
+        self.failures = self._left_to_mumps = 0
+        self.cost = (SheetLU if self.method == DIRECT else ColumnGMRES).cost
+
+    @cached_property
+    def gmres(self) -> ColumnGMRES:
+        return ColumnGMRES(self._equations)
+
+    @cached_property
+    def _lu(self) -> SheetLU:
+        return SheetLU(self._equations)
+
+    def renew(self) -> Operator:
+        if self.method == DIRECT or self._left_to_mumps:
+            self._left_to_mumps, self.cost = max(self._left_to_mumps - 1, 0), self._lu.cost
+            self._inverse = self._lu.renew()
+        else:
+            self._inverse, self.cost = self.gmres.renew(), self.gmres.cost
+        return self._solve
+
+    def _solve(self, load: Floats) -> Floats:
+        try:
+            return self._inverse(load)
+        except NoConvergenceError as error:
+            if not self.failures and self._needs.direct() > (free := self._needs.free()):
+                raise SolveError(
+                    f"{error}; the direct solver would need {self._needs.direct() / 1e9:.1f} GB "
+                    f"of memory, and {free / 1e9:.1f} GB is free"
+                ) from error
+        self.failures += 1
+        self._left_to_mumps = 2**self.failures
+        self.renew()
+        return self._inverse(load)
