@@ -146,7 +146,7 @@ def test_a_singular_matrix_does_not_spoil_the_next_factorisation(symmetric):
         for index, value in enumerate(diagonal):
             matrix[index, index] = value
         matrix.assemble()
-        mumps.factorise(is_finite=True)
+        mumps.factorise()
 
     with pytest.raises(sia.SolveError, match="could not factorise"):
         factorise([1.0, 0.0, 4.0])
@@ -157,7 +157,7 @@ def test_a_singular_matrix_does_not_spoil_the_next_factorisation(symmetric):
 class SuperLU:
     """A second kind of linear solver, which has only what `LinearSolver` asks for."""
 
-    cost, renewals = 6, 0
+    cost, keeps_cells, renewals = 6, False, 0
 
     def __init__(self, equations):
         self.jacobian, self.expand = Assembled(equations.jacobian_form), equations.unknowns.expand

@@ -147,7 +147,7 @@ model = sia.Model("W-SIAStokes-FSSA", scheme="conservative")
 sia.velocity(sheet_cases.dome(4, 1), model)  # so that the libraries are loaded
 sheet = sheet_cases.dome(24, 2)
 sim = sia.Simulation(sheet, model)
-limit = psutil.Process().memory_info().vms + 150 * 2**20
+limit = psutil.Process().memory_info().vms + 60 * 2**20
 resource.setrlimit(resource.RLIMIT_AS, (limit, limit))
 with pytest.raises(MemoryError, match="out of memory") as caught:
     sim.step(10)

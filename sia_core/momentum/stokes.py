@@ -28,8 +28,7 @@ class Stokes(Momentum):
     @reporting_memory()
     def solve(self, surface: Floats, load: SurfaceLoad) -> Flow:
         """Stretch the mesh to the surface, solve `weak_form`, and return the surface velocity."""
-        if (cells := self._cells_under(surface, self.mesh.cells)) is not self.mesh.cells:
-            self._build(cells)
+        self._reach_the_ice(surface, load)
         self.mesh.follow(surface, self.viscosity_slope(surface))
         self._set_coefficients(surface, load)
         self.solver.solve(surface, load.dt)
@@ -53,7 +52,12 @@ class Stokes(Momentum):
     @reporting_memory()
     def __init__(self, geometry: Geometry, model: Model) -> None:
         super().__init__(geometry, model)
-        self._build(self._cells_under(geometry.surface, self.grid.cells))
+        # A user's law may hold on to parts of the mesh, which then must stay as it is.
+        self._skips_bare_ground = isinstance(geometry, Sheet) and not model.has_own_physics
+        cells = self.grid.cells
+        if self._skips_bare_ground:
+            cells = cells_to_mesh(self.grid, geometry.thickness.clip(model.min_thickness), cells)
+        self._build(cells)
 
     def _build(self, cells: Mask) -> None:
         geometry, model = self.geometry, self.model
@@ -68,11 +72,13 @@ class Stokes(Momentum):
         else:
             self.solver = Solver(equations, FlowlineLU(equations))
 
-    def _cells_under(self, surface: Floats, meshed: Mask) -> Mask:
-        """A user's law may hold on to parts of the mesh, which then must stay as it is."""
-        if isinstance(self.geometry, Sheet) and not self.model.has_own_physics:
-            return cells_to_mesh(self.grid, surface - self.geometry.bed, meshed)
-        return meshed
+    def _reach_the_ice(self, surface: Floats, load: SurfaceLoad) -> None:
+        """Mesh a sheet again, if its ice and the coming step's snow lie on quite other cells."""
+        if self._skips_bare_ground:
+            snow = load.dt * load.mass_balance.clip(min=0)
+            cells = cells_to_mesh(self.grid, surface + snow - self.geometry.bed, self.mesh.cells)
+            if cells is not self.mesh.cells:
+                self._build(cells)
 
     def symbols(self) -> Ice:
         """The expressions that the weak form is written in."""

@@ -15,7 +15,7 @@ from .direct import SheetLU
 from .iterative import ColumnGMRES, NoConvergenceError
 
 DIRECT, ITERATIVE = "direct", "iterative"
-_FEWEST_CELLS = 300  # on which GMRES is the cheaper, if they are far wider than the ice is thick
+_FEWEST_CELLS = 400  # on which GMRES is the cheaper, if they are far wider than the ice is thick
 
 _insisted: ContextVar[str | None] = ContextVar("insisted", default=None)
 
@@ -60,7 +60,7 @@ class SheetSolver:
             self.method = ITERATIVE
         self.method = _insisted.get() or self.method
         self.failures = self._left_to_mumps = 0
-        self.cost = (SheetLU if self.method == DIRECT else ColumnGMRES).cost
+        self.cost, self.keeps_cells = 0, False  # as of the solver that has the last matrix
 
     @cached_property
     def gmres(self) -> ColumnGMRES:
@@ -71,11 +71,9 @@ class SheetSolver:
         return SheetLU(self._equations)
 
     def renew(self) -> Operator:
-        if self.method == DIRECT or self._left_to_mumps:
-            self._left_to_mumps, self.cost = max(self._left_to_mumps - 1, 0), self._lu.cost
-            self._inverse = self._lu.renew()
-        else:
-            self._inverse, self.cost = self.gmres.renew(), self.gmres.cost
+        solver = self._lu if self.method == DIRECT or self._left_to_mumps else self.gmres
+        self._left_to_mumps = max(self._left_to_mumps - 1, 0)
+        self._inverse, self.cost, self.keeps_cells = solver.renew(), solver.cost, solver.keeps_cells
         return self._solve
 
     def _solve(self, load: Floats) -> Floats:

@@ -67,7 +67,7 @@ class FlowlineLU:
     P is the matrix `expand`, each of whose rows has at most one entry on a flowline.
     """
 
-    cost = 6
+    cost, keeps_cells = 6, False
 
     def __init__(self, equations: Equations) -> None:
         self._jacobian, self._border = Assembled(equations.jacobian_form), equations.border
@@ -93,7 +93,7 @@ class FlowlineLU:
 class SheetLU:
     """The direct `LinearSolver` of a sheet. It holds the matrix in one piece, and its factors."""
 
-    cost = 30  # measured on Greenland
+    cost, keeps_cells = 30, False
 
     def __init__(self, equations: Equations) -> None:
         self._matrix = SheetMatrix(equations, by_columns=False)

@@ -41,7 +41,7 @@ class ColumnGMRES:
         iterations, preconditioners: how many of each it has used.
     """
 
-    cost = 4
+    cost, keeps_cells = 4, True
 
     def __init__(self, equations: Equations) -> None:
         self._equations, self._matrix = equations, SheetMatrix(equations, by_columns=True)

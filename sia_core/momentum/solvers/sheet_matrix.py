@@ -83,6 +83,8 @@ class SheetMatrix:
         else:
             self.parts = [Part(equations, across, up, with_border=True)]
         self.blocks = self._empty_blocks()
+        for matrix, _, _ in self._each_block():  # or a rank with no rows would act otherwise
+            matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, True)
 
         offsets = np.cumsum([0, *(part.size for part in self.parts)])
         self._row_of_unknown = np.empty(flow.size, dtype=int)

@@ -30,6 +30,7 @@ class LinearSolver(Protocol):
     """What the `Solver` needs of a method for linear systems. MUMPS and GMRES are two."""
 
     cost: int  # of `renew`, in units of one iteration with the function that it returns
+    keeps_cells: bool  # whether `renew` costs next to nothing while the surface stays the same
 
     def renew(self) -> Operator:
         """Assemble the Jacobian as it is now, and return the function that solves with it."""
@@ -69,6 +70,9 @@ class Solver:
 
     def _solve_linear(self, guess: Floats) -> Floats:
         """Iterate with an earlier step's factors if that is cheap, and otherwise factorise."""
+        thickness = self.equations.mesh.thickness
+        if self.linear.keeps_cells and np.array_equal(thickness, self._factorised_thickness):
+            return guess + self._correction(guess)
         z, converged = self._stale.attempt(self.equations.residual, guess)
         return z if converged else z + self._correction(z)
 

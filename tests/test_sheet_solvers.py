@@ -1,0 +1,192 @@
+"""The two linear solvers of a sheet, the choice between them, and the mesh on bare ground."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import ufl
+
+import sia_core as sia
+from sia_core.companion.studies import sheet_cases
+from sia_core.momentum import bare_ground, build_momentum
+from sia_core.momentum.assembly import Assembled
+from sia_core.momentum.memory import Needs
+from sia_core.momentum.solvers import choice, iterative
+from sia_core.momentum.solvers.cell_matrices import CellMatrices
+from sia_core.momentum.solvers.choice import DIRECT, ITERATIVE, insisting_on
+from sia_core.support import machine
+
+FSSA = "W-SIAStokes-FSSA"
+KEPT = sia.Model(FSSA, scheme="conservative")
+
+
+def hilly_dome(n=8, nz=2):
+    dome = sheet_cases.dome(n, nz)
+    bed = 300 * np.sin(dome.x / 2e5) * np.cos(dome.y[:, None] / 3e5)
+    return sia.Sheet(dome.x, dome.y, bed, bed + dome.thickness, nz)
+
+
+def stepped(method, sheet, model, dt, steps=3, mass_balance=None):
+    with insisting_on(method):
+        sim = sia.Simulation(sheet, model, mass_balance, check=False)
+        for _ in range(steps):
+            sim.step(dt)
+    return sim
+
+
+def linear(sim):
+    return sim.scheme.momentum.solver.linear
+
+
+def assert_same_run(one, other):
+    """To a small multiple of the solver's tolerance of 1e-7."""
+    change = abs(other.surface - other.start.surface).max()
+    assert abs(one.surface - other.surface).max() < 1e-5 * change
+    assert np.linalg.norm(one.state.u - other.state.u) < 1e-6 * np.linalg.norm(other.state.u)
+
+
+CASES = {
+    "the paper's scheme": (hilly_dome(), FSSA, 20),
+    "conservative": (hilly_dome(), replace(KEPT, order=2), 20),
+    "sliding": (hilly_dome(), replace(KEPT, friction=0.02), 20),
+    "Newton, in narrow periodic cells": (sheet_cases.ismip_hom_a(5, 6, 2), "W-Stokes", 0.2),
+    "Newton, sliding": (*sheet_cases.ismip_hom_c(20, 6, 2), 1),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_gmres_gives_what_mumps_does(case):
+    by_gmres, by_mumps = (stepped(method, *CASES[case]) for method in (ITERATIVE, DIRECT))
+    assert linear(by_gmres).gmres.iterations > 0 == linear(by_gmres).failures
+    assert_same_run(by_gmres, by_mumps)
+
+
+def test_the_iterations_do_not_grow_with_the_mesh():
+    def iterations(n):
+        with insisting_on(ITERATIVE):
+            momentum = build_momentum(sheet := hilly_dome(n), sia.Model(FSSA))
+        momentum.solve_unloaded(sia.Model(FSSA).floor(sheet).clip(sheet.surface))
+        return momentum.solver.linear.gmres.iterations
+
+    assert iterations(24) <= 1.3 * iterations(6) < 40
+
+
+def test_one_preconditioner_serves_many_steps():
+    assert linear(stepped(ITERATIVE, hilly_dome(), FSSA, 2, steps=20)).gmres.preconditioners <= 4
+
+
+@pytest.mark.parametrize(
+    ("sheet", "model"),
+    [
+        (sheet_cases.slab_patch(6, 4e3, 2), FSSA),
+        (hilly_dome(6, 1), replace(KEPT, label="W-SIAStokes")),
+    ],
+    ids=["Fourier", "Arnoldi"],
+)
+def test_the_spectral_limit_is_the_same_with_both(sheet, model, monkeypatch):
+    with insisting_on(DIRECT):
+        expected = sia.largest_step(sheet, model)
+    monkeypatch.setattr(choice, "SheetLU", None)
+    with insisting_on(ITERATIVE):
+        found = sia.largest_step(sheet, model)
+    assert expected.status == "bounded"
+    assert found.dt == pytest.approx(expected.dt, rel=1e-3)
+
+
+def test_the_cheaper_solver_is_taken_if_it_fits(monkeypatch):
+    def method(sheet):
+        return linear(sia.Simulation(sheet, FSSA, check=False)).method
+
+    narrow = sheet_cases.slab_patch(28, 500.0, 1)
+    assert [method(one) for one in (hilly_dome(8, 1), narrow)] == [DIRECT] * 2
+    assert method(hilly_dome(28, 1)) == ITERATIVE
+    needs = Needs.of(narrow, sia.Model(FSSA), narrow.cells)
+    room = needs.without_solver() + (needs.iterative() + needs.direct()) / 2
+    monkeypatch.setattr(machine, "available_memory", lambda: room)
+    assert method(narrow) == ITERATIVE
+
+
+@pytest.mark.parametrize("case", ["conservative", "Newton, in narrow periodic cells"])
+def test_mumps_takes_over_when_gmres_fails(case, monkeypatch):
+    monkeypatch.setattr(iterative, "MOST_ITERATIONS", 2)
+    rescued = stepped(ITERATIVE, *CASES[case])
+    assert linear(rescued).failures > 0
+    assert_same_run(rescued, stepped(DIRECT, *CASES[case]))
+
+
+def test_a_failure_is_told_if_mumps_does_not_fit(monkeypatch):
+    with insisting_on(ITERATIVE):
+        sim = sia.Simulation(hilly_dome(), FSSA, check=False)
+    monkeypatch.setattr(iterative, "MOST_ITERATIONS", 2)
+    monkeypatch.setattr(machine, "available_memory", lambda: 1e5)
+    with pytest.raises(sia.SolveError, match=r"not converge in 2 iterations; the direct .* GB"):
+        sim.step(10)
+    assert sim.time == 0
+
+
+@pytest.mark.parametrize("method", [DIRECT, ITERATIVE])
+def test_a_surface_that_is_not_finite_fails_and_spoils_nothing(method):
+    sim, expected = (stepped(method, hilly_dome(), FSSA, 20, steps) for steps in (1, 2))
+    broken = sim.surface
+    broken[4, 4] = np.nan
+    with pytest.raises(sia.SolveError, match="not finite"):
+        sim.scheme.momentum.solve_unloaded(broken)
+    sim.step(20)
+    assert_same_run(sim, expected)
+
+
+def test_greenland_at_8_km_is_admitted_in_14_gb(monkeypatch):
+    monkeypatch.setattr(machine, "available_memory", lambda: 14e9)
+    needs = Needs(points=211 * 361, cells=32_000, layers=2)
+    needs.require(8e3)
+    assert needs.direct() > 14e9
+    with pytest.raises(sia.InputError, match="It would fit with spacing="):
+        replace(needs, layers=3).require(8e3)
+
+
+def stiffening(ice, v):
+    """It has a rule of quadrature of its own, and so goes to DOLFINx's kernel."""
+    return ufl.inner(ice.u, v) * ice.dx(degree=1) + ice.u[0] * v[2] * ice.ds_bed
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("options", [{}, {"friction": 0.02, "extra_term": stiffening}])
+def test_the_cells_matrices_add_up_to_that_of_dolfinx(options):
+    sim = stepped(DIRECT, hilly_dome(4), sia.Model("W-Stokes-FSSA", **options), 20, steps=1)
+    equations = sim.scheme.momentum.solver.equations
+    expected = Assembled(equations.jacobian_form)().toarray()
+    found = np.zeros_like(expected)
+    for some in CellMatrices(equations.jacobian_form, equations.mesh):
+        for dofs, matrix in zip(*some, strict=True):
+            found[np.ix_(dofs, dofs)] += matrix
+    scale = np.sqrt(abs(expected).max(axis=1))
+    assert abs((found - expected) / np.outer(scale, scale)).max() < 1e-11
+
+
+def cap_on_a_plain(periodic=False):
+    """If the plain is periodic, the cap lies across its seam."""
+    x = 10e3 * np.arange(21)
+    r = np.hypot(x - 100e3, (x[:, None] + 100e3 * periodic) % 200e3 - 100e3)
+    bed = 50 * np.sin(2 * np.pi * x / x[-1]) + 0 * r
+    ice = 900 * np.sqrt((1 - (r / 22e3) ** 2).clip(0))
+    return sia.Sheet(x, x, bed, bed + ice, 1, periodic, extent=True)
+
+
+def snow_far_away(x, y, h, t):
+    return 2.0 * (np.hypot(x - 30e3, y - 170e3) < 15e3) * (t > 100)
+
+
+@pytest.mark.parametrize(("periodic", "friction"), [(False, None), (True, 0.02)])
+def test_bare_ground_is_left_out_and_changes_nothing(periodic, friction, monkeypatch):
+    sheet, model = cap_on_a_plain(periodic), replace(KEPT, friction=friction)
+    whole = stepped(None, sheet, model, 50, 4, snow_far_away)
+    assert whole.scheme.momentum.mesh.cells.all()
+    monkeypatch.setattr(bare_ground, "_LEAST_SAVING", 10)
+    sim = stepped(None, sheet, model, 50, 1, snow_far_away)
+    first_mesh = sim.scheme.momentum.mesh.cells
+    for _ in range(3):
+        sim.step(50)
+    assert first_mesh.sum() < 0.4 * sheet.cells.sum()
+    assert not first_mesh[16, 3]
+    assert sim.scheme.momentum.mesh.cells[16, 3]  # under the new ice
+    assert_same_run(sim, whole)
