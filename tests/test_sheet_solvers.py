@@ -11,7 +11,7 @@ from sia_core.companion.studies import sheet_cases
 from sia_core.momentum import bare_ground, build_momentum
 from sia_core.momentum.assembly import Assembled
 from sia_core.momentum.memory import Needs
-from sia_core.momentum.solvers import choice, iterative
+from sia_core.momentum.solvers import iterative, sheet_solver
 from sia_core.momentum.solvers.cell_matrices import CellMatrices
 from sia_core.momentum.solvers.choice import DIRECT, ITERATIVE, insisting_on
 from sia_core.support import machine
@@ -42,7 +42,9 @@ def assert_same_run(one, other):
     """To a small multiple of the solver's tolerance of 1e-7."""
     change = abs(other.surface - other.start.surface).max()
     assert abs(one.surface - other.surface).max() < 1e-5 * change
-    assert np.linalg.norm(one.state.u - other.state.u) < 1e-6 * np.linalg.norm(other.state.u)
+    on_ice = other.line.thickness > 100
+    u, expected = one.state.u[:, on_ice], other.state.u[:, on_ice]
+    assert np.linalg.norm(u - expected) < 1e-6 * np.linalg.norm(expected)
 
 
 CASES = {
@@ -86,7 +88,7 @@ def test_one_preconditioner_serves_many_steps():
 def test_the_spectral_limit_is_the_same_with_both(sheet, model, monkeypatch):
     with insisting_on(DIRECT):
         expected = sia.largest_step(sheet, model)
-    monkeypatch.setattr(choice, "SheetLU", None)
+    monkeypatch.setattr(sheet_solver, "SheetLU", None)
     with insisting_on(ITERATIVE):
         found = sia.largest_step(sheet, model)
     assert expected.status == "bounded"

@@ -28,6 +28,7 @@ TINY = {
     "patch_cells": 4,
     "cost_cells": [4, 6],
     "benchmark_spacing": 300e3,
+    "century_spacings": [300e3, 200e3],
     "greenland_spacing": 200e3,
     "source": "synthetic",
 }

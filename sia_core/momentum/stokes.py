@@ -16,8 +16,8 @@ from .base import Fields, Flow, Momentum, SurfaceLoad
 from .border import Border, FluxBorder
 from .flux import FaceFlux
 from .mesh import Mesh
-from .solvers.choice import SheetSolver
 from .solvers.direct import FlowlineLU
+from .solvers.sheet_solver import SheetSolver
 from .solvers.solver import Solver
 from .unknowns import Unknowns
 

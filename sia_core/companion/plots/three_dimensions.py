@@ -13,9 +13,10 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from ...io.vtk import to_pyvista
+from ...momentum.solvers.choice import DIRECT, ITERATIVE
 from ..results.tables import FINISHED
 from ..studies.sheet_benchmarks import Check
-from ..studies.three_dimensions import FITTED_MESHES
+from ..studies.three_dimensions import cost_curves
 from . import labels, style
 from .fields import can_render
 from .scaling import draw_limit_curve
@@ -68,22 +69,29 @@ def limits(table: pd.DataFrame) -> Figure:
 
 
 def costs(table: pd.DataFrame, exponents: pd.DataFrame) -> Figure:
-    figure, ((axes,),) = style.panels("The cost of a simulated century", 1, 1, (7.0, 3.8))
-    for model, power in zip(exponents.model, exponents.papers_cost, strict=True):
-        rows = table[table.model == model].sort_values("nodes")
+    """A panel for each case. The `exponents` are those of `cost_exponents`, in their order."""
+    cases = list(table.case.unique())
+    figure, (panels,) = style.panels("The cost of a simulated century", 1, len(cases), (4.6, 3.8))
+    for (name, rows), power in zip(cost_curves(table), exponents.papers_cost, strict=True):
+        axes, model, solver = panels[cases.index(name["case"])], name["model"], name.get("solver")
+        look = style.look(model) | ({"ls": "--", "mfc": "white"} if solver == ITERATIVE else {})
+        label = f"{model}, {solver}" if solver in (DIRECT, ITERATIVE) else model
         done, last = rows.status == FINISHED, rows.iloc[-1]
-        axes.loglog(rows.nodes, rows.runtime_s.where(done), label=model, **style.look(model))
+        axes.loglog(rows.nodes, rows.runtime_s.where(done), label=label, **look)
         if not done.all():
             axes.plot(rows.nodes[~done], rows.runtime_s[~done], "x", color=style.colour(model))
-            style.mark(axes, "blew up", "x")
-        fitted = rows.nodes.iloc[-FITTED_MESHES:]
+            style.mark(axes, "failed", "x")
+        fitted = rows.nodes.tail(2)
         paper = last.runtime_s * (fitted / last.nodes) ** power
-        label = f"the paper's exponent, {power:g}"
-        axes.plot(fitted, paper, ":", color=style.colour(model), label=label)
-    axes.set(xlabel="number of nodes on the map", ylabel="processor time (s)")
-    style.plain_log_ticks(axes.xaxis)
-    style.legend(figure, 3)
-    return labels.add_caption(figure, "Each dotted line is drawn through the finest mesh's time.")
+        axes.plot(fitted, paper, ":", color=style.colour(model))
+    for axes, (case, rows) in zip(panels, table.groupby("case", sort=False), strict=True):
+        title = f"{case}, Δx = {rows.dx_m.max() / 1e3:g} to {rows.dx_m.min() / 1e3:g} km"
+        axes.set(title=title, xlabel="number of nodes on the map")
+        style.plain_log_ticks(axes.xaxis)
+    panels[0].set_ylabel("processor time (s)")
+    style.legend(figure, 4)
+    caption = "Each dotted line has the paper's exponent, and goes through the finest mesh's time."
+    return labels.add_caption(figure, caption)
 
 
 def benchmarks(runs: Sequence[Check]) -> Figure:

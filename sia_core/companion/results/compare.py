@@ -25,6 +25,7 @@ TOLERANCES = {
     "interior_roughness_m": (0.05, 1e-4),
     "roughness_m": (0.05, 1e-4),
     "asymmetry_m": (0.0, 1e-3),
+    "solver_gap_m": (0.0, 1e-2),
     "growth": (1.0, 1.0),
     "oscillation": (1.0, 0.1),
 }

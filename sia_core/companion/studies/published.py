@@ -72,6 +72,7 @@ COST_GAMMAS = {
     **{"W-Stokes": 1, "W-Stokes-FSSA": 1, "W-SIAStokes": 1, "W-SIAStokes-FSSA": 1},
     **{"W-SIA": 2, "W-SIA-FSSA": 1, "SIA": 2},
 }
+MULTIGRID_ALPHA = 0.05  # in its cost model, for a solver of nearly linear cost
 
 
 def stated_limit(case: str, model: str, nx: int) -> float | None:

@@ -2,20 +2,22 @@
 
 import time
 from dataclasses import dataclass, replace
+from math import ceil, inf
 from typing import Any
 
 import numpy as np
 
 from ...errors import RunError
-from ...geometry import Flowline, Geometry
+from ...geometry import Flowline, Geometry, grid_of
 from ...model import Model
+from ...momentum.solvers.choice import insisting_on
 from ...runs.steps import AutomaticSteps, FixedSteps
 from ...simulation import Simulation, velocity
 from ...stability.energy import EnergyTest
 from ...support import Floats
 from ...surface import build_scheme
 from ...surface.mass_balance import Forcing, MassBalance
-from ..results.tables import BLEW_UP, FINISHED, GAINED_ENERGY
+from ..results.tables import BLEW_UP, FINISHED, GAINED_ENERGY, INACCURATE
 
 MOST_HALVINGS = 5
 
@@ -95,6 +97,38 @@ def timed_run(
         **state.budget._asdict(),
         "residual": grid.integral(state.surface - kept[0].surface) - sum(state.budget),
     }
+
+
+def run_by(solver: str | None, geometry: Geometry, model: Model, **options: Any) -> dict[str, Any]:
+    """A `timed_run` in which a sheet takes this linear solver, whichever is the cheaper."""
+    with insisting_on(solver):
+        return timed_run(geometry, model, **options)
+
+
+def accurate_run(
+    solver: str, geometry: Geometry, model: Model, end: float, error: float, fewest: int
+) -> dict[str, Any]:
+    """A run of the first order with about the fewest steps that keep its RMS `error` in time.
+
+    It takes at least the `fewest`. The error is proportional to the step, so two runs tell it.
+    """
+
+    def run(steps: int) -> dict[str, Any]:
+        return run_by(solver, geometry, model, end=end, dt=end / steps)
+
+    coarse, steps = run(fewest), 2 * fewest
+    for _ in range(MOST_HALVINGS):
+        fine, error_per_dt = run(steps), inf
+        if coarse["status"] == fine["status"] == FINISHED:
+            gap = np.subtract(coarse["surfaces"][-1], fine["surfaces"][-1])
+            error_per_dt = grid_of(geometry).rms(gap) / (coarse["dt"] - fine["dt"])
+        for result in (coarse, fine):
+            result["error"] = error_per_dt * result["dt"]
+            if result["error"] <= error:
+                return result
+        # Aim a little beyond the need, and far enough from this run for the gap to tell.
+        coarse, steps = fine, ceil(steps * np.clip(1.1 * fine["error"] / error, 1.3, 4))
+    return coarse | {"status": INACCURATE}
 
 
 def passing_run(

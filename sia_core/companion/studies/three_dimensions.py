@@ -4,21 +4,23 @@ import json
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
+from math import ceil
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...geometry import Sheet
+from ...geometry import Sheet, grid_of
 from ...model import Model
+from ...momentum.solvers.choice import DIRECT, ITERATIVE
 from ...momentum.validity import speed_error
 from ...simulation import velocity
 from ...stability.step_limit import scaling_exponent
 from . import exact, published, sheet_cases, theory
 from .experiments import Experiments, Setup, setups
 from .plans import Models
-from .runs import timed_run
+from .runs import accurate_run, run_by, timed_run
 
 KEYS = ["case", "model", "nx", "nz", "dx_m"]
 INNER_SHARE = 0.8  # of a dome's radius, within which it is compared
@@ -94,35 +96,91 @@ def limits(study: Experiments, patches: Sequence[Sheet], models: Models) -> pd.D
 
 
 def costs(
-    study: Experiments, slabs: Sequence[Sheet], models: Models, years: float = 100.0
+    study: Experiments,
+    slabs: Sequence[Sheet],
+    models: Models,
+    years: float = 100.0,
+    solver: str | None = None,
 ) -> pd.DataFrame:
-    """The processor time of a run at 0.9 of each model's spectral limit."""
-    models = list(models)
+    """The processor time of a run at 0.9 of each model's spectral limit, with this `solver`."""
     runs = study.stable_runs(setups("slab", slabs, models), years)
-    tasks = [run.setup.task(timed_run, years / (run.dt or 1), end=years, dt=run.dt) for run in runs]
-    results = study.compute(tasks, "centuries")
+    tasks = [
+        run.setup.task(run_by, years / (run.dt or 1), solver=solver, end=years, dt=run.dt)
+        for run in runs
+    ]
     return pd.DataFrame(
-        mesh_columns("slab", sheet, run.setup.model.label)
-        | {"nodes": sheet.nx * sheet.ny, "dt_yr": run.dt, "status": result["status"]}
-        | {"steps": result["steps"], "runtime_s": result["runtime"]}
-        | {"relief_m": np.ptp(result["surfaces"][-1])}
-        for (sheet, _), run, result in zip(product(slabs, models), runs, results, strict=True)
+        _cost_row(run.setup, solver, result) | {"relief_m": np.ptp(result["surfaces"][-1])}
+        for run, result in zip(runs, study.compute(tasks, "centuries"), strict=True)
     )
+
+
+def costs_at_equal_error(
+    study: Experiments, sheets: Sequence[Sheet], model: Model, error: float, years: float = 100.0
+) -> pd.DataFrame:
+    """The same on Greenland, for SIA and for a `model` with FSSA, which takes both solvers.
+
+    Each has steps that keep its error in time within `error` metres RMS. SIA's are stable too.
+    """
+    shallow = study.stable_runs(setups("Greenland", sheets, [replace(model, label="SIA")]), years)
+    cases = [*(run.setup for run in shallow), *(full := setups("Greenland", sheets, [model]))]
+    fewest = [*(ceil(years / (run.dt or years)) for run in shallow), *[2] * len(full)]
+    tasks = [
+        case.task(accurate_run, 10 * steps, solver=ITERATIVE, end=years, error=error, fewest=steps)
+        for case, steps in zip(cases, fewest, strict=True)
+    ]
+    found = study.compute(tasks, "accurate centuries")
+    iterated = found[len(shallow) :]
+    tasks = [
+        case.task(run_by, result["steps"], solver=DIRECT, end=years, dt=result["dt"])
+        for case, result in zip(full, iterated, strict=True)
+    ]
+    repeated = study.compute(tasks, "the same by MUMPS")
+    rows = [
+        _cost_row(case, ITERATIVE, result) | {"error_m": result["error"]}
+        for case, result in zip(cases, found, strict=True)
+    ]
+    for case, first, second in zip(full, iterated, repeated, strict=True):
+        gap = abs(np.subtract(first["surfaces"][-1], second["surfaces"][-1])).max()
+        rows.append(_cost_row(case, DIRECT, second) | {"solver_gap_m": gap})
+    return pd.DataFrame(rows)
+
+
+def _cost_row(setup: Setup, solver: str | None, result: dict[str, Any]) -> dict[str, Any]:
+    sheet = setup.line
+    assert isinstance(sheet, Sheet)
+    return mesh_columns(setup.case, sheet, setup.model.label) | {
+        "solver": "none" if setup.model.family == "SIA" else solver or "the cheaper",
+        "nodes": grid_of(sheet).distinct.size,
+        "dt_yr": result["dt"],
+        "status": result["status"],
+        "steps": result["steps"],
+        "runtime_s": result["runtime"],
+    }
+
+
+def cost_curves(table: pd.DataFrame) -> list[tuple[dict[str, Any], pd.DataFrame]]:
+    """The name and the rows of each case, model and solver, from the coarsest mesh on."""
+    keys = [key for key in ("case", "model", "solver") if key in table]
+    curves = table.groupby(keys, sort=False)
+    return [
+        (dict(zip(keys, name, strict=True)), rows.sort_values("nodes")) for name, rows in curves
+    ]
 
 
 def cost_exponents(table: pd.DataFrame) -> pd.DataFrame:
     """The exponents of the paper's cost model, measured on the finest meshes and quoted."""
     rows = []
-    for model, own in table.groupby("model", sort=False):
-        fine, gamma = own.nlargest(FITTED_MESHES, "nodes"), published.COST_GAMMAS[str(model)]
+    for name, own in cost_curves(table):
+        fine, gamma = own.tail(FITTED_MESHES), published.COST_GAMMAS[name["model"]]
+        alpha = published.MULTIGRID_ALPHA if name.get("solver") == ITERATIVE else 1.0
         rows.append(
-            {
-                "model": model,
+            name
+            | {
                 "gamma": scaling_exponent(fine.dx_m, fine.dt_yr),
                 "alpha": scaling_exponent(fine.nodes, fine.runtime_s / fine.steps) - 1,
                 "cost": scaling_exponent(fine.nodes, fine.runtime_s),
                 "papers_gamma": gamma,
-                "papers_cost": theory.cost_exponent(str(model), gamma),
+                "papers_cost": theory.cost_exponent(name["model"], gamma, alpha),
             }
         )
     return pd.DataFrame(rows)

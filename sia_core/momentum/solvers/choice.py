@@ -1,18 +1,12 @@
-"""Which of its two linear solvers a sheet takes, and what happens if the iterative one fails."""
+"""Which of its two linear solvers a sheet takes: MUMPS, which is direct, or GMRES."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cached_property
 
-from ...errors import SolveError
+from ...errors import InputError
 from ...geometry import Sheet
-from ...geometry.grid import Operator
-from ...support import Floats
-from ..assembly import Equations
 from ..memory import Needs
-from .direct import SheetLU
-from .iterative import ColumnGMRES, NoConvergenceError
 
 DIRECT, ITERATIVE = "direct", "iterative"
 _FEWEST_CELLS = 400  # on which GMRES is the cheaper, if they are far wider than the ice is thick
@@ -20,72 +14,28 @@ _FEWEST_CELLS = 400  # on which GMRES is the cheaper, if they are far wider than
 _insisted: ContextVar[str | None] = ContextVar("insisted", default=None)
 
 
+def method_for(sheet: Sheet, needs: Needs) -> str:
+    """The cheaper one, if it fits in memory.
+
+    The cost of MUMPS for each cell grows as the root of their number, and that of GMRES does not.
+    But GMRES takes more iterations where the cells are narrower than the ice is thick, since the
+    columns are then strongly coupled.
+    """
+    H = sheet.thickness[sheet.meshed]
+    typical_thickness = (H**2).sum() / max(H.sum(), 1e-300)  # the mean over the ice's volume
+    iterations = 1 + 2 * typical_thickness / min(sheet.dx, sheet.dy)  # relative to thin ice
+    is_cheaper = needs.cells < _FEWEST_CELLS * iterations**2
+    fits = needs.without_solver() + needs.direct() <= needs.free()
+    return _insisted.get() or (DIRECT if is_cheaper and fits else ITERATIVE)
+
+
 @contextmanager
 def insisting_on(method: str | None) -> Iterator[None]:
-    """Within this block, sheets start with that method. It serves to compare the two."""
+    """Within this block, new solvers take that method. It serves to compare the two."""
+    if method not in (DIRECT, ITERATIVE, None):
+        raise InputError(f"The solver must be {DIRECT!r} or {ITERATIVE!r}, not {method!r}.")
     token = _insisted.set(method)
     try:
         yield
     finally:
         _insisted.reset(token)
-
-
-def cheaper_method(sheet: Sheet, cells: int) -> str:
-    """The cost of MUMPS for each cell grows as the root of their number.
-
-    That of GMRES does not. But it takes more iterations where the cells are narrower than the ice
-    is thick, since the columns are then strongly coupled.
-    """
-    H = sheet.thickness[sheet.meshed]
-    typical_thickness = (H**2).sum() / max(H.sum(), 1e-300)
-    iterations = 1 + 2 * typical_thickness / min(sheet.dx, sheet.dy)  # relative to thin ice
-    return ITERATIVE if cells >= _FEWEST_CELLS * iterations**2 else DIRECT
-
-
-class SheetSolver:
-    """The `LinearSolver` of a sheet. It holds either of the two, or both once GMRES has failed.
-
-    MUMPS then takes that matrix and the next, and twice as many after each further failure.
-
-    Attributes:
-        method: DIRECT or ITERATIVE, whichever it tries first.
-        failures: how often GMRES has failed.
-    """
-
-    def __init__(self, equations: Equations, sheet: Sheet) -> None:
-        self._equations = equations
-        self._needs = needs = Needs.of(sheet, equations.model, equations.mesh.cells)
-        self.method = cheaper_method(sheet, int(needs.cells))
-        if needs.without_solver() + needs.direct() > needs.free():
-            self.method = ITERATIVE
-        self.method = _insisted.get() or self.method
-        self.failures = self._left_to_mumps = 0
-        self.cost, self.keeps_cells = 0, False  # as of the solver that has the last matrix
-
-    @cached_property
-    def gmres(self) -> ColumnGMRES:
-        return ColumnGMRES(self._equations)
-
-    @cached_property
-    def _lu(self) -> SheetLU:
-        return SheetLU(self._equations)
-
-    def renew(self) -> Operator:
-        solver = self._lu if self.method == DIRECT or self._left_to_mumps else self.gmres
-        self._left_to_mumps = max(self._left_to_mumps - 1, 0)
-        self._inverse, self.cost, self.keeps_cells = solver.renew(), solver.cost, solver.keeps_cells
-        return self._solve
-
-    def _solve(self, load: Floats) -> Floats:
-        try:
-            return self._inverse(load)
-        except NoConvergenceError as error:
-            if not self.failures and self._needs.direct() > (free := self._needs.free()):
-                raise SolveError(
-                    f"{error}; the direct solver would need {self._needs.direct() / 1e9:.1f} GB "
-                    f"of memory, and {free / 1e9:.1f} GB is free"
-                ) from error
-        self.failures += 1
-        self._left_to_mumps = 2**self.failures
-        self.renew()
-        return self._inverse(load)
