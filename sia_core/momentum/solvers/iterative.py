@@ -87,7 +87,7 @@ class ColumnGMRES:
         self._gmres = self._gmres or _gmres(self._matrix.blocks, schur)
         self._gmres.pc.setFieldSplitSchurPreType(PETSc.PC.FieldSplitSchurPreType.USER, schur)
         self._gmres.getOperators()[0].assemble()  # so that PETSc sees a change
-        inverse.destroy()
+        inverse.destroy()  # on several ranks, Python would only queue it to be freed
         schur.destroy()
         self.preconditioners += 1
 
@@ -102,7 +102,7 @@ class ColumnGMRES:
         self.iterations += gmres.its
         values = self._matrix.from_rows(solution)
         for vector in (solution, right_side):
-            vector.destroy()  # on several ranks, Python would only queue them to be freed
+            vector.destroy()
         return values
 
 

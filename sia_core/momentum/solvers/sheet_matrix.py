@@ -70,7 +70,6 @@ class SheetMatrix:
         self._unknowns, self._border = flow, _ = equations.unknowns, equations.border
         self._cells = CellMatrices(equations.jacobian_form, equations.mesh)
         self._comm = equations.mesh.ranks.comm or PETSc.COMM_SELF
-        PETSc.garbage_cleanup(self._comm)  # the ranks must free old solvers' matrices together
 
         across, up = flow.numbering.across, flow.numbering.up
         if by_columns:
@@ -135,6 +134,7 @@ class SheetMatrix:
 
         The passes of one conservative step often differ in the border alone, which costs little.
         """
+        PETSc.garbage_cleanup(self._comm)  # several ranks must free what they share together
         if self._cells.have_changed():
             self._of_border = None
             for matrix, _, _ in self._each_block():
