@@ -1,6 +1,7 @@
-"""Time a step of all Greenland: beside the plain baseline, on two ranks, and on each mesh.
+"""Time the steps of sheets with both linear solvers, on two ranks, and beside the plain baseline.
 
-Each measurement runs in a process of its own, so that its peak memory is its own.
+Each measurement runs in a process of its own, so that its peak memory is its own. Name some of the
+`PARTS` on the command line to run only those.
 """
 
 import json
@@ -9,6 +10,7 @@ import shutil
 import subprocess
 import sys
 import time
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -17,36 +19,60 @@ from growth import peak_bytes
 
 import sia_core as sia
 from sia_core.companion.results.manifest import hardware
-from sia_core.companion.studies.sheet_cases import greenland_sheet
+from sia_core.companion.studies import sheet_cases
+from sia_core.io import public_data
 from sia_core.momentum import SurfaceLoad
+from sia_core.momentum.solvers.choice import DIRECT, ITERATIVE, insisting_on
 from sia_core.support.mpi import world
 
-MODEL, DT, STEPS = "W-SIAStokes-FSSA-UV", 10.0, 20
-PLAIN_EVERY = 4  # steps; the baseline's cost is the same in each
-MESHES = [(64, 2), (32, 2), (32, 3), (16, 2)]  # spacing in km, and layers
+PAPERS = "W-SIAStokes-FSSA-UV"
+KEPT = sia.Model("W-SIAStokes-FSSA", theta=2, scheme="conservative", ends="pinned")
+STEPS, FEW_STEPS = 10, 4  # the second where the direct solver factorises in every step
+PLAIN_EVERY = 5  # steps; the baseline's cost is the same in each
 
 
-def measure(km: int, nz: int, against_plain: bool) -> dict[str, Any]:
+def set_up(case: str, size: int) -> tuple[sia.Sheet, sia.Model | str]:
+    """The `size` is a spacing in metres, or a number of cells along each side."""
+    if case == "Greenland":
+        return sheet_cases.greenland_sheet(size, 2), PAPERS
+    if case == "Greenland, conservative":
+        return sheet_cases.main_island(sheet_cases.greenland_sheet(size, 2)), KEPT
+    if case == "Hintereisferner":
+        return sheet_cases.hintereisferner(size), sia.Model("W-Stokes-FSSA", scheme="conservative")
+    if case == "ISMIP-HOM A, 5 km":
+        return sheet_cases.ismip_hom_a(5, size, 2), "W-Stokes-FSSA"
+    return sheet_cases.slab_patch(size, 24e3 / size, 2, bump=1.0), "W-SIAStokes-FSSA"
+
+
+def measure(
+    case: str, size: int, dt: float, steps: int, method: str | None, against_plain: bool
+) -> dict[str, Any]:
     """Wall seconds for the first step and for the mean of those after it, and the peak memory."""
-    sheet = greenland_sheet(1e3 * km, nz)
-    sim, ours, theirs, gap = sia.Simulation(sheet, MODEL), [], [], 0.0
-    load = SurfaceLoad(DT, 0 * sheet.bed)
+    sheet, model = set_up(case, size)
+    with insisting_on(method):
+        sim = sia.Simulation(sheet, model, check=False)
+    load, ours, theirs, gap = SurfaceLoad(dt, 0 * sheet.bed), [], [], 0.0
     if against_plain:
         from baseline import PlainSheet
 
         plain = PlainSheet(sheet, sim.model)
-    for step in range(STEPS + 1):
+    for step in range(steps + 1):
         before, started = sim.surface, time.perf_counter()
-        sim.advance(DT, load.mass_balance, sim.time + DT)
+        sim.advance(dt, load.mass_balance, sim.time + dt)
         ours.append(time.perf_counter() - started)
         if against_plain and step % PLAIN_EVERY == 0:
             started = time.perf_counter()
             flow = plain.solve(before, load)
-            sim.scheme.change_under(flow, before, load.mass_balance, DT)
+            sim.scheme.change_under(flow, before, load.mass_balance, dt)
             theirs.append(time.perf_counter() - started)
             gap = max(gap, float(np.linalg.norm(sim.state.u - flow.u) / np.linalg.norm(flow.u)))
+    momentum = sim.scheme.momentum
+    linear = momentum.solver.linear
     return {
-        "unknowns": sim.scheme.momentum.unknowns.velocities.size,
+        "method": linear.method,
+        "nodes": momentum.grid.distinct.size,
+        "unknowns": int(momentum.unknowns.numbering.bounds[-1]),
+        "iterations": linear.gmres.iterations / (steps + 1) if linear.method == ITERATIVE else 0,
         "first": ours[0],
         "step": np.mean(ours[1:]),
         "plain": np.mean(theirs[1:]) if theirs else None,
@@ -56,45 +82,100 @@ def measure(km: int, nz: int, against_plain: bool) -> dict[str, Any]:
     }
 
 
-def launch(ranks: int, km: int, nz: int, against_plain: bool = False) -> dict[str, Any]:
+@cache
+def launch(ranks: int, *arguments: Any) -> dict[str, Any]:
     mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
     command = [mpiexec, "-n", str(ranks), sys.executable, __file__]
     one_thread = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-    printed = subprocess.check_output(
-        [*command, "measure", json.dumps([km, nz, against_plain])], env=one_thread
-    )
+    printed = subprocess.check_output([*command, "measure", json.dumps(arguments)], env=one_thread)
     return dict(json.loads(printed))
 
 
-def main(meshes: list[tuple[int, int]]) -> None:
-    race = launch(1, 32, 2, against_plain=True)
-    print(
-        f"{hardware()}\n\nAt 32 km a step takes {race['step']:.2f} s, and a plain one "
-        f"{race['plain']:.1f} s, which is {race['plain'] / race['step']:.1f} times as long. "
-        f"The gap is {race['gap']:.0e}.\n\n| Spacing (km) | Layers | Unknowns | First step (s) | "
-        f"Step (s) | GB | Step on 2 ranks (s) | GB | Ratio | Gap (m) |\n{'|---' * 10}|",
-        flush=True,
-    )
-    for km, nz in meshes:
-        try:
-            sia.Simulation(greenland_sheet(1e3 * km, nz), MODEL)
-        except sia.InputError as error:
-            print(f"| {km} | {nz} | {error} |")
-            continue
-        one, two = launch(1, km, nz), launch(2, km, nz)
-        gap = abs(np.subtract(one["surface"], two["surface"])).max()
-        print(
-            f"| {km} | {nz} | {one['unknowns']:,} | {one['first']:.1f} | {one['step']:.2f} | "
-            f"{one['GB']:.2f} | {two['step']:.2f} | {two['GB']:.2f} | "
-            f"{one['step'] / two['step']:.2f} | {gap:.0e} |",
-            flush=True,
-        )
+def greenland(km: int, ranks: int = 1, against_plain: bool = False) -> dict[str, Any]:
+    return launch(ranks, "Greenland", 1000 * km, 10, STEPS, ITERATIVE, against_plain)
 
+
+def row(*cells: Any) -> None:
+    print(f"| {' | '.join(map(str, cells))} |", flush=True)
+
+
+def heading(*names: str) -> None:
+    print()
+    row(*names)
+    print("|---" * len(names) + "|")
+
+
+def gap(one: dict[str, Any], other: dict[str, Any]) -> str:
+    return f"{abs(np.subtract(one['surface'], other['surface'])).max():.0e}"
+
+
+def growth() -> None:
+    heading("Spacing (km)", "Nodes", "Unknowns", "Iterations", "First step (s)", "Step (s)", "GB")
+    runs = []
+    for km in (64, 32, 16, 8):
+        try:
+            sia.momentum.check_problem(*set_up("Greenland", 1000 * km))
+        except sia.InputError as error:
+            row(km, error)
+            continue
+        runs.append(run := greenland(km))
+        sizes = f"{run['nodes']:,}", f"{run['unknowns']:,}", f"{run['iterations']:.0f}"
+        row(km, *sizes, f"{run['first']:.1f}", f"{run['step']:.2f}", f"{run['GB']:.2f}")
+    nodes = [run["nodes"] for run in runs]
+    for name in ("step", "GB"):
+        power = sia.scaling_exponent(nodes, [run[name] for run in runs])
+        print(f"{name} grows as the nodes to the power {power:.2f}.")
+
+
+def solvers() -> None:
+    cases = [
+        *(("Greenland", 1000 * km, 10, STEPS) for km in (128, 64, 32, 16)),
+        ("Greenland", 16_000, 100, FEW_STEPS),
+        ("Greenland, conservative", 16_000, 10, FEW_STEPS),
+        ("slab", 24, 0.85, STEPS),
+        ("ISMIP-HOM A, 5 km", 16, 1, STEPS),
+    ]
+    if all(map(public_data.find, sheet_cases.HINTEREISFERNER)):
+        cases.append(("Hintereisferner", 100, 2, STEPS))
+    names = "Direct (s)", "GB", "Iterative (s)", "GB", "Ratio", "Gap (m)", "Chosen"
+    heading("Case", "Spacing (km)", "Δt (yr)", *names)
+    for case, size, dt, steps in cases:
+        sheet, model = set_up(case, size)
+        chosen = sia.Simulation(sheet, model, check=False).scheme.momentum.solver.linear.method
+        runs = [launch(1, case, size, dt, steps, one, False) for one in (DIRECT, ITERATIVE)]
+        costs = [f"{run[name]:.2f}" for run in runs for name in ("step", "GB")]
+        ratio = f"{runs[0]['step'] / runs[1]['step']:.1f}"
+        row(case, f"{sheet.dx / 1e3:.3g}", dt, *costs, ratio, gap(*runs), chosen)
+
+
+def ranks() -> None:
+    names = "Step (s)", "GB", "On two ranks (s)", "GB", "Speed-up", "Memory ratio", "Gap (m)"
+    heading("Spacing (km)", *names)
+    for km in (32, 16):
+        one, two = greenland(km), greenland(km, ranks=2)
+        costs = [f"{run[name]:.2f}" for run in (one, two) for name in ("step", "GB")]
+        ratios = f"{one['step'] / two['step']:.2f}", f"{two['GB'] / one['GB']:.2f}"
+        row(km, *costs, *ratios, gap(one, two))
+
+
+def plain() -> None:
+    race = greenland(32, against_plain=True)
+    print(
+        f"\nAt 32 km a step takes {race['step']:.2f} s, and a plain one {race['plain']:.1f} s, "
+        f"which is {race['plain'] / race['step']:.1f} times as long. The gap is {race['gap']:.0e}."
+    )
+
+
+PARTS = {part.__name__: part for part in (plain, ranks, solvers, growth)}
 
 if __name__ == "__main__":
     if sys.argv[1:2] == ["measure"]:
         result = measure(*json.loads(sys.argv[2]))
         if world().rank == 0:
             print(json.dumps(result))
+    elif set(sys.argv[1:]) - set(PARTS):
+        sys.exit(f"Name some of the parts {', '.join(PARTS)}, or none to run all.")
     else:
-        main([mesh for mesh in MESHES if str(mesh[0]) in sys.argv[1:] or not sys.argv[1:]])
+        print(hardware())
+        for name in sys.argv[1:] or PARTS:
+            PARTS[name]()

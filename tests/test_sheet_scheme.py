@@ -1,6 +1,5 @@
 """The conservative scheme and sliding on a sheet: benchmarks, the flowline, and the budget."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -226,18 +225,13 @@ def test_any_patchy_sheet_keeps_its_ice(seed, periodic, ends):
     )
 
 
-def hintereisferner(public):
-    files = {"surface": "hef_srtm.tif", "thickness": "RGI60-11.00897_thickness.tif"}
-    files = {role: public(f"hintereisferner/{name}") for role, name in files.items()}
-    with warnings.catch_warnings(action="ignore", category=sia.FlowlineWarning):
-        return sia.read_sheet(None, 200, 2, quiet=True, **files)
-
-
 @slow
 @pytest.mark.parametrize(("friction", "dt"), [(None, 5), (None, "auto"), (0.02, 5), (0.02, "auto")])
 def test_hintereisferner_keeps_its_ice(friction, dt, public):
     model = conservative("W-Stokes-FSSA", friction=friction)
-    run = sia.simulate(hintereisferner(public), model, dt, 10, check=False)
+    for name in sheet_cases.HINTEREISFERNER:
+        public(name)
+    run = sia.simulate(sheet_cases.hintereisferner(200), model, dt, 10, check=False)
     assert_keeps_its_ice(run)
     assert float(run.ice_volume[-1]) == pytest.approx(0.578e9, rel=0.01)  # Farinotti et al. 2019
 

@@ -7,7 +7,8 @@ import pytest
 import ufl
 
 import sia_core as sia
-from sia_core.companion.studies import sheet_cases
+from sia_core.companion.studies import runs, sheet_cases
+from sia_core.geometry import grid_of
 from sia_core.momentum import bare_ground, build_momentum
 from sia_core.momentum.assembly import Assembled
 from sia_core.momentum.memory import Needs
@@ -178,9 +179,11 @@ def snow_far_away(x, y, h, t):
     return 2.0 * (np.hypot(x - 30e3, y - 170e3) < 15e3) * (t > 100)
 
 
-@pytest.mark.parametrize(("periodic", "friction"), [(False, None), (True, 0.02)])
-def test_bare_ground_is_left_out_and_changes_nothing(periodic, friction, monkeypatch):
-    sheet, model = cap_on_a_plain(periodic), replace(KEPT, friction=friction)
+@pytest.mark.parametrize(
+    ("periodic", "options"), [(False, {"ends": "pinned"}), (True, {"friction": 0.02})]
+)
+def test_bare_ground_is_left_out_and_changes_nothing(periodic, options, monkeypatch):
+    sheet, model = cap_on_a_plain(periodic), replace(KEPT, **options)
     whole = stepped(None, sheet, model, 50, 4, snow_far_away)
     assert whole.scheme.momentum.mesh.cells.all()
     monkeypatch.setattr(bare_ground, "_LEAST_SAVING", 10)
@@ -192,3 +195,15 @@ def test_bare_ground_is_left_out_and_changes_nothing(periodic, friction, monkeyp
     assert not first_mesh[16, 3]
     assert sim.scheme.momentum.mesh.cells[16, 3]  # under the new ice
     assert_same_run(sim, whole)
+
+
+def test_a_run_is_as_accurate_in_time_as_was_asked():
+    sheet, model = hilly_dome(), replace(KEPT, label="SIA")
+    run = runs.accurate_run(DIRECT, sheet, model, end=100, error=0.05, fewest=20)
+    converged = runs.timed_run(sheet, model, end=100, dt=run["dt"] / 40)
+    error = grid_of(sheet).rms(np.subtract(run["surfaces"][-1], converged["surfaces"][-1]))
+    assert 0.03 < error < 0.05
+    assert run["error"] == pytest.approx(error, rel=0.1)
+    assert (
+        runs.accurate_run(DIRECT, sheet, model, 1, error=1e-12, fewest=1)["status"] == "inaccurate"
+    )

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from ...errors import FlowlineWarning
+from ...errors import FlowlineWarning, InputError
 from ...geometry import Flowline, Sheet
-from ...io import bedmachine
+from ...io import bedmachine, public_data
 from ...io.read_sheet import read_sheet
 from ...model import Model
 from ...support import Floats
@@ -18,6 +18,7 @@ DOME_RADIUS, DOME_HEIGHT = 500e3, 3000.0
 TEST_B = 3600.0, 750e3  # the height and the radius at its start
 # Two points of the strait between Greenland and Ellesmere Island, on BedMachine's map (EPSG:3413).
 _NARES_STRAIT = (-605e3, -1105e3), (-247e3, -832e3)
+HINTEREISFERNER = "hintereisferner/hef_srtm.tif", "hintereisferner/RGI60-11.00897_thickness.tif"
 
 
 def greenland_sheet(spacing: float, nz: int, source: bedmachine.Source = None) -> Sheet:
@@ -40,6 +41,15 @@ def main_island(greenland: Sheet) -> Sheet:
     main = islands == np.bincount(islands[land]).argmax()
     surface = greenland.bed + main * greenland.thickness
     return replace(greenland, surface=surface, extent=main)
+
+
+def hintereisferner(spacing: float, nz: int = 2) -> Sheet:
+    """A valley glacier in the Alps, from the files of `make data`."""
+    surface, thickness = map(public_data.find, HINTEREISFERNER)
+    if not (surface and thickness):
+        raise InputError("Hintereisferner's files are missing. Run `make data`.")
+    with warnings.catch_warnings(action="ignore", category=FlowlineWarning):
+        return read_sheet(None, spacing, nz, surface=surface, thickness=thickness, quiet=True)
 
 
 def ismip_hom_a(length_km: int, n: int, nz: int) -> Sheet:

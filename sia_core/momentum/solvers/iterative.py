@@ -75,7 +75,8 @@ class ColumnGMRES:
         test = _VelocityTest(self._equations, self._matrix, tolerance)
         solution = self._iterate(load, test, is_new=True)
         if not self._gmres.is_converged:
-            raise NoConvergenceError(f"GMRES did not converge in {self._gmres.its} iterations")
+            failed, self._gmres = self._gmres, None  # PETSc would remember a zero pivot
+            raise NoConvergenceError(f"GMRES did not converge in {failed.its} iterations")
         self._credit, self._pace = _RENEWAL, self._gmres.its / max(test.digits, 1)
         return solution
 
