@@ -121,19 +121,18 @@ class Simulation:
 
     def advance(self, dt: float, a: Floats, arrival: float) -> None:
         """Take a fixed step. Where the scheme allows, one that is too long is taken in halves."""
+        self.state = self._reach(self.state, dt, a, arrival, self.scheme.most_halvings)
 
-        def reach(state: State, dt: float, arrival: float, halvings: int) -> State:
-            if not halvings:
-                return self.next_state(state, dt, a, arrival)
-            with suppress(SolveError):
-                whole = self.next_state(state, dt, a, arrival)
-                if not self.scheme.floods_margin(state, whole):
-                    return whole
-            state = replace(state, solves=state.solves + 1)
-            middle = reach(state, dt / 2, arrival - dt / 2, halvings - 1)
-            return reach(middle, dt / 2, arrival, halvings - 1)
-
-        self.state = reach(self.state, dt, arrival, self.scheme.most_halvings)
+    def _reach(self, state: State, dt: float, a: Floats, arrival: float, halvings: int) -> State:
+        if not halvings:
+            return self.next_state(state, dt, a, arrival)
+        with suppress(SolveError):
+            whole = self.next_state(state, dt, a, arrival)
+            if not self.scheme.floods_margin(state, whole):
+                return whole
+        state = replace(state, solves=state.solves + 1)
+        middle = self._reach(state, dt / 2, a, arrival - dt / 2, halvings - 1)
+        return self._reach(middle, dt / 2, a, arrival, halvings - 1)
 
     def next_state(self, state: State, dt: float, a: Floats, arrival: float) -> State:
         """The state at the time `arrival`, `dt` after `state`, under the mass balance `a`.

@@ -1,5 +1,7 @@
 """The two linear solvers of a sheet, the choice between them, and the mesh on bare ground."""
 
+import gc
+import weakref
 from dataclasses import replace
 
 import numpy as np
@@ -136,6 +138,15 @@ def test_a_surface_that_is_not_finite_fails_and_spoils_nothing(method):
         sim.scheme.momentum.solve_unloaded(broken)
     sim.step(20)
     assert_same_run(sim, expected)
+
+
+def test_a_solver_is_freed_as_soon_as_its_simulation_is():
+    gc.disable()
+    try:
+        gmres = weakref.ref(linear(stepped(ITERATIVE, hilly_dome(), KEPT, 20, steps=1)).gmres)
+        assert gmres() is None
+    finally:
+        gc.enable()
 
 
 def test_greenland_at_8_km_is_admitted_in_14_gb(monkeypatch):
