@@ -91,8 +91,8 @@ def launch(ranks: int, *arguments: Any) -> dict[str, Any]:
     return dict(json.loads(printed))
 
 
-def greenland(km: int, ranks: int = 1, against_plain: bool = False) -> dict[str, Any]:
-    return launch(ranks, "Greenland", 1000 * km, 10, STEPS, ITERATIVE, against_plain)
+def greenland(km: int, ranks: int = 1) -> dict[str, Any]:
+    return launch(ranks, "Greenland", 1000 * km, 10, STEPS, ITERATIVE, False)
 
 
 def row(*cells: Any) -> None:
@@ -159,7 +159,7 @@ def ranks() -> None:
 
 
 def plain() -> None:
-    race = greenland(32, against_plain=True)
+    race = launch(1, "Greenland", 32_000, 10, 2 * STEPS, None, True)
     print(
         f"\nAt 32 km a step takes {race['step']:.2f} s, and a plain one {race['plain']:.1f} s, "
         f"which is {race['plain'] / race['step']:.1f} times as long. The gap is {race['gap']:.0e}."

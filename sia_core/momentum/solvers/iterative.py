@@ -23,8 +23,9 @@ _TIGHT = 1e-11  # in place of TOLERANCE, where a solve must be as exact as a dir
 _SHARE_OF_CORRECTION = 1e-2  # the most error that may stay in a correction
 _ROUND_OFF = 1e-13  # of the first residual
 _RENEWAL = 10  # iterations that cost as much as a new preconditioner
-# A preconditioner from much stiffer ice would shrink the residual, and so hide the error.
-_MOST_SOFTENING = 10.0
+# A preconditioner is slow once the viscosity has changed anywhere by more than this factor.
+# One from much stiffer ice would also shrink the residual, and so hide the error.
+_MOST_CHANGE = 1.5
 
 
 class NoConvergenceError(SolveError):
@@ -55,8 +56,8 @@ class ColumnGMRES:
         self._matrix.assemble()
         self._is_fresh = True
         if self._credit > 0:
-            _, softening = (self._diagonal / self._matrix.blocks[0][0].getDiagonal()).max()
-            self._credit *= softening < _MOST_SOFTENING
+            ratios = self._diagonal / self._matrix.blocks[0][0].getDiagonal()
+            self._credit *= max(ratios.max()[1], 1 / ratios.min()[1]) < _MOST_CHANGE
         return self._solve
 
     def _solve(self, load: Floats) -> Floats:
