@@ -55,7 +55,8 @@ class Simulation:
 
     Args:
         mass_balance: in metres of ice a year: a number, one value per point, or a(x, h, t).
-            On a sheet it is a(x, y, h, t).
+            On a sheet it is a(x, y, h, t). An xarray goes where its coordinates say, in time too.
+        start: the model time at which the ice has this shape.
         check: give a PhysicsWarning if a shallow model is far from W-Stokes here, or if a sheet
             has ice outside its extent.
     """
@@ -66,14 +67,17 @@ class Simulation:
         model: Model | str,
         mass_balance: MassBalance = None,
         *,
+        start: float = 0.0,
         check: bool = True,
     ) -> None:
         self.model = check_problem(line, model)
         self._ranks = ranks_of(line)
-        self.forcing = Forcing(line, self.model, mass_balance)
+        start = validate.finite("start", start)
+        self._ranks.require_same("start", start)
+        self.forcing = Forcing(line, self.model, mass_balance, start)
         self.start = self.state = self.forcing.initial_state()
         self.scheme = build_scheme(line, self.model)
-        self._elapsed = Fraction()  # exact, so that many steps add up no round-off
+        self._elapsed = Fraction(start)  # exact, so that many steps add up no round-off
         self._thickest = BLOW_UP_FACTOR * float(self.surface.max() - line.bed.min())
         if check:
             check_extent(line, self.model)
@@ -81,7 +85,7 @@ class Simulation:
 
     @property
     def time(self) -> float:
-        """Years since the start."""
+        """The model time in years."""
         return self.state.time
 
     @property

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..support import Floats, validate
 from ..support.machine import require_memory
+from .labelled import placed
 
 ROUND_OFF = 1e-6  # m
 BYTES_PER_POINT = 1000
@@ -59,8 +60,8 @@ class Flowline:
         width: ArrayLike | None = None,
     ) -> None:
         x = validate.profile("x", x)
-        bed = validate.profile("bed", bed, x.size)
-        surface = validate.profile("surface", surface, x.size)
+        bed = placed("bed", bed, {"x": x})
+        surface = without_round_off(bed, placed("surface", surface, {"x": x}))
         _check_shape(x, bed, surface)
         widths = None if width is None else _checked_width(x, width, periodic)
         if periodic:
@@ -120,6 +121,13 @@ class Flowline:
         return float(np.sin(tilt)), float(-np.cos(tilt))
 
 
+def without_round_off(bed: Floats, surface: Floats) -> Floats:
+    """If single precision has put a bare surface just below the bed, put it back on the bed."""
+    is_bare = abs(surface - bed) <= 2 * np.finfo(np.float32).eps * abs(bed)
+    is_below = is_bare & (surface < bed - ROUND_OFF)
+    return np.where(is_bare, bed, surface) if is_below.any() else surface
+
+
 def checked_tilt(degrees: float) -> float:
     if abs(validate.finite("tilt_degrees", degrees)) >= 90:
         raise InputError(f"tilt_degrees must lie between -90 and 90, not {degrees}.")
@@ -169,7 +177,7 @@ def _check_shape(x: Floats, bed: Floats, surface: Floats) -> None:
 
 
 def _checked_width(x: Floats, given: ArrayLike, periodic: bool) -> Floats:
-    width = validate.profile("width", given, x.size)
+    width = placed("width", given, {"x": x})
     wrong = width <= 0
     if not periodic:
         wrong[[0, -1]] = width[[0, -1]] < 0  # a band may start from a point, as a dome's does

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..support import Floats, validate
+from ..support import Floats
 from .flowline import Flowline
+from .labelled import placed, without_foreign_labels
 from .sheet import Sheet
 
 Points = Flowline | Sheet | Floats  # a geometry's own points, or any along a line
@@ -18,16 +19,18 @@ def at_points(name: str, given: Any, points: Points, **others: Any) -> Floats:
     """A function is called with x, or with maps of x and y, and then with the `others`."""
     if not isinstance(points, Sheet):
         x = points.x if isinstance(points, Flowline) else points
-        return validate.profile(
-            name, given(x, *others.values()) if callable(given) else given, x.size
-        )
+        if callable(given):
+            given = without_foreign_labels(given(x, *others.values()))
+        return placed(name, given, {"x": x})
     if callable(given):
         try:
-            given = given(*np.meshgrid(points.x, points.y), *others.values())
+            given = without_foreign_labels(
+                given(*np.meshgrid(points.x, points.y), *others.values())
+            )
         except TypeError:
             _require_arguments(name, given, ["x", "y", *others])
             raise
-    return validate.on_map(name, given, points.bed.shape)
+    return placed(name, given, {"y": points.y, "x": points.x}, points.crs, points.meshed)
 
 
 def place(points: Points, index: int | np.integer) -> str:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -12,9 +13,10 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..support import Floats, Mask, mpi, validate
 from . import lattice
-from .flowline import ROUND_OFF, checked_tilt, stored_surface
+from .flowline import ROUND_OFF, checked_tilt, stored_surface, without_round_off
+from .labelled import placed
 
-_UNEVEN = 1e-3  # of the spacing; axes that were stored in single precision are off by less
+_UNEVEN = 1e-3  # of the spacing
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -31,6 +33,8 @@ class Sheet:
         extent: the points that ice may cover, as True or a mask. By default it is those that have
             ice. The mesh has the cells around them, and its margin is pinned.
         source: where the geometry came from; it is carried into results.
+        crs: the map's projection, in metres, as anything that pyproj reads, such as "EPSG:32632".
+            Results keep it, so that a GIS can place them.
     """
 
     x: Floats = field(repr=False)
@@ -44,6 +48,7 @@ class Sheet:
     tilt_degrees: float
     extent: Mask = field(repr=False)
     source: str
+    crs: Any = field(repr=False)  # a pyproj.CRS, or None
 
     def __init__(
         self,
@@ -57,17 +62,19 @@ class Sheet:
         *,
         extent: ArrayLike | None = None,
         source: str = "arrays",
+        crs: Any = None,
     ) -> None:
         mpi.world()  # from here on, an error on one rank ends all
         x, y = _even_axis("x", x), _even_axis("y", y)
-        bed = validate.on_map("bed", bed, (y.size, x.size))
-        surface = validate.on_map("surface", surface, bed.shape)
+        axes, crs = {"y": y, "x": x}, _checked_crs(crs)
+        bed = placed("bed", bed, axes, crs)
+        surface = without_round_off(bed, placed("surface", surface, axes, crs))
         _check_order(x, y, bed, surface)
         if periodic:
             _join_edges("bed", bed)
             _join_edges("surface", surface)
         wanted = surface - bed > ROUND_OFF if extent is None else extent
-        extent = _interior(validate.on_map("extent", wanted, bed.shape) > 0, periodic)
+        extent = _interior(placed("extent", wanted, axes, crs) > 0, periodic)
         for array in (x, y, bed, surface, extent):
             array.flags.writeable = False
         vars(self).update(
@@ -82,6 +89,7 @@ class Sheet:
             tilt_degrees=checked_tilt(tilt_degrees),
             extent=extent,
             source=source,
+            crs=crs,
         )
 
     @classmethod
@@ -98,14 +106,12 @@ class Sheet:
             float(run.attrs["tilt_degrees"]),
             extent=run["extent"],
             source=run.attrs.get("geometry", "arrays"),
+            crs=run["crs"].attrs.get("crs_wkt") if "crs" in run.coords else None,
         )
 
     def with_surface(self, surface: ArrayLike) -> Sheet:
         """The same sheet, with the same extent, under another surface."""
-        shape = (self.nz, self.periodic, self.tilt_degrees)
-        return Sheet(
-            self.x, self.y, self.bed, surface, *shape, extent=self.extent, source=self.source
-        )
+        return replace(self, surface=surface)  # type: ignore[arg-type]
 
     @property
     def dx(self) -> float:
@@ -136,6 +142,26 @@ class Sheet:
         return lattice.points_of(self.cells, self.periodic).touched
 
 
+def _checked_crs(given: Any) -> Any:
+    if given is None:
+        return None
+    from pyproj import CRS  # slow to import
+    from pyproj.exceptions import CRSError
+
+    try:
+        crs = CRS(given).to_2d()
+    except CRSError as error:
+        raise InputError(
+            f"crs is no projection ({error}). Give one such as 'EPSG:32632'."
+        ) from None
+    if crs.is_geographic or crs.axis_info[0].unit_conversion_factor != 1:
+        raise InputError(
+            f"x and y are in metres, and that crs is in {crs.axis_info[0].unit_name}. Give a "
+            "projection in metres; read_sheet chooses one for a file."
+        )
+    return crs
+
+
 def _even_axis(name: str, given: ArrayLike) -> Floats:
     points = validate.profile(name, given)
     if points.size < 3:
@@ -147,7 +173,8 @@ def _even_axis(name: str, given: ArrayLike) -> Floats:
             f"{name} descends, and must increase. Pass {name}[::-1], with {flipped} and the "
             "surface likewise. read_sheet does that for a file."
         )
-    if steps.min() <= 0 or abs(points - even).max() > _UNEVEN * steps.mean():
+    single_precision = min(np.finfo(np.float32).eps * abs(points).max(), steps.mean() / 4)
+    if steps.min() <= 0 or abs(points - even).max() > max(_UNEVEN * steps.mean(), single_precision):
         raise InputError(
             f"{name} must increase in even steps, and its steps are {steps.min():g} to "
             f"{steps.max():g} m. Interpolate onto an even grid, as read_sheet does for a file."

@@ -32,7 +32,7 @@ class FixedSteps:
     def take(self) -> None:
         sim = self._sim
         due = rounded_time(self._start + (self._whole_steps + 1) * self._dt)
-        slack = max(1e-9 * self._dt, 1e-13 * due)  # the second covers the rounding of `due`
+        slack = max(1e-9 * self._dt, 1e-13 * abs(due))  # the second covers the rounding of `due`
         stop = _next_stop(self._stops, sim.time)
         arrival, is_cut = due if due < stop - slack else stop, due > stop + slack
         dt = arrival - sim.time if is_cut or self._was_cut else self._dt

@@ -1,6 +1,6 @@
 """Argument checks with messages that name the cause and the remedy."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from difflib import get_close_matches
 from math import isfinite
 from numbers import Integral, Real
@@ -57,9 +57,15 @@ def choice(name: str, value: Any, options: Iterable[str]) -> str:
     raise InputError(f"Unknown {name} {value!r}.{hint} Choose from: {', '.join(options)}.")
 
 
+def by_key[T](name: str, given: Mapping[str, T] | None, keys: Sequence[str]) -> dict[str, T]:
+    if given is not None and not isinstance(given, Mapping):
+        raise InputError(f"{name} must be a dictionary with keys from {keys}.")
+    return {choice(f"key of {name}", key, keys): value for key, value in (given or {}).items()}
+
+
 def profile(name: str, values: Any, size: int | None = None) -> Floats:
     """A finite one-dimensional copy of `values`. With `size`, a single number is repeated."""
-    array = _numbers(name, values)
+    array = numbers(name, values)
     if size is not None and array.ndim == 0:
         array = np.full(size, array)
     if array.ndim != 1 or (size is not None and array.size != size):
@@ -73,9 +79,7 @@ def profile(name: str, values: Any, size: int | None = None) -> Floats:
 
 def on_map(name: str, values: Any, shape: tuple[int, ...]) -> Floats:
     """A finite copy of `values`, indexed [y, x]. A single number is repeated."""
-    array, dims = _numbers(name, values), getattr(values, "dims", ())
-    if [str(dim)[0].lower() for dim in dims] == ["x", "y"]:  # xarray says that it is transposed
-        array = array.T.copy()
+    array = numbers(name, values)
     if array.ndim == 0:
         array = np.full(shape, array)
     if array.shape != shape:
@@ -86,7 +90,7 @@ def on_map(name: str, values: Any, shape: tuple[int, ...]) -> Floats:
     return array
 
 
-def _numbers(name: str, values: Any) -> Floats:
+def numbers(name: str, values: Any) -> Floats:
     try:
         if type(values) is np.ndarray:  # the fast path, for a mass balance in every step
             return values.astype(float)

@@ -11,6 +11,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 
 from ...geometry import Geometry
 from ...model import Model
@@ -87,9 +89,17 @@ def canonical(value: Any) -> Any:
         content = {field.name: getattr(value, field.name) for field in fields(value)}
         if isinstance(value, Geometry):
             del content["source"]
+            content["crs"] = str(content.get("crs"))
         if isinstance(value, Model):
             content["theta"] = value.fssa_weight
         return [name_and_digest(type(value)), canonical(content)]
+    if isinstance(value, xr.DataArray | pd.Series):  # its labels say where its values go
+        labels = xr.DataArray(value).coords.values()
+        return [
+            canonical(value.to_numpy()),
+            str(getattr(value, "dims", "")),
+            [[str(one.name), str(one.attrs), canonical(one.to_numpy())] for one in labels],
+        ]
     if callable(value) or (array := np.asarray(value)).dtype.kind not in "biuf":
         return name_and_digest(value)
     return [array.shape, hashlib.sha256(array.astype(float).tobytes()).hexdigest()]
