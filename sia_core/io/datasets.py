@@ -1,5 +1,7 @@
 """A geometry, and the flow in it, as an xarray dataset."""
 
+import warnings
+
 import numpy as np
 import xarray as xr
 
@@ -26,7 +28,12 @@ def geometry_dataset(geometry: Geometry) -> xr.Dataset:
     result = xr.Dataset({"bed": (dims, geometry.bed, bed)})
     if isinstance(geometry, Sheet):
         for axis in dims:
-            result[axis] = (axis, getattr(geometry, axis), describe("m", f"{axis} on the map"))
+            marks = {"standard_name": f"projection_{axis}_coordinate", "axis": axis.upper()}
+            result[axis] = (
+                axis,
+                getattr(geometry, axis),
+                describe("m", f"{axis} on the map", **marks),
+            )
         extent = describe("1", "1 where the surface may move; the mesh has the cells around it")
         result["extent"] = (dims, geometry.extent.astype("i1"), extent)
     else:
@@ -61,4 +68,15 @@ def flow_dataset(geometry: Geometry, surface: Floats, flow: Flow, fields: Fields
     heights = geometry.bed + np.multiply.outer(level, surface - geometry.bed)
     result["level"] = ("level", level, describe("1", "height above the bed over thickness"))
     result.coords[up] = (bulk, heights, describe("m", "height"))
+    return on_the_map(result, geometry)
+
+
+def on_the_map(result: xr.Dataset, geometry: Geometry) -> xr.Dataset:
+    """Give each map of a sheet its projection, as the CF grid mapping by which GDAL places it."""
+    if isinstance(geometry, Sheet) and geometry.crs is not None:
+        with warnings.catch_warnings(action="ignore"):  # the WKT has all that CF's terms lack
+            result.coords["crs"] = ((), np.int32(0), geometry.crs.to_cf())
+        for variable in result.data_vars.values():
+            if {"x", "y"} <= set(variable.dims):
+                variable.attrs["grid_mapping"] = "crs"
     return result

@@ -1,11 +1,13 @@
-"""Velocity fields as VTK, for ParaView and PyVista."""
+"""Velocity fields and runs as VTK, for ParaView and PyVista."""
 
 from __future__ import annotations
 
-from filecmp import cmp
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+from xml.etree import ElementTree
 
 import numpy as np
 import xarray as xr
@@ -13,10 +15,12 @@ import xarray as xr
 from ..errors import InputError
 from ..geometry import lattice
 from ..support import Floats, mpi, validate
-from ..support.files import atomically
+from ..support.files import atomically, writing
 
 if TYPE_CHECKING:
     import pyvista
+
+_OF_A_RUN = ("thickness", "surface", "bed", "surface_speed", "mass_balance")
 
 
 def to_pyvista(flow: xr.Dataset, exaggeration: float = 1.0) -> pyvista.UnstructuredGrid:
@@ -27,65 +31,110 @@ def to_pyvista(flow: xr.Dataset, exaggeration: float = 1.0) -> pyvista.Unstructu
     """
     if not isinstance(flow, xr.Dataset) or "pressure" not in flow:
         raise InputError("Expected the result of velocity(line, model), with its bulk fields.")
-    exaggeration = validate.positive("exaggeration", exaggeration)
-    return (_hexahedra if "v" in flow else _triangles)(flow, exaggeration)
+    exaggeration, is_sheet = validate.positive("exaggeration", exaggeration), "v" in flow
+    flow = flow.transpose("level", ..., "x")
+    grid, at_vertices = _mesh(flow, exaggeration * flow["z" if is_sheet else "y"].to_numpy())
+    parts = (flow["u"], flow["v"], flow["w"]) if is_sheet else (flow["u"], flow["w"], 0.0)
+    grid.point_data["velocity"] = velocity = np.column_stack([*map(at_vertices, parts)])
+    grid.point_data["speed"] = np.linalg.norm(velocity, axis=1)
+    grid.point_data["pressure"] = at_vertices(flow["pressure"])
+    return grid
 
 
-def _triangles(flow: xr.Dataset, exaggeration: float) -> pyvista.UnstructuredGrid:
+def _of_record(record: xr.Dataset) -> pyvista.UnstructuredGrid:
+    """One layer of cells from the bed to the surface, with the same values at both."""
+    record = record.transpose(..., "x")
+    grid, at_vertices = _mesh(record, np.array([record["bed"], record["surface"]]))
+    for name in _OF_A_RUN:
+        grid.point_data[name] = at_vertices(record[name])
+    return grid
+
+
+def _mesh(
+    result: xr.Dataset, heights: Floats
+) -> tuple[pyvista.UnstructuredGrid, Callable[..., Floats]]:
+    """The cells between `heights` by [level, point], and the function that lists values on them."""
     import pyvista  # slow to import, and most runs never need it
 
     from .section_grid import SectionGrid
 
-    x, y, u, w, pressure = _at_vertices(flow, "x", "y", "u", "w", "pressure").reshape(5, -1)
-    n, zero = np.arange(x.size).reshape(flow["u"].shape), 0 * x
-    lower_left, upper_right = n[:-1, :-1], n[1:, 1:]
-    corners = [lower_left, n[:-1, 1:], upper_right, lower_left, upper_right, n[1:, :-1]]
-    grid = SectionGrid(
-        {pyvista.CellType.TRIANGLE: np.stack(corners, axis=-1).reshape(-1, 3)},
-        np.column_stack([x, exaggeration * y, zero]),
-    )
-    return _with_fields(grid, np.column_stack([u, w, zero]), pressure)
+    meshed = np.ones(heights.shape[1:], dtype=bool)
 
+    def at_vertices(values: xr.DataArray | Floats | float) -> Floats:
+        return np.broadcast_to(values, heights.shape)[:, meshed].ravel()
 
-def _hexahedra(flow: xr.Dataset, exaggeration: float) -> pyvista.UnstructuredGrid:
-    import pyvista
+    if "extent" not in result:
+        n = np.arange(heights.size).reshape(heights.shape)
+        lower_left, upper_right = n[:-1, :-1], n[1:, 1:]
+        corners = [lower_left, n[:-1, 1:], upper_right, lower_left, upper_right, n[1:, :-1]]
+        triangles = {pyvista.CellType.TRIANGLE: np.stack(corners, axis=-1).reshape(-1, 3)}
+        points = np.c_[at_vertices(result["x"]), at_vertices(heights), at_vertices(0.0)]
+        return SectionGrid(triangles, points), at_vertices
 
-    cells = lattice.cells_around(flow["extent"].to_numpy() > 0)
+    cells = lattice.cells_around(result["extent"].to_numpy() > 0)
     meshed = lattice.points_of(cells, periodic=False).touched
-    values = _at_vertices(flow, "x", "y", "z", "u", "v", "w", "pressure")[..., meshed]
-    x, y, z, u, v, w, pressure = values.reshape(7, -1)
     feet = lattice.corners(lattice.numbered(meshed, periodic=False), cells)[:, [0, 1, 3, 2]]
-    faces = feet + meshed.sum() * np.arange(flow.sizes["level"])[:, None, None]
+    faces = feet + meshed.sum() * np.arange(len(heights))[:, None, None]
     grid = pyvista.UnstructuredGrid(
         {pyvista.CellType.HEXAHEDRON: np.dstack([faces[:-1], faces[1:]]).reshape(-1, 8)},
-        np.column_stack([x, y, exaggeration * z]),
+        np.column_stack([*map(at_vertices, (*np.meshgrid(result["x"], result["y"]), heights))]),
     )
-    return _with_fields(grid, np.column_stack([u, v, w]), pressure)
-
-
-def _at_vertices(flow: xr.Dataset, *names: str) -> Floats:
-    return np.array([flow[name].variable.set_dims(flow["u"].sizes) for name in names])
-
-
-def _with_fields(
-    grid: pyvista.UnstructuredGrid, velocity: Floats, pressure: Floats
-) -> pyvista.UnstructuredGrid:
-    grid.point_data["velocity"] = velocity
-    grid.point_data["speed"] = np.linalg.norm(velocity, axis=1)
-    grid.point_data["pressure"] = pressure
-    return grid
+    if "crs" in result.coords:
+        wkt = result["crs"].attrs["crs_wkt"]
+        grid.field_data["crs_wkt"] = [wkt.encode("ascii", "replace").decode()]  # VTK takes ASCII
+    return grid, at_vertices
 
 
 def write_vtk(flow: xr.Dataset, path: str | PathLike[str], *, overwrite: bool = False) -> Path:
-    """Save a `velocity` result as .vtu or .vtk."""
+    """Save a `velocity` result as .vtu or .vtk, or a run as the time series .pvd.
+
+    A run's records go to a folder beside that file. If any file cannot be written, none is.
+    """
     path, overwrite = Path(path).expanduser(), validate.switch("overwrite", overwrite)
-    if path.suffix not in (".vtu", ".vtk"):
-        raise InputError(f"{path.name} must end in .vtu or .vtk.")
-    grid = to_pyvista(flow)
-    with atomically(path) as draft:
-        grid.save(draft)
-        # Every rank that shares a sheet writes the same file, so another may have been first.
-        is_shared = "v" in flow and mpi.world().size > 1
-        if path.exists() and not overwrite and not (is_shared and cmp(path, draft, shallow=False)):
-            raise InputError(f"{path} exists. Pass overwrite=True, or choose another name.")
+    is_run = isinstance(flow, xr.Dataset) and "time" in flow.dims and {*_OF_A_RUN} <= {*flow}
+    if path.suffix not in ((".pvd",) if is_run else (".vtu", ".vtk")):
+        raise InputError(f"{path.name} must end in .vtu or .vtk for a flow, and in .pvd for a run.")
+    # Every rank that shares a sheet writes the same files, so another may have been first.
+    is_shared = isinstance(flow, xr.Dataset) and "extent" in flow and mpi.world().size > 1
+
+    def write(target: Path, content: bytes) -> None:
+        if target.exists() and not overwrite and not (is_shared and target.read_bytes() == content):
+            raise InputError(f"{target} exists. Pass overwrite=True, or choose another name.")
+        drafts.enter_context(atomically(target)).write_bytes(content)
+
+    with writing(path), ExitStack() as drafts:
+        if not is_run:
+            write(path, _as_bytes(to_pyvista(flow), path.suffix))
+            return path
+        index = ElementTree.Element("VTKFile", type="Collection", version="0.1")
+        collection = ElementTree.SubElement(index, "Collection")
+        names = [f"{path.stem}_records/{number:05}.vtu" for number in range(flow.sizes["time"])]
+        for name, time in zip(names, flow["time"].to_numpy().tolist(), strict=True):
+            ElementTree.SubElement(collection, "DataSet", timestep=repr(time), part="0", file=name)
+        write(path, ElementTree.tostring(index, "utf-8", xml_declaration=True))
+        drafts.callback(_remove_if_empty, (path.parent / names[0]).parent)
+        for number, name in enumerate(names):
+            write(path.parent / name, _as_bytes(_of_record(flow.isel(time=number)), ".vtu"))
     return path
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()
+
+
+def _as_bytes(grid: pyvista.UnstructuredGrid, suffix: str) -> bytes:
+    """VTK writes to memory, since it does not survive a full disk."""
+    from vtkmodules.vtkIOLegacy import vtkUnstructuredGridWriter
+    from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridWriter
+
+    writer: Any
+    if suffix == ".vtk":
+        (writer := vtkUnstructuredGridWriter()).SetFileTypeToBinary()
+    else:
+        (writer := vtkXMLUnstructuredGridWriter()).SetDataModeToBinary()
+    writer.SetInputData(grid)
+    writer.WriteToOutputStringOn()
+    writer.Write()
+    content = writer.GetOutputStdString() if suffix == ".vtk" else writer.GetOutputString()
+    return content.encode() if isinstance(content, str) else bytes(content)

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ..geometry import Grid
-from ..io.datasets import describe, dimensions, geometry_dataset
+from ..io.datasets import describe, dimensions, geometry_dataset, on_the_map
 from ..support import Floats
 from ..support.constants import BARE_GROUND
 from ..support.provenance import __version__, library_versions
@@ -145,6 +145,7 @@ def settings(run: xr.Dataset) -> dict[str, Any]:
     return json.loads(run.attrs["parameters"]) | {
         **{name: run.attrs.get(name) for name in ("ny", "nz", "periodic", "tilt_degrees")},
         **{name: run[name].to_numpy().astype(float) if name in run else None for name in arrays},
+        "start": float(run["time"][0]),
         "initial surface": run["surface"][0].to_numpy(),
     }
 
@@ -161,7 +162,7 @@ def to_dataset(
         start.mass_balance,
         describe("m year-1", "surface mass balance at the start, as ice"),
     )
-    return run.assign_attrs(
+    return on_the_map(run, geometry).assign_attrs(
         title=f"{model.label} {type(geometry).__name__.lower()} run",
         history=f"written by sia_core.simulate {__version__}",
         format_version=FORMAT_VERSION,

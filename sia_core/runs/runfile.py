@@ -9,8 +9,9 @@ import json
 import os
 import signal
 import threading
+import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -19,11 +20,11 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from ..errors import InputError
-from ..geometry import Flowline, grid_of
+from ..errors import FlowlineWarning, InputError
+from ..geometry import Flowline, Geometry, Sheet, grid_of
 from ..io.netcdf import require_whole_netcdf
 from ..model import OWN_PHYSICS, Model
-from ..support.files import atomically, not_found
+from ..support.files import atomically, not_found, writing
 from ..surface.scheme import State
 from .records import (
     FORMAT_VERSION,
@@ -127,18 +128,53 @@ def with_stored_floor(model: Model, path: Path) -> Model:
         return replace(model, min_thickness=json.loads(run.attrs["parameters"])["min_thickness"])
 
 
+def on_stored_map(geometry: Geometry, path: Path) -> Geometry:
+    """The geometry to resume with. A file may have the same grids on a map of our own making."""
+    if not (isinstance(geometry, Sheet) and path.exists()):
+        return geometry
+    with open_run(path) as run:
+        if not run.attrs.get("geometry", "").startswith(
+            f"{geometry.source}, on the map +proj=aeqd"
+        ):
+            return geometry
+        stored = Sheet.from_run(run, float(run["time"][0]))
+    if stored.nz != geometry.nz or not np.isclose(stored.dx, geometry.dx):
+        return geometry
+    warnings.warn(f"{path} goes on with its own {stored.source}.", FlowlineWarning, stacklevel=3)
+    return stored
+
+
 class RunFile:
     """A run file open for appending. `state` is its last record."""
 
-    def __init__(self, file: netCDF4.Dataset, state: State, records: int) -> None:
-        self._file, self.state, self._records = file, state, records
+    def __init__(self, path: Path, state: State, records: int) -> None:
+        self._path, self.state, self._records = path, state, records
+        with writing(path):
+            self._file = netCDF4.Dataset(path, "a")
 
     def append(self, record: Record) -> None:
-        with _uninterrupted():
+        with _uninterrupted(), writing(self._path):
+            _make_room(self._path, sum(8 * np.size(value) for value in record.values()))
             for name, value in record.items():
                 self._file[name][self._records] = value
             self._file.sync()
             self._records += 1
+
+    def close(self) -> None:
+        """Each record is already flushed. If `Dataset.close` failed, Python would crash later."""
+        self._file._close(False)  # type: ignore[attr-defined]
+
+
+def _make_room(path: Path, size: int) -> None:
+    """Add so many zeros to the file, or none. The NetCDF library does not survive a full disk."""
+    with path.open("ab", buffering=0) as file:
+        before = file.tell()
+        try:
+            while (left := before + size - file.tell()) > 0:
+                file.write(bytes(min(left, 2**24)))
+        except OSError:
+            file.truncate(before)
+            raise
 
 
 @contextmanager
@@ -177,26 +213,26 @@ def appending(
             raise InputError(f"{path} is at t = {state.time:g} yr. Raise end.")
         if is_old:
             _write(path, stored, overwrite=True)
-    with _writing(path):
-        file = netCDF4.Dataset(path, "a")
-    with file:
-        yield RunFile(file, state, records)
+    with closing(RunFile(path, state, records)) as file:
+        yield file
 
 
 def _write(path: Path, run: xr.Dataset, overwrite: bool) -> None:
     no_fill = {name: {"_FillValue": None} for name in run.variables}
-    with _writing(path), atomically(path, replace=overwrite) as draft:
-        run.to_netcdf(draft, format="NETCDF3_64BIT", unlimited_dims=["time"], encoding=no_fill)
-
-
-@contextmanager
-def _writing(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        if isinstance(error, FileExistsError) and path.exists():
-            raise _exists(path) from None
-        raise InputError(f"{path} cannot be written ({error}). Choose another.") from error
+    header = sum(100 + 2 * len(str(one.attrs)) for one in run.variables.values()) + len(
+        str(run.attrs)
+    )
+    with writing(path):
+        try:
+            with atomically(path, replace=overwrite) as draft:
+                _make_room(draft, header + run.nbytes)
+                run.to_netcdf(
+                    draft, format="NETCDF3_64BIT", unlimited_dims=["time"], encoding=no_fill
+                )
+        except FileExistsError:
+            if path.exists():
+                raise _exists(path) from None
+            raise
 
 
 def _same(old: Any, new: Any) -> bool:

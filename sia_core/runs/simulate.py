@@ -35,6 +35,7 @@ def simulate(
     dt: float | str,
     end: float,
     *,
+    start: float = 0.0,
     tolerance: float | None = None,
     max_dt: float | None = None,
     mass_balance: MassBalance = None,
@@ -46,7 +47,7 @@ def simulate(
     progress: bool = True,
     check: bool = True,
 ) -> xr.Dataset:
-    """Move the surface from t = 0 to `end`, in years.
+    """Move the surface from the time `start` to `end`, in years.
 
     Args:
         line: a Flowline or a Sheet.
@@ -56,9 +57,12 @@ def simulate(
         max_dt: with dt="auto", the largest step.
         mass_balance: in metres of ice a year: a number, one value per point, or a(x, h, t).
             On a sheet it is a(x, y, h, t), where x and y are maps like h.
-            A fixed step takes it at its middle, and an automatic one averages it.
-        save_every: store the first step at or after each multiple of this time (end / 1000).
-            The start and the end are always stored. It never changes the steps.
+            A fixed step takes a function at its middle, and an automatic one averages it.
+            An xarray goes where its coordinates say. If one is the time, each value holds until
+            the next, and every step averages them.
+        save_every: store the first step at or after each multiple of this time, by default a
+            thousandth of the run. The start and the end are always stored. It never changes the
+            steps.
         times: store records at exactly these times too. Steps are cut to arrive at them.
         output: a NetCDF file to write as the run goes.
         resume: continue `output` from its last record, or start it if it does not exist.
@@ -73,12 +77,15 @@ def simulate(
     A failure raises a RunError whose `run` holds the same up to that time.
     """
     model, ranks = check_problem(line, model), ranks_of(line)
-    end = validate.positive("end", end)
-    interval = end / MOST_RECORDS if save_every is None else save_every
+    start = validate.finite("start", start)
+    end = validate.finite("end", end) if start else validate.positive("end", end)
+    if end <= start:
+        raise InputError(f"end = {end:g} is a time, and must come after start = {start:g}.")
+    interval = (end - start) / MOST_RECORDS if save_every is None else save_every
     interval = validate.positive("save_every", interval)
     relative = DEFAULT_RELATIVE_TOLERANCE if tolerance is None else None
     step, tolerance, max_dt = _check_step(dt, tolerance, max_dt)
-    stops = _check_times(times, end)
+    stops = _check_times(times, start, end)
     resume, overwrite = validate.switch("resume", resume), validate.switch("overwrite", overwrite)
     path = None if output is None else Path(output).expanduser()
     if path is None and resume:
@@ -88,15 +95,19 @@ def simulate(
     ranks.require_same("steps dt or tolerances", parameters)
     ranks.require_same("end, times, save_every or output", (end, stops, interval, not path, resume))
     if path is None:
-        stored_steps = len(stops) + end / max(interval, step or end / MOST_RECORDS)
+        stored_steps = len(stops) + (end - start) / max(
+            interval, step or (end - start) / MOST_RECORDS
+        )
         ranks.each(lambda: _check_room(line, stored_steps))
 
     with ExitStack() as stack:
         if path:
             ranks.first(lambda: stack.enter_context(runfile.reserved(path, resume, overwrite)))
         if path and resume:
-            model = runfile.with_stored_floor(model, path)
-        sim = Simulation(line, model, mass_balance, check=False)
+            line, model = runfile.on_stored_map(line, path), runfile.with_stored_floor(model, path)
+        sim = Simulation(line, model, mass_balance, start=start, check=False)
+        if check:
+            sim.forcing.check_lasts_until(end)
         sim.find_first_velocity()
         with Recorder(sim, parameters, interval, stops) as recorder:
             if path:
@@ -119,11 +130,12 @@ def _time_loop(
     watch: Watch | None,
     progress: bool,
 ) -> None:
-    with progress_bar(sim.model.label, end, sim.time, progress, bar_format=_PROGRESS) as bar:
+    start, title = sim.start.time, sim.model.label
+    with progress_bar(title, end - start, sim.time - start, progress, bar_format=_PROGRESS) as bar:
         while sim.time < end:
             steps.take()
             recorder.store_if_due()
-            bar.update(min(sim.time, end) - bar.n)
+            bar.update(min(sim.time, end) - start - bar.n)
             if watch:
                 watch.after_step(sim.state)
     if watch:
@@ -146,13 +158,14 @@ def _check_step(
     )
 
 
-def _check_times(times: ArrayLike | None, end: float) -> list[float]:
+def _check_times(times: ArrayLike | None, start: float, end: float) -> list[float]:
     stops = validate.profile("times", np.atleast_1d([] if times is None else times))
-    if (outside := stops[(stops < 0) | (stops > end * (1 + 1e-12))]).size:
+    slack = 1e-12 * max(abs(start), abs(end))
+    if (outside := stops[(stops < start) | (stops > end + slack)]).size:
         raise InputError(
-            f"times has {outside[0]:g}, outside 0 to end = {end:g}. Drop it, or raise end."
+            f"times has {outside[0]:g}, outside {start:g} to end = {end:g}. Drop it, or raise end."
         )
-    return list(stops[stops < end * (1 - 1e-12)].tolist())
+    return list(stops[stops < end - slack].tolist())
 
 
 def _check_room(geometry: Geometry, stored_steps: float) -> None:

@@ -28,6 +28,18 @@ def atomically(path: Path, replace: bool = True) -> Iterator[Path]:
         draft.unlink(missing_ok=True)
 
 
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Name the file if it cannot be written. The NetCDF library says that by a RuntimeError."""
+    try:
+        yield
+    except (OSError, RuntimeError) as error:
+        raise InputError(
+            f"{path} cannot be written ({getattr(error, 'strerror', None) or error}). What it held "
+            "is kept. Make room on its disk, or choose another place."
+        ) from error
+
+
 def write_text(path: Path, text: str) -> None:
     with atomically(path) as draft:
         draft.write_text(text, encoding="utf-8")
