@@ -148,6 +148,14 @@ def test_a_gap_is_bridged_and_named(read, gap):
     assert 1300 < line.bed[3] < 1500
 
 
+@pytest.mark.parametrize("row", [2, 5])
+@pytest.mark.parametrize("fault", ["#DIV/0!", '"#REF!"', "#NAME?", "#¡VALOR!", "#NV", "#####"])
+def test_a_spreadsheets_fault_is_no_comment(read, row, fault):
+    with pytest.raises(sia.InputError, match=f"row {row}"):
+        read(edited(row, f"{fault},1420.5,1630.75"))
+    assert_is_the_glacier(read("#### Survey 2, 1990\n#NOTE on units\n" + text()))
+
+
 def test_a_real_depth_of_999_metres_is_kept(read):
     bed = np.array([-990.0, -996, -999, -1003, -1010])
     assert read(text({"x": X[:5] * 10, "bed": bed, "thickness": 0 * bed + 2000}), 4).bed[2] == -999

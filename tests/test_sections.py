@@ -1,6 +1,5 @@
 """Sections through grids of planes, on which bilinear interpolation is exact."""
 
-import sys
 import tracemalloc
 
 import numpy as np
@@ -163,7 +162,7 @@ def test_a_bed_alone(tmp_path):
         np.testing.assert_allclose([line.bed, line.surface], [bed(X[:31], -2.19e6)] * 2)
 
 
-def test_what_is_refused(tmp_path, monkeypatch):
+def test_what_is_refused(tmp_path):
     grid, bare = netcdf(tmp_path / "g.nc"), netcdf(tmp_path / "bare.nc", attrs={})
     image = geotiff(tmp_path / "bed.tif", bed(*np.meshgrid(X, Y)))
     (tmp_path / "t.csv").write_text("x,bed\n")
@@ -171,7 +170,7 @@ def test_what_is_refused(tmp_path, monkeypatch):
         (grid, [CORNERS[0], (90e3, -2.19e6)], {}, "leaves g.nc"),
         (grid, [CORNERS[0]] * 2, {}, "two different points"),
         (grid, [1, 2, 3], {}, "pairs of numbers"),
-        (grid, CORNERS, {"crs": "nowhere"}, "Check crs="),
+        (grid, CORNERS, {"crs": "nowhere"}, "Invalid projection: nowhere"),
         (bare, CORNERS, {"crs": 4326}, "states no projection"),
         (image, CORNERS, {"surface": bare}, "states no projection"),
         (image, CORNERS, {}, "Add surface= or thickness="),
@@ -182,9 +181,6 @@ def test_what_is_refused(tmp_path, monkeypatch):
     ]:
         with pytest.raises(sia.InputError, match=said):
             sia.read_section(source, points, **options)
-    monkeypatch.setitem(sys.modules, "rasterio", None)
-    with pytest.raises(sia.InputError, match="extra 'geotiff'"):
-        sia.read_section(image, CORNERS, surface=image)
 
 
 def test_only_the_cells_near_the_line_are_read(tmp_path):

@@ -19,7 +19,7 @@ from ..geometry.flowline import even_points
 from ..support import Floats, validate
 from ..support.constants import MIN_THICKNESS
 from . import public_data
-from .netcdf import open_grid
+from .netcdf import open_grid, valid_values
 
 _REGRIDDED_NAMES = {"z_bed": "bed", "z_srf": "surface", "H_ice": "thickness"}
 _FIELDS = ["bed", "surface", "thickness"]
@@ -125,7 +125,7 @@ def section_lengths(path: Path, spacing: float) -> dict[float, float]:
 
 def _section(path: Path, row: xr.Dataset) -> tuple[Floats, Floats, Floats, float]:
     row = row.sortby("x")
-    x, bed, surface, thickness = (row[n].to_numpy().astype(float) for n in ["x", *_FIELDS])
+    x, bed, surface, thickness = (valid_values(row[n].variable) for n in ["x", *_FIELDS])
     ice = thickness > 0
     if "mask" in row:
         ice &= ~np.isin(row["mask"].to_numpy(), (_FLOATING, _NOT_GREENLAND))

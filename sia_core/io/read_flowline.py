@@ -10,12 +10,12 @@ from ..geometry import Flowline
 from ..geometry.flowline import even_points
 from ..support import Floats, validate
 from ..support.constants import MIN_THICKNESS
-from .heights import bed_and_thickness
 from .tables import headers
 from .tables.columns import Columns
 from .tables.find_table import warn
 from .tables.formats import Source, open_table
 from .tables.series import Series, read_columns
+from .thickness import bed_and_thickness
 
 
 def read_flowline(
@@ -49,7 +49,7 @@ def read_flowline(
         quiet: do not print which columns were taken and ignored. `line.source` says so too.
     """
     validate.count("nx", nx, 3)
-    columns, units = _by_role("columns", columns), _check_units(units)
+    columns, units = validate.by_key("columns", columns, headers.KEYS), _check_units(units)
     decimal = None if decimal is None else validate.choice("decimal mark", decimal, ".,")
     sea_level = None if sea_level is None else validate.finite("sea_level", sea_level)
     if ice_free and surface is not None:
@@ -100,16 +100,9 @@ def resampled(
     return Flowline(x, bed_heights, top, ny, source=source, width=width)
 
 
-def _by_role[T](name: str, given: Mapping[str, T] | None) -> dict[str, T]:
-    if given is not None and not isinstance(given, Mapping):
-        raise InputError(f"{name} must be a dictionary with keys from {headers.KEYS}.")
-    return {validate.choice(f"key of {name}", k, headers.KEYS): v for k, v in (given or {}).items()}
-
-
 def _check_units(units: Mapping[str, str] | str | None) -> dict[str, str]:
-    given = _by_role(
-        "units", dict.fromkeys(headers.KEYS, units) if isinstance(units, str) else units
-    )
+    units = dict.fromkeys(headers.KEYS, units) if isinstance(units, str) else units
+    given = validate.by_key("units", units, headers.KEYS)
     return {
         role: validate.choice("unit", headers.unit_named(str(unit)) or unit, headers.METRES)
         for role, unit in given.items()

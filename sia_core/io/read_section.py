@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..geometry import Flowline
 from ..support import Floats, Mask, validate
-from .grids.projection import distance_on_map, transformed
+from .grids.projection import distance_on_map
 from .grids.rasters import Raster
-from .grids.roles import File, open_heights
+from .grids.roles import Columns, File, open_heights
 from .read_flowline import resampled
 from .tables.find_table import warn
 from .tables.series import Series
@@ -30,6 +30,8 @@ def read_section(
     surface: File | None = None,
     thickness: File | None = None,
     crs: Any = None,
+    columns: Columns | None = None,
+    time: int | None = None,
     sea_level: float | None = 0.0,
     ice_free: bool = False,
     quiet: bool = False,
@@ -43,26 +45,34 @@ def read_section(
         surface, thickness: a grid of its own for either, on any cells and in any projection.
             Where the thickness has no data, there is no ice.
         crs: that of the points, such as "EPSG:4326". By default it is the first grid's.
+        columns: for any of "bed", "surface" and "thickness", the name of its variable, band or
+            column, or its index from 0 among the file's maps. None leaves that height out.
+        time: the index of the record, if a NetCDF variable has several.
         sea_level: in metres, to tell ocean and floating ice from grounded ice. None for no sea.
         ice_free: take only the bed, for a glacier that starts from nothing.
         quiet: do not print which grid was taken as what. `line.source` says so too.
     """
     validate.count("nx", nx, 3)
-    sea_level = None if sea_level is None else validate.finite("sea_level", sea_level)
     corners = _corners(points)
     with ExitStack() as stack:
-        rasters = open_heights(source, surface, thickness, ice_free, crs, stack)
-        first = next(iter(rasters.values()))
-        line = _samples(transformed(corners, first.crs if crs is None else crs, first.crs), rasters)
+        heights = open_heights(
+            source, surface, thickness, columns, time, sea_level, ice_free, stack, crs
+        )
+        first = heights.first
+        line = _samples(
+            first.on_own_map(corners, first.crs if crs is None else crs), heights.rasters
+        )
         distance = distance_on_map(line, first.crs)
         series = {
-            role: (_thickness if role == "thickness" else _height)(one, line, first.crs, distance)
-            for role, one in rasters.items()
+            role: Series(heights.name_of(role), distance, values, None)
+            for role, values in heights.at(line, first.crs).items()
         }
+        for role, raster in heights.rasters.items():
+            check = _check_thickness if role == "thickness" else _check_height
+            check(raster, line, first.crs, series[role])
     if ice_free:
         series["thickness"] = replace(series["bed"], values=0 * distance)
-    names = ", ".join(f"{role} = {raster.name}" for role, raster in rasters.items())
-    section = resampled(series, nx, ny, sea_level, f"section through {names}")
+    section = resampled(series, nx, ny, heights.sea_level, f"section through {heights.names}")
     first.check_scale(np.ptp(section.x), section.thickness.max())
     if not quiet:
         print(f"Read a {section.source}. It is {distance[-1] / 1e3:.4g} km long.")
@@ -88,10 +98,9 @@ def _samples(corners: Floats, rasters: dict[str, Raster]) -> Floats:
     coarse = _subdivided(corners, np.full(len(corners) - 1, _COARSE_SAMPLES))
     crossed = []
     for role, raster in rasters.items():
-        x, y = transformed(coarse, crs, raster.crs).T
         if role != "thickness":
-            _require_inside(raster, coarse, raster.covers(x, y))
-        crossed.append(np.hypot(*np.diff(raster.indices(x, y))))
+            _require_inside(raster, coarse, raster.covers(coarse, crs))
+        crossed.append(np.hypot(*np.diff(raster.indices(coarse, crs))))
     per_leg = np.max(crossed, axis=0).reshape(-1, _COARSE_SAMPLES).sum(axis=1)
     return _subdivided(corners, np.ceil(per_leg - 1e-6).clip(1, _MOST_SAMPLES).astype(int))
 
@@ -115,35 +124,28 @@ def _place(line: Floats, where: Mask) -> str:
     return "({:.8g}, {:.8g})".format(*line[where.argmax()])
 
 
-def _height(raster: Raster, line: Floats, crs: Any, distance: Floats) -> Series:
-    """The bed or the surface, which must be known all along the line."""
-    x, y = transformed(line, crs, raster.crs).T
-    _require_inside(raster, line, raster.covers(x, y))
-    values = raster.sample(x, y)
-    if (gaps := np.isnan(values)).any():
+def _check_height(raster: Raster, line: Floats, crs: Any, series: Series) -> None:
+    """The bed or the surface must be known all along the line."""
+    _require_inside(raster, line, raster.covers(line, crs))
+    if (gaps := raster.sample(line, crs).missing > 0).any():
         raise InputError(
-            f"{raster.name} has no data at {_place(line, gaps)}, {distance[gaps][0] / 1e3:.4g} km "
+            f"{raster.name} has no data at {_place(line, gaps)}, {series.x[gaps][0] / 1e3:.4g} km "
             "along the line. Move or shorten the line, or fill the grid."
         )
-    return Series(raster.name, distance, values, None)
 
 
-def _thickness(raster: Raster, line: Floats, crs: Any, distance: Floats) -> Series:
+def _check_thickness(raster: Raster, line: Floats, crs: Any, series: Series) -> None:
     """Such a grid often ends with its glacier. So no data is no ice, and so is all beyond it."""
-    x, y = transformed(line, crs, raster.crs).T
-    inside = raster.covers(x, y)
-    values = raster.sample(x, y, no_data=0.0) * inside
+    inside, values = raster.covers(line, crs), series.values
     at_edge = inside & np.convolve(~inside, [True] * 3)[1:-1]
     if not inside.any() or (values[at_edge] > 0).any():
         _require_inside(raster, line, inside)
-    gaps = np.isnan(raster.sample(x, y)) | ~inside
+    gaps = raster.sample(line, crs).missing > 0
     if gaps.all() and not values.any():
         raise InputError(f"{raster.name} has no data anywhere on the line. Check the points.")
-    series = Series(raster.name, distance, values, None)
     ice_so_far = np.cumsum(~gaps & (values > 0))
     if (holes := gaps & (ice_so_far > 0) & (ice_so_far < ice_so_far[-1])).any():
         warn(
             f"{series.locate(holes)}: there is no data, with ice on both sides. It was taken as "
             "bare ground. If it is a gap in the survey, fill the grid."
         )
-    return series

@@ -12,13 +12,14 @@ from ..geometry import Sheet
 from ..momentum.memory import require_room_to_read
 from ..support import Floats, Mask, mpi, validate
 from .grids import projection
-from .grids.rasters import Raster
-from .grids.roles import File, open_heights
-from .heights import bed_and_thickness
+from .grids.heights import Heights, Survey
+from .grids.ice_checks import check_gaps, check_volume, locate
+from .grids.roles import Columns, File, open_heights
 from .tables.find_table import warn
 from .tables.series import Series
+from .thickness import bed_and_thickness
 
-_OUTLINE_POINTS = 33  # on each side of the grid
+_MOST_UNCROPPED = 250_000  # points of a map that is read whole before `margin` crops it
 
 
 def read_sheet(
@@ -28,113 +29,152 @@ def read_sheet(
     *,
     surface: File | None = None,
     thickness: File | None = None,
+    margin: float | None = None,
+    columns: Columns | None = None,
+    time: int | None = None,
     sea_level: float | None = 0.0,
+    ice_free: bool = False,
     quiet: bool = False,
 ) -> Sheet:
     """Sample grids in NetCDF, GeoTIFF, ESRI ASCII or rows of x y z every `spacing` metres.
 
-    The sheet covers the first grid, in its projection if that is in metres. The other arguments
-    are as in `read_section`. Where a height has no data, there is no ice.
+    The sheet covers the first grid. It lies on the first of the grids' maps that is true in metres.
+    With a `margin` it is cropped to the ice and so many metres of ground around it, which the ice
+    may enter. With `ice_free` the ice may cover all of it. The other arguments are as in
+    `read_section`.
     """
     ranks, spacing = mpi.world(), validate.positive("spacing", spacing)
     nz = validate.count("nz", nz, 1)
-    sea_level = None if sea_level is None else validate.finite("sea_level", sea_level)
-    with ExitStack() as stack:
-        rasters = open_heights(source, surface, thickness, False, None, stack)
-        first = next(iter(rasters.values()))
-        crs, x, y = _map_axes(first, spacing, nz)
-        maps = {role: _sampled(raster, x, y, crs) for role, raster in rasters.items()}
-    names = ", ".join(f"{role} = {raster.name}" for role, raster in rasters.items())
-    bed, ice = _bed_and_ice(maps, rasters, np.dstack(np.meshgrid(x, y)), sea_level)
-    if not ice[1:-1, 1:-1].any():
+    margin = None if margin is None else validate.positive("margin", margin, or_zero=True)
+    if ice_free and margin is not None:
         raise InputError(
-            f"None of the points {spacing:g} m apart has ice inside the edges of {first.name}. "
-            f"Lower the spacing, or check the heights: {names}."
+            "margin= is measured from the ice, and there is none. Drop it, or ice_free=."
         )
-    first.check_scale(max(np.ptp(x), np.ptp(y)), ice.max())
-    new_map = "" if crs is first.crs else f", on the map {crs.srs}"
-    sheet = Sheet(x, y, bed, bed + ice, nz, source=f"sheet from {names}{new_map}")
+    with ExitStack() as stack:
+        heights = open_heights(
+            source, surface, thickness, columns, time, sea_level, ice_free, stack
+        )
+        survey = None if ice_free else heights.survey()
+        crs, x, y = _map_axes(heights, survey, spacing, margin, nz)
+        points = np.dstack(np.meshgrid(x, y))
+        bed, ice = _bed_and_ice(heights, points, crs)
+    is_known = np.isfinite(bed)
+    if not (is_known if ice_free else ice > 0)[1:-1, 1:-1].any():
+        raise InputError(
+            f"None of the points {spacing:g} m apart has {'a bed' if ice_free else 'ice'} inside "
+            f"the edges of {heights.first.name}. Lower the spacing, or check the heights: "
+            f"{heights.names}."
+        )
+    heights.first.check_scale(max(np.ptp(x), np.ptp(y)), ice.max())
+    bed = bed[tuple(ndimage.distance_transform_edt(~is_known, None, False, return_indices=True))]
+
+    name = f"sheet from {heights.names}"
+    if all(crs is not one.crs for one in heights.rasters.values()):
+        name += f", on the map {crs.srs}"
+    extent, rows, across = is_known if ice_free else None, slice(None), slice(None)
+    if margin is not None:
+        extent = _near(ice > 0, margin / spacing, is_known, points, heights.first.name)
+        ((rows, across),) = ndimage.find_objects(ndimage.binary_dilation(extent).astype(int))
+        extent, name = extent[rows, across], f"{name}, with a margin of {margin:g} m"
+    bed, top = bed[rows, across], (bed + ice)[rows, across]
+    crs = crs if crs is not None and crs.geodetic_crs else None  # a local map places nothing
+    sheet = Sheet(x[across], y[rows], bed, top, nz, extent=extent, source=name, crs=crs)
+
+    volume = float(np.trapezoid(np.trapezoid(sheet.thickness, sheet.x), sheet.y))
+    if survey:
+        check_gaps(heights, survey)
+        check_volume(heights, survey, sheet, volume)
     if not quiet and ranks.rank == 0:
-        print(f"Read a {sheet.source}. It has {sheet.cells.sum():,} cells of {spacing:g} m.")
+        print(
+            f"Read a {name}. It has {sheet.cells.sum():,} cells of {spacing:g} m, and "
+            f"{volume / 1e9:,.{0 if volume > 1e12 else 4}f} km³ of ice."
+            + _note_on_scale(points, is_known if ice_free else ice, crs)
+        )
     return sheet
 
 
-def _map_axes(raster: Raster, spacing: float, nz: int) -> tuple[Any, Floats, Floats]:
-    """A projection in metres, and even axes on it that span the grid."""
-    along = np.linspace(0, 1, _OUTLINE_POINTS)[:, None, None]
-    corners = np.array(raster.corners)
-    outline = (corners + along * (np.roll(corners, 1, axis=0) - corners)).reshape(-1, 2)
-    crs = projection.map_in_metres(corners, raster.crs)
-    outline = projection.transformed(outline, raster.crs, crs)
+def _map_axes(
+    heights: Heights, survey: Survey | None, spacing: float, margin: float | None, nz: int
+) -> tuple[Any, Floats, Floats]:
+    """A projection in metres, and even axes on it that span the first grid, or at least its ice."""
+    first = heights.first
+    ice, own = first.outline, first.crs  # the points at which the map must be true, and their map
+    if survey and (survey.thickness > 0).any():
+        ice, own = survey.points[survey.thickness > 0], heights.ice.crs
+    maps = [one.crs for one in heights.rasters.values()]
+    crs = projection.map_in_metres(ice, own, maps, first.outline)
+    outline = projection.transformed(first.outline, first.crs, crs)
     start, size = outline.min(axis=0), np.ptp(outline, axis=0)
     if size.min() < 2 * spacing * (1 - 1e-9):
-        unit = " if x and y are in metres, which it does not state" * (not raster.states_map_unit)
+        unit = " if x and y are in metres, which it does not state" * (not first.states_map_unit)
         raise InputError(
-            f"{raster.name} spans {size[0]:g} by {size[1]:g} m{unit}. That is too little for a "
+            f"{first.name} spans {size[0]:g} by {size[1]:g} m{unit}. That is too little for a "
             f"spacing of {spacing:g} m. Try spacing={float(f'{size.min() / 40:.2g}'):g}."
         )
-    counts = np.floor(size / spacing + 1e-9) + 1
-    require_room_to_read(spacing, float(counts.prod()), nz)
-    x, y = (first + spacing * np.arange(count) for first, count in zip(start, counts, strict=True))
+    low, high = np.zeros(2), np.floor(size / spacing + 1e-9)
+    if margin is not None and high.prod() > _MOST_UNCROPPED:
+        ice = projection.transformed(ice, own, crs) - start
+        room = margin + 3 * spacing + 0.02 * size.max()  # for ice that a thinned survey has missed
+        low = np.floor((ice.min(axis=0) - room) / spacing).clip(0, high)
+        high = np.ceil((ice.max(axis=0) + room) / spacing).clip(0, high)
+    require_room_to_read(spacing, float((high - low + 1).prod()), nz)
+    x, y = (start[axis] + spacing * np.arange(low[axis], high[axis] + 1) for axis in range(2))
     return crs, x, y
-
-
-def _sampled(raster: Raster, x: Floats, y: Floats, crs: Any) -> Floats:
-    """A map with NaN for no data. It is read row by row, so a large file never fills the memory."""
-    places = np.dstack(np.meshgrid(x, y)).reshape(-1, 2)
-    rows = projection.transformed(places, crs, raster.crs).reshape(y.size, x.size, 2)
-    if raster.crs is not None and raster.crs.is_geographic:  # its longitudes may run beyond 180
-        middle, turn = np.mean(raster.corners, axis=0)[0], 360 / projection.unit_of(raster.crs)
-        rows[..., 0] -= turn * np.round((rows[..., 0] - middle) / turn)
-    values = np.array([raster.sample(row[:, 0], row[:, 1], window=x.size) for row in rows])
-    return np.where(raster.covers(rows[..., 0], rows[..., 1]), values, np.nan)
 
 
 @dataclass
 class _MapSeries(Series):
     """The points of a map in one row, so that `bed_and_thickness` can reconcile them."""
 
-    places: Floats = field(kw_only=True)
+    points: Floats = field(kw_only=True)
 
     def at(self, x: Floats) -> Floats:
         return self.values
 
     def locate(self, where: Mask) -> str:
-        x, y = self.places[where][0]
-        return f"{self.file}, at {where.sum():,} points such as ({x:.8g}, {y:.8g})"
+        return locate(self.file, self.points, where)
 
 
-def _bed_and_ice(
-    maps: dict[str, Floats], rasters: dict[str, Raster], places: Floats, sea_level: float | None
-) -> tuple[Floats, Floats]:
-    """The bed everywhere, and the thickness of the ice."""
-
-    def series(role: str, kept: Mask) -> _MapSeries:
-        order = np.arange(kept.sum(), dtype=float)
-        return _MapSeries(rasters[role].name, order, maps[role][kept], None, places=places[kept])
-
-    everywhere = np.ones(places.shape[:2], dtype=bool)
+def _bed_and_ice(heights: Heights, points: Floats, crs: Any) -> tuple[Floats, Floats]:
+    """The bed, or NaN where it is unknown, and the thickness of the ice."""
+    maps = heights.at(points, crs)
     # A stated thickness decides, since a coarse grid mixes a bare coast's surface with the sea's.
-    stated_ice = np.nan_to_num(maps["thickness"]) != 0 if "thickness" in maps else None
-    known = everywhere.copy() if stated_ice is None else stated_ice.copy()
-    for role, values in maps.items():
-        gaps = np.isnan(values)
-        if stated_ice is not None and (under_ice := gaps & stated_ice).any():
+    is_stated = "thickness" in heights.rasters
+    kept = maps["thickness"] != 0 if is_stated else np.full(points.shape[:2], len(maps) > 1)
+    for role, raster in heights.rasters.items():
+        if is_stated and (under_ice := np.isnan(maps[role]) & kept).any():
             raise InputError(
-                f"{series(role, everywhere).locate(under_ice.ravel())}: there is ice but no data. "
-                "Fill the grid, or crop the thickness."
+                f"{locate(raster.name, points, under_ice)}: there is ice but no data. Fill the "
+                "grid, or crop the thickness."
             )
-        known &= ~gaps
-    bed, ice = maps["bed" if "bed" in maps else "surface"].copy(), np.zeros(known.shape)
-    if not known.any():
-        return bed, ice
-    under, above = bed_and_thickness({role: series(role, known) for role in maps}, sea_level)
-    bed[known], ice[known] = under.values, above.values
-    for role, values in maps.items():
-        if (holes := np.isnan(values) & ndimage.binary_fill_holes(ice > 0)).any():
-            warn(
-                f"{series(role, everywhere).locate(holes.ravel())}: there is no data, with ice all "
-                "around. It was taken as bare ground. If it is a gap in the survey, fill the grid."
-            )
-    nearest = ndimage.distance_transform_edt(np.isnan(bed), None, False, return_indices=True)
-    return bed[tuple(nearest)], ice
+        kept &= np.isfinite(maps[role])
+    bed, ice = maps["bed" if "bed" in maps else "surface"].copy(), np.zeros(kept.shape)
+    if kept.any():
+        order = np.arange(kept.sum(), dtype=float)
+        series = {
+            role: _MapSeries(heights.name_of(role), order, values[kept], None, points=points[kept])
+            for role, values in maps.items()
+        }
+        under, above = bed_and_thickness(series, heights.sea_level)
+        bed[kept], ice[kept] = under.values, above.values
+    return bed, ice
+
+
+def _near(ice: Mask, reach: float, has_bed: Mask, points: Floats, name: str) -> Mask:
+    """The ice, and the known ground within `reach` points of it."""
+    near = ndimage.distance_transform_edt(~ice) <= reach + 1e-9
+    if (unknown := near & ~has_bed).any():
+        warn(f"{locate(name, points, unknown)}: the margin has no data, so no ice may go there.")
+    return np.asarray(near & has_bed)
+
+
+def _note_on_scale(points: Floats, weights: Floats | Mask, crs: Any) -> str:
+    if crs is None:
+        return ""
+    stride = max(np.count_nonzero(weights) // 2000, 1)
+    stretches = projection.stretches(points[weights > 0][::stride], crs)
+    excess = np.average(stretches.prod(axis=1), weights=weights[weights > 0][::stride]) - 1
+    return (
+        f" Areas and volumes are the map's, which are {abs(excess):.2%} "
+        f"{'larger' if excess > 0 else 'smaller'} than on the ground."
+    )

@@ -11,44 +11,48 @@ import xarray as xr
 
 from ...errors import InputError
 from ...support import Floats
-from ..netcdf import SIGNATURES, open_grid
+from ..netcdf import SIGNATURES, is_depth, open_grid, valid_values
 from ..tables import headers
 from ..tables.formats import TIFF_SIGNATURES, read_bytes
-from . import projection
-from .rasters import Layer, Raster, corners_of, locator, without_fill
+from . import projection, stated_crs
+from .rasters import Layer, Placement, Raster, without_fill
 from .text import text_layers
 
 # From the most telling to the least: CF's standard names imply the geoid, but are used loosely.
 _DATUM_ATTRIBUTES = ("vertical_datum", "long_name", "description", "comment", "standard_name")
 
 
-def open_layers(path: Path, stack: ExitStack) -> list[Layer]:
-    """The file stays open until `stack` is closed."""
+def open_layers(path: Path, time: int | None, stack: ExitStack) -> list[Layer]:
+    """`time` is the index of a NetCDF record. The file stays open until `stack` is closed."""
     raw = read_bytes(path)
     if raw.startswith(TIFF_SIGNATURES):
-        return [_geotiff(path, stack)]
+        return _geotiff(path, stack)
     if raw.startswith(SIGNATURES):
-        return _netcdf(path, stack.enter_context(open_grid(path)))
+        return _netcdf(path, stack.enter_context(open_grid(path)), time)
     return text_layers(path, raw)
 
 
-def _netcdf(path: Path, grid: xr.Dataset) -> list[Layer]:
+def _netcdf(path: Path, grid: xr.Dataset, time: int | None) -> list[Layer]:
+    def role(name: str) -> str | None:
+        if "glacier_mask" in grid and (name == "topo" or name.endswith("_thickness")):  # OGGM's
+            return "surface" if name == "topo" else "thickness"
+        return headers.role_of_variable(name, grid[name].attrs)
+
     return [
         Layer(
             str(name),
-            headers.role_of_variable(str(name), variable.attrs),
+            role(str(name)),
             str(variable.attrs.get("long_name", "")),
-            partial(_variable, f"{path.name} ({name})", grid, variable.squeeze()),
+            partial(_variable, f"{path.name} ({name})", grid, variable, time),
         )
         for name, variable in grid.data_vars.items()
         if {"x", "y"} <= set(variable.dims)
     ]
 
 
-def _variable(name: str, grid: xr.Dataset, variable: xr.DataArray) -> Raster:
-    if variable.ndim > 2:
-        raise InputError(f"{name} has more than one map, along {variable.dims}. Save it with one.")
-    plane, crs = variable.transpose("y", "x"), _stated_crs(name, grid, variable)
+def _variable(name: str, grid: xr.Dataset, variable: xr.DataArray, time: int | None) -> Raster:
+    plane = _record(name, variable, time).transpose("y", "x")
+    crs, is_informal = stated_crs.in_netcdf(name, grid, plane)
     x, y = (
         projection.in_map_units(axis.to_numpy(), crs) if "units" in axis.attrs else axis.to_numpy()
         for axis in (grid["x"], grid["y"])
@@ -58,53 +62,37 @@ def _variable(name: str, grid: xr.Dataset, variable: xr.DataArray) -> Raster:
     return Raster(
         name,
         crs,
-        (y.size, x.size),
-        locator(x, y),
-        corners_of(x, y),
-        lambda rows, columns: metres * without_fill(plane[rows, columns].to_numpy().astype(float)),
+        Placement.on_axes(x, y),
+        lambda rows, columns: metres * without_fill(valid_values(plane.variable[rows, columns])),
         projection.vertical_datum(crs, descriptions),
         states_map_unit=crs is not None or "units" in grid["x"].attrs,
+        is_depth=is_depth(plane.attrs) or projection.counts_down(crs),
+        has_informal_crs=is_informal,
     )
 
 
-def _stated_crs(name: str, grid: xr.Dataset, plane: xr.DataArray) -> Any:
-    """BedMachine states it as a global attribute, and CF in a variable of its own."""
-    from pyproj import CRS
-    from pyproj.exceptions import CRSError
-
-    crs, mapping = None, grid.variables.get(plane.attrs.get("grid_mapping"))
-    for read, statement in (
-        (CRS, grid.attrs.get("proj4")),
-        (CRS.from_cf, None if mapping is None else mapping.attrs),
-    ):
-        try:
-            with warnings.catch_warnings(action="ignore"):  # about the old "+init=" spelling
-                stated = read(statement) if statement else None
-        except (CRSError, KeyError):
-            continue
-        if stated is not None and (crs is None or len(stated.axis_info) > 2):
-            crs = stated
-    unit = grid["x"].attrs.get("units")
-    if unit == "degrees" and not (crs and crs.is_geographic):
-        return CRS(4326)
-    if unit == "m" and crs and crs.is_geographic:
-        raise InputError(f"{name} has axes in a length, but a CRS in degrees. Correct one of them.")
-    return crs
-
-
-def _geotiff(path: Path, stack: ExitStack) -> Layer:
-    from pyproj import CRS
-
-    try:
-        import rasterio
-    except ImportError as error:
+def _record(name: str, variable: xr.DataArray, time: int | None) -> xr.DataArray:
+    """The one map, or that at the index `time`. A variable that has no records needs none."""
+    others = sorted(
+        (dim for dim in variable.dims if dim not in ("x", "y")), key=variable.sizes.__getitem__
+    )
+    if not others:
+        return variable
+    *single, along = others
+    if any(variable.sizes[dim] > 1 for dim in single):
+        raise InputError(f"{name} has maps along several of {others}. Save it with one such axis.")
+    count = variable.sizes[along]
+    if not (count == 1 if time is None else -count <= time < count):
         raise InputError(
-            f"{path.name} is a GeoTIFF, which takes rasterio: install the extra 'geotiff', as in "
-            'pip install ".[geotiff]".'
-        ) from error
+            f"{name} has {count} maps along {along!r}. Choose one by its index, from time=0 for "
+            "the first to time=-1 for the last."
+        )
+    return variable.isel(dict.fromkeys(single, 0) | {along: time or 0})
 
-    def damaged(error: Exception) -> InputError:
-        return InputError(f"{path} is damaged or was cut short ({error}). Copy it again.")
+
+def _geotiff(path: Path, stack: ExitStack) -> list[Layer]:
+    import rasterio  # slow to import
+    from pyproj import CRS
 
     try:
         # Unless it is asked, GDAL leaves the heights out of the CRS of an older GeoTIFF.
@@ -112,28 +100,50 @@ def _geotiff(path: Path, stack: ExitStack) -> Layer:
             image = stack.enter_context(rasterio.open(path))
             crs = CRS(image.crs.to_wkt(version="WKT2_2019")) if image.crs else None
     except rasterio.errors.RasterioError as error:
-        raise damaged(error) from error
-    if image.count != 1 or image.transform.is_identity:
-        fault = f"has {image.count} bands" if image.count != 1 else "is not placed on a map"
-        raise InputError(f"{path.name} {fault}. Export one georeferenced band of heights.")
-    metres, band = projection.height_unit(path.name, image.units[0], crs), image.descriptions[0]
+        raise _damaged(path, error) from error
+    if image.transform.is_identity:
+        raise InputError(f"{path.name} is not placed on a map. Export it with its georeference.")
+    names = [name or "" for name in image.descriptions]
+    roles = map(headers.role_of, names) if image.count > 1 else [None]
+    return [
+        Layer(name, role, "", partial(_band, path, image, index, crs))
+        for index, (name, role) in enumerate(zip(names, roles, strict=True))
+    ]
+
+
+def _band(path: Path, image: Any, index: int, crs: Any) -> Raster:
+    import rasterio
+
+    name = path.name + f" ({image.descriptions[index] or index})" * (image.count > 1)
+    metres = projection.height_unit(name, image.units[index], crs)
 
     def indices(x: Floats, y: Floats) -> tuple[Floats, Floats]:
         a, b, c, d, e, f = (~image.transform)[:6]
         return d * x + e * y + f - 0.5, a * x + b * y + c - 0.5
 
-    def window(rows: slice, columns: slice) -> Floats:
-        try:
-            cells = image.read(
-                1, window=rasterio.windows.Window.from_slices(rows, columns), masked=True
-            )
-        except rasterio.errors.RasterioError as error:
-            raise damaged(error) from error
-        values = without_fill(cells.astype(float).filled(np.nan))
-        return metres * (values * image.scales[0] + image.offsets[0])
+    def places(rows: Floats, columns: Floats) -> tuple[Floats, Floats]:
+        x, y = np.reshape(image.xy(rows.ravel(), columns.ravel()), (2, *rows.shape))
+        return x, y
 
-    datum = projection.vertical_datum(crs, [band])
-    centres = corners_of(np.arange(image.width, dtype=float), np.arange(image.height, dtype=float))
-    corners = [image.xy(row, column) for column, row in centres]
-    raster = Raster(path.name, crs, image.shape, indices, corners, window, datum, crs is not None)
-    return Layer(band or "", None, "", lambda: raster)
+    def window(rows: slice, columns: slice) -> Floats:
+        part = rasterio.windows.Window.from_slices(rows, columns)
+        try:
+            cells = image.read(index + 1, window=part, masked=True)
+        except rasterio.errors.RasterioError as error:
+            raise _damaged(path, error) from error
+        values = without_fill(cells.astype(float).filled(np.nan))
+        return metres * (values * image.scales[index] + image.offsets[index])
+
+    return Raster(
+        name,
+        crs,
+        Placement(image.shape, indices, places),
+        window,
+        projection.vertical_datum(crs, [image.descriptions[index]]),
+        states_map_unit=crs is not None,
+        is_depth=is_depth(image.tags(index + 1)) or projection.counts_down(crs),
+    )
+
+
+def _damaged(path: Path, error: Exception) -> InputError:
+    return InputError(f"{path} is damaged or was cut short ({error}). Copy it again.")

@@ -4,8 +4,8 @@ pyproj answers these questions. It is imported late, because that is slow.
 """
 
 import re
-from collections.abc import Iterable
-from functools import cache
+from collections.abc import Iterable, Sequence
+from functools import cache, lru_cache
 from math import isclose, radians
 from typing import Any
 
@@ -38,19 +38,26 @@ def in_map_units(axis: Floats, crs: Any) -> Floats:
 
 
 def transformed(points: Floats, source: Any, target: Any) -> Floats:
-    from pyproj import CRS, Transformer
+    from pyproj import CRS
     from pyproj.exceptions import ProjError
 
-    if source is target:
+    if source is target or source is None or target is None or source == target:
         return points
     try:
-        transformer = Transformer.from_crs(CRS(source).to_2d(), CRS(target).to_2d(), always_xy=True)
-        return np.array(transformer.transform(points[:, 0], points[:, 1], errcheck=True)).T
+        transformer = _transformer(CRS.from_user_input(source), CRS.from_user_input(target))
+        return np.stack(transformer.transform(points[..., 0], points[..., 1], errcheck=True), -1)
     except ProjError as error:
         raise InputError(
-            f"The points cannot be put in the grid's projection ({error}). Check crs=, and that "
-            "each pair is (x, y) or (longitude, latitude)."
+            f"The points cannot be put in the grid's projection ({error}). Check the "
+            "projections, and that each pair is (x, y) or (longitude, latitude)."
         ) from error
+
+
+@lru_cache(16)
+def _transformer(source: Any, target: Any) -> Any:
+    from pyproj import Transformer
+
+    return Transformer.from_crs(source.to_2d(), target.to_2d(), always_xy=True)
 
 
 def distance_on_map(line: Floats, crs: Any) -> Floats:
@@ -64,24 +71,39 @@ def distance_on_map(line: Floats, crs: Any) -> Floats:
     return np.append(0, steps.cumsum())
 
 
-def map_in_metres(corners: Floats, crs: Any) -> Any:
-    """This projection, or one that is centred on the grid if this is not true in metres there."""
-    if crs is None or crs.geodetic_crs is None:
-        return crs
-    diagonal = corners[::2]
-    if isclose(distance_on_map(diagonal, crs)[-1], np.hypot(*np.diff(diagonal.T))[0]):
-        return crs
+def stretches(points: Floats, crs: Any) -> Floats:
+    """At each point, the most and the least by which the map stretches a length on the ground."""
+    steps = np.array([[0, 0], [1, 0], [0, 1]])[:, None]
+    globe = crs.geodetic_crs
+    here, *there = transformed(points + steps, crs, globe) * unit_of(globe)
+    azimuths, _, lengths = np.swapaxes([crs.get_geod().inv(*here.T, *one.T) for one in there], 0, 1)
+    on_ground = lengths * [np.sin(np.radians(azimuths)), np.cos(np.radians(azimuths))]
+    return np.asarray(1 / np.linalg.svd(on_ground.T, compute_uv=False)[:, ::-1])
+
+
+def map_in_metres(ice: Floats, crs: Any, candidates: Sequence[Any], outline: Floats) -> Any:
+    """The first candidate that is true in metres, in all directions, at the points of the `ice`.
+
+    Those are in `crs`. If none is, it is a new map about the centre of the first's `outline`, whose
+    corners come first.
+    """
     from pyproj import CRS
 
-    longitude, latitude = transformed(corners.mean(axis=0, keepdims=True), crs, 4326)[0]
+    ice = ice[:: max(len(ice) // 200, 1)]
+    for one in candidates:
+        if one is None or one.geodetic_crs is None:
+            return one
+        if not one.is_geographic and unit_of(one) == 1:
+            distortion = abs(stretches(transformed(ice, crs, one), one) - 1).max(axis=1)
+            if distortion.mean() <= _MOST_DISTORTION:
+                return one
+    longitude, latitude = transformed(outline[:4].mean(axis=0), candidates[0], 4326)
     return CRS(f"+proj=aeqd +lon_0={longitude:.6f} +lat_0={latitude:.6f} +datum=WGS84")
 
 
 def height_unit(name: str, stated: Any, crs: Any) -> float:
     """In metres: the unit that a grid states for its values, or else that of its CRS's heights."""
     vertical = [] if crs is None else crs.axis_info[2:]
-    if any(axis.direction == "down" for axis in vertical):
-        raise InputError(f"{name} holds depths, by its CRS. Convert them to heights.")
     if stated:
         metres = headers.METRES.get(headers.unit_named(str(stated)) or "") or metres_in(str(stated))
         if metres is None:
@@ -97,6 +119,10 @@ def height_unit(name: str, stated: Any, crs: Any) -> float:
             "metres. If they are feet, state that in the file."
         )
     return 1.0
+
+
+def counts_down(crs: Any) -> bool:
+    return crs is not None and any(axis.direction == "down" for axis in crs.axis_info[2:])
 
 
 def vertical_datum(crs: Any, descriptions: Iterable[Any] = ()) -> str | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,28 +11,91 @@ from scipy.interpolate import interp1d
 from ...errors import InputError
 from ...support import Floats, Mask
 from ..tables.series import HIGHEST, is_fill
+from . import projection
 
 _POINTS_A_WINDOW = 128  # so that a diagonal line does not read its whole bounding box
 
-Locator = Callable[[Floats, Floats], tuple[Floats, Floats]]  # from (x, y) to (row, column)
+Mapping2D = Callable[[Floats, Floats], tuple[Floats, Floats]]
+
+
+class Placement(NamedTuple):
+    """Where a grid's cells lie. Whole indices are their centres."""
+
+    shape: tuple[int, int]
+    indices: Mapping2D  # from (x, y) to (row, column)
+    places: Mapping2D  # and back
+
+    @classmethod
+    def on_axes(cls, x: Floats, y: Floats) -> "Placement":
+        row_of, column_of = (
+            interp1d(a, np.arange(a.size), fill_value="extrapolate") for a in (y, x)
+        )
+
+        def along(axis: Floats, index: Floats) -> Floats:
+            """The indices are whole, and at most one beyond the grid."""
+            return np.asarray(np.pad(axis, 1, "reflect", reflect_type="odd")[index.astype(int) + 1])
+
+        return cls(
+            (y.size, x.size),
+            lambda x, y: (row_of(y), column_of(x)),
+            lambda rows, columns: (along(x, columns), along(y, rows)),
+        )
+
+
+class Sample(NamedTuple):
+    """Bilinear values at some points, to which a cell with no data has added nothing."""
+
+    total: Floats
+    missing: Floats  # the weight of such cells, which is 1 beyond the grid
+
+    def of_known_cells(self) -> Floats:
+        """The mean of the cells around that have data, or NaN if none has."""
+        return self.total / np.where(self.missing < 1 - 1e-9, 1 - self.missing, np.nan)
 
 
 @dataclass(frozen=True)
 class Raster:
-    """One gridded height in an open file, which the readers sample along lines."""
+    """One gridded height in an open file. A point is a pair (x, y) along an array's last axis."""
 
     name: str
     crs: Any  # a pyproj.CRS, or None if the file states none
-    shape: tuple[int, int]
-    indices: Locator
-    corners: list[tuple[float, float]]  # the centres of the corner cells, in order round the grid
+    placement: Placement
     window: Callable[[slice, slice], Floats]  # in metres, with NaN for no data
     datum: str | None = None  # what the heights are measured from, if the file says
     states_map_unit: bool = True
+    is_depth: bool = False  # whether its values count downward
+    has_informal_crs: bool = False  # which is stated, but neither in CF's way nor in BedMachine's
 
-    def covers(self, x: Floats, y: Floats) -> Mask:
+    def points(self, rows: Floats, columns: Floats) -> Floats:
+        """The centres of the cells in these rows and columns, by [row, column]."""
+        return np.stack(self.placement.places(*np.meshgrid(rows, columns, indexing="ij")), axis=-1)
+
+    @cached_property
+    def outline(self) -> Floats:
+        """Points on the lines through the centres of the outermost cells, from the corners on."""
+        ends = (np.array([0.0, size - 1]) for size in self.placement.shape)
+        corners, along = self.points(*ends).reshape(4, 2)[[0, 1, 3, 2]], np.linspace(0, 1, 33)
+        sides = np.multiply.outer(along, np.roll(corners, 1, axis=0) - corners)
+        return np.asarray(corners + sides).reshape(-1, 2)
+
+    def on_own_map(self, points: Floats, crs: Any) -> Floats:
+        """Longitudes are put within half a turn of the grid's, which may run from 0 to 360."""
+        points = projection.transformed(points, crs, self.crs)
+        if self.crs is None or not self.crs.is_geographic:
+            return points
+        middle, turn = self.outline[:, 0].mean(), 360 / projection.unit_of(self.crs)
+        return points - np.round((points - middle) / turn) * [turn, 0]
+
+    def indices(self, points: Floats, crs: Any) -> Floats:
+        """The row and the column of each point, along the first axis."""
+        return np.array(self.placement.indices(*np.moveaxis(self.on_own_map(points, crs), -1, 0)))
+
+    def covers(self, points: Floats, crs: Any) -> Mask:
+        return self._covers(self.indices(points, crs))
+
+    def _covers(self, indices: Floats) -> Mask:
         """A grid reaches half a cell beyond its outermost centres."""
-        pairs = zip(self.indices(x, y), self.shape, strict=True)
+        pairs = zip(indices, self.placement.shape, strict=True)
         return np.all([abs(index - (size - 1) / 2) <= size / 2 + 1e-9 for index, size in pairs], 0)
 
     def check_scale(self, length: float, thickest: float) -> None:
@@ -44,24 +108,28 @@ class Raster:
                 "file beside it."
             )
 
-    def sample(
-        self, x: Floats, y: Floats, no_data: float = np.nan, window: int = _POINTS_A_WINDOW
-    ) -> Floats:
-        """Bilinear values along a line, read `window` points at a time. No data is `no_data`."""
-        places = np.array(self.indices(x, y)).clip(0, np.array(self.shape)[:, None] - 1).round(9)
-        parts = np.array_split(places, -(-x.size // window), axis=1)
-        return np.concatenate([self._bilinear(part, no_data) for part in parts])
+    def sample(self, points: Floats, crs: Any) -> Sample:
+        """Along a line, or on a map. That is read row by row, so a large file fills no memory."""
+        indices = self.indices(points, crs)
+        inside, flat = self._covers(indices).ravel(), indices.reshape(2, -1)
+        places = flat.clip(0, np.array(self.placement.shape)[:, None] - 1).round(9)
+        at_once = points.shape[1] if points.ndim > 2 else _POINTS_A_WINDOW
+        found = np.array([0.0 * inside, 1.0 * ~inside])
+        for first in range(0, inside.size, at_once):
+            if (some := first + np.flatnonzero(inside[first : first + at_once])).size:
+                found[:, some] = self._bilinear(places[:, some])
+        return Sample(*found.reshape(indices.shape))
 
-    def _bilinear(self, places: Floats, no_data: float) -> Floats:
+    def _bilinear(self, places: Floats) -> Floats:
         low, high = np.floor(places).astype(int), np.ceil(places).astype(int)
         corner = low.min(axis=1, keepdims=True)
         cells = self.window(*map(slice, corner.ravel(), high.max(axis=1) + 1))
-        cells = np.where(np.isnan(cells) | (abs(cells) > HIGHEST), no_data, cells)
         (top, left), (bottom, right), (down, across) = low - corner, high - corner, places - low
-        upper, lower = (
-            (1 - across) * cells[r, left] + across * cells[r, right] for r in (top, bottom)
-        )
-        return (1 - down) * upper + down * lower
+        around = np.array([[cells[r, c] for c in (left, right)] for r in (top, bottom)])
+        is_missing = ~(abs(around) <= HIGHEST)
+        parts = np.stack([np.where(is_missing, 0, around), is_missing], axis=2)
+        upper, lower = (1 - across) * parts[:, 0] + across * parts[:, 1]
+        return np.asarray((1 - down) * upper + down * lower)
 
 
 class Layer(NamedTuple):
@@ -71,16 +139,6 @@ class Layer(NamedTuple):
     role: str | None  # the height that its name stands for
     description: str
     open: Callable[[], Raster]
-
-
-def locator(x: Floats, y: Floats) -> Locator:
-    """For a grid whose cells have their centres on these axes."""
-    row_of, column_of = (interp1d(a, np.arange(a.size), fill_value="extrapolate") for a in (y, x))
-    return lambda x, y: (row_of(y), column_of(x))
-
-
-def corners_of(x: Floats, y: Floats) -> list[tuple[float, float]]:
-    return [(x[0], y[0]), (x[-1], y[0]), (x[-1], y[-1]), (x[0], y[-1])]
 
 
 def without_fill(values: Floats) -> Floats:

@@ -1,17 +1,23 @@
 """Decide which layer of which grid file is the bed, the surface or the thickness."""
 
+from collections.abc import Mapping
 from contextlib import ExitStack
+from dataclasses import replace
+from numbers import Integral
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from ...errors import InputError
+from ...support import validate
 from ..tables import headers
 from ..tables.find_table import warn
 from .formats import open_layers
+from .heights import Heights
 from .rasters import Layer, Raster
 
 File = str | PathLike[str]
+Columns = Mapping[str, str | int | None]
 
 _AS_SURFACE = "Give a surface DEM as surface=dem, with thickness=ice and None for the source."
 
@@ -20,22 +26,47 @@ def open_heights(
     source: File | None,
     surface: File | None,
     thickness: File | None,
+    columns: Columns | None,
+    time: int | None,
+    sea_level: float | None,
     ice_free: bool,
-    crs: Any,
     stack: ExitStack,
-) -> dict[str, Raster]:
-    """The heights by role, with the source's first. `crs` is that of the caller's points."""
+    crs: Any = None,
+) -> Heights:
+    """The way from the readers' arguments to open grids. `crs` is that of the caller's points."""
+    sea_level = None if sea_level is None else validate.finite("sea_level", sea_level)
+    if time is not None and (isinstance(time, bool) or not isinstance(time, Integral)):
+        raise InputError(f"time is the index of a record, such as 0 or -1, not {time!r}.")
+    named = validate.by_key("columns", columns, headers.HEIGHTS)
     given = {"surface": surface, "thickness": thickness}
     others = {role: _path(file) for role, file in given.items() if file is not None}
     if ice_free and (others or source is None):
         raise InputError("ice_free=True takes the bed alone, as the source. Drop one or the other.")
     if source is None and len(others) < 2:
         raise InputError("Without a source for the bed, give both surface= and thickness=.")
-    layers = _by_role(None if source is None else _path(source), others, ice_free, stack)
-    rasters = {role: layer.open() for role, layer in layers.items()}
-    _check_projections(list(rasters.values()), crs)
+
+    layers = {}
+    if source is not None:
+        path = _path(source)
+        missing = ["bed"] if ice_free else [r for r in headers.HEIGHTS if r not in others]
+        layers = _choose(path, open_layers(path, time, stack), missing, named, one=bool(others))
+        if len(layers) + len(others) < 2 and not ice_free:
+            raise InputError(
+                f"{path.name} is one grid of heights. Add surface= or thickness=, name a second "
+                "height in columns=, or pass ice_free=True for a glacier that starts from nothing."
+            )
+    for role, path in others.items():
+        layers |= _choose(path, open_layers(path, time, stack), [role], named)
+    rasters = {role: _upward(layer.open(), role) for role, layer in layers.items()}
     _check_datums(rasters)
-    return rasters
+    return Heights(_on_known_maps(rasters, crs), sea_level)
+
+
+def _upward(raster: Raster, role: str) -> Raster:
+    """A thickness is positive, even where it is called the ice's depth."""
+    if raster.is_depth and role != "thickness":
+        return replace(raster, window=lambda rows, columns: 0.0 - raster.window(rows, columns))
+    return raster
 
 
 def _path(file: File) -> Path:
@@ -44,14 +75,17 @@ def _path(file: File) -> Path:
     return Path(file).expanduser()
 
 
-def _check_projections(rasters: list[Raster], crs: Any) -> None:
-    unstated = [raster.name for raster in rasters if raster.crs is None]
-    if unstated and (crs is not None or len(unstated) < len(rasters)):
+def _on_known_maps(rasters: dict[str, Raster], crs: Any) -> dict[str, Raster]:
+    """Either all grids state a projection, or all are taken to be in the same coordinates."""
+    unstated = [raster.name for raster in rasters.values() if raster.crs is None]
+    is_stated = any(one.crs and not one.has_informal_crs for one in rasters.values())
+    if unstated and (crs is not None or is_stated):
         raise InputError(
             f"{unstated[0]} states no projection, so it cannot be matched with "
             f"{'the other grid' if crs is None else 'crs='}. Add one to the file (for text, "
             "in a .prj file beside it), or give everything in its coordinates with none stated."
         )
+    return {role: replace(one, crs=None) if unstated else one for role, one in rasters.items()}
 
 
 def _check_datums(rasters: dict[str, Raster]) -> None:
@@ -64,44 +98,49 @@ def _check_datums(rasters: dict[str, Raster]) -> None:
         )
 
 
-def _by_role(
-    source: Path | None, others: dict[str, Path], ice_free: bool, stack: ExitStack
-) -> dict[str, Layer]:
-    layers = {}
-    if source is not None:
-        missing = ["bed"] if ice_free else [r for r in headers.HEIGHTS if r not in others]
-        layers = _choose(source, open_layers(source, stack), missing, bed_alone=bool(others))
-    for role, path in others.items():
-        layers |= _choose(path, open_layers(path, stack), [role])
-    if source is not None and len(layers) < 2 and not ice_free:
-        raise InputError(
-            f"{source.name} is one grid of heights. Add surface= or thickness=, or to a section "
-            "ice_free=True if it is the bed of a glacier that starts from nothing."
-        )
-    return layers
-
-
 def _choose(
-    path: Path, layers: list[Layer], roles: list[str], bed_alone: bool = False
+    path: Path, layers: list[Layer], roles: list[str], named: Columns, one: bool = False
 ) -> dict[str, Layer]:
-    chosen: dict[str, Layer] = {}
+    """The layers for these roles: those that are `named`, and others by their own names.
+
+    With `one`, a bed or a named layer is enough.
+    """
+    chosen = {r: _named(path, layers, r, named[r]) for r in roles if named.get(r) is not None}
+    roles = [role for role in roles if role not in named]
+    layers = [layer for layer in layers if layer not in chosen.values()]
     for role in roles:
-        found = [one for one in layers if one.role == role]
-        found = [one for one in found if one.name == role] or found
-        if len(found) > 1:
-            names = [one.name for one in found]
-            raise InputError(f"{path.name} has more than one {role} in {names}. Save it with one.")
-        chosen |= dict(zip([role], found, strict=False))
-        if bed_alone and "bed" in chosen:
+        if one and {"bed", *named} & set(chosen):
             break
-    if not chosen and len(layers) == 1:
+        found = [layer for layer in layers if layer.role == role]
+        found = [layer for layer in found if layer.name == role] or found
+        # Under a shelf, the base of the ice is not the bed.
+        found = [layer for layer in found if not headers.mentions_base(layer.name)] or found
+        if len(found) > 1:
+            raise InputError(
+                f"{path.name} has more than one {role} in {[layer.name for layer in found]}. "
+                f"Choose one, as in columns={{{role!r}: {found[0].name!r}}}."
+            )
+        chosen |= dict(zip([role], found, strict=False))
+    if not chosen and roles and len(layers) == 1:
         return {_role_of_only_layer(path, layers[0], roles): layers[0]}
     if not chosen:
         raise InputError(
-            f"{path.name} has no {' or '.join(roles)} among {[one.name for one in layers]}. Give "
-            "the right one that name, or save it alone."
+            f"{path.name} has no {' or '.join(roles) or 'height'} among "
+            f"{[layer.name for layer in layers]}. Give its name or its index from 0 in columns=."
         )
-    return chosen
+    return {role: chosen[role] for role in headers.HEIGHTS if role in chosen}
+
+
+def _named(path: Path, layers: list[Layer], role: str, name: Any) -> Layer:
+    names = [layer.name for layer in layers]
+    if isinstance(name, Integral) and not isinstance(name, bool) and 0 <= int(name) < len(layers):
+        return layers[int(name)]
+    if isinstance(name, str) and name in names:
+        return layers[names.index(name)]
+    raise InputError(
+        f"{path.name} has no {name!r} for the {role}. In columns=, give one of {names}, or its "
+        "index from 0."
+    )
 
 
 def _role_of_only_layer(path: Path, layer: Layer, roles: list[str]) -> str:
@@ -113,7 +152,7 @@ def _role_of_only_layer(path: Path, layer: Layer, roles: list[str]) -> str:
     if own:
         raise InputError(
             f"{path.name} calls itself the {own} ({label!r}), so it was not taken as the "
-            f"{' or '.join(roles)}. Pass another file, or rename the variable."
+            f"{' or '.join(roles)}. Pass another file, or name the variable in columns=."
         )
     role, by_file = roles[0], headers.mentioned_height(path.stem)
     # A DEM is most often the surface, unless the surface is given already.
@@ -121,7 +160,7 @@ def _role_of_only_layer(path: Path, layer: Layer, roles: list[str]) -> str:
     if may_be_surface and headers.mentions_dem(label):
         raise InputError(
             f"{path.name} calls itself a DEM ({label!r}), which could be the surface or the bed. "
-            f"{_AS_SURFACE} For a bed, put 'bed' in its name."
+            f"{_AS_SURFACE} For a bed, pass columns={{'bed': 0}}."
         )
     if by_file not in (None, role) or (may_be_surface and headers.mentions_dem(path.stem)):
         warn(f"{path.name} was taken as the {role}, in spite of its name. {_AS_SURFACE}")

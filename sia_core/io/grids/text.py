@@ -1,6 +1,8 @@
 """Grids as text: ESRI ASCII, and rows of x, y and z as Elmer/Ice takes them."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,11 +14,11 @@ from ...support import Floats, Indices
 from ..tables import headers
 from ..tables.columns import GEOGRAPHIC, PROJECTED, stated_unit
 from ..tables.find_table import NoTableError, Table
-from ..tables.formats import is_esri_ascii, read_bytes, table_in
+from ..tables.formats import is_esri_ascii, table_in
 from ..tables.numerals import decimal_mark, to_numbers
 from ..tables.text import decode
-from . import projection
-from .rasters import Layer, Raster, corners_of, locator, without_fill
+from . import projection, stated_crs
+from .rasters import Layer, Placement, Raster, without_fill
 
 _ESRI_SETTING = re.compile(
     r"\s*(ncols|nrows|[xy]ll(?:corner|center)|cellsize|dx|dy|nodata_value)\s+(\S+)", re.IGNORECASE
@@ -24,8 +26,20 @@ _ESRI_SETTING = re.compile(
 _MOST_CELLS_A_POINT = 20  # rows that fill less of their grid than this are scattered points
 
 
+@contextmanager
+def _without_advice_for_tables() -> Iterator[None]:
+    """The table's parser names arguments that only `read_flowline` has."""
+    try:
+        yield
+    except InputError as error:
+        last_sentence = r"(?<=\. )[A-Z][^.]*\b(decimal|units|sheet)=.*"
+        error.args = (re.sub(last_sentence, "Save it so that there is no doubt.", str(error)),)
+        raise
+
+
+@_without_advice_for_tables()
 def text_layers(path: Path, raw: bytes) -> list[Layer]:
-    crs = _crs_beside(path)
+    crs = stated_crs.beside(path)
     if is_esri_ascii(raw):
         return [Layer("", None, "", partial(_esri_ascii, path.name, decode(path.name, raw), crs))]
     try:
@@ -36,21 +50,6 @@ def text_layers(path: Path, raw: bytes) -> list[Layer]:
             "a profile use read_flowline."
         ) from None
     return _xyz_layers(table, crs)
-
-
-def _crs_beside(path: Path) -> Any:
-    """A text grid keeps its projection in a file of the same name with the suffix .prj."""
-    from pyproj import CRS
-    from pyproj.exceptions import CRSError
-
-    beside = next((p for p in map(path.with_suffix, (".prj", ".PRJ")) if p.is_file()), None)
-    try:
-        return beside and CRS(decode(beside.name, read_bytes(beside)).strip())
-    except CRSError as error:
-        raise InputError(
-            f"{beside} is no projection that we can read. Write it as WKT or as a code such as "
-            "EPSG:32632, or remove it."
-        ) from error
 
 
 def _esri_ascii(file: str, text: str, crs: Any) -> Raster:
@@ -87,12 +86,11 @@ def _in_memory(
     return Raster(
         name,
         crs,
-        (y.size, x.size),
-        locator(x, y),
-        corners_of(x, y),
+        Placement.on_axes(x, y),
         lambda rows, columns: heights[rows, columns],
         projection.vertical_datum(crs, [name.partition("(")[2]]),
         has_map_unit,
+        projection.counts_down(crs),
     )
 
 
@@ -126,6 +124,7 @@ def _coordinate_columns(table: Table) -> dict[str, int]:
     )
 
 
+@_without_advice_for_tables()
 def _xyz_raster(table: Table, places: dict[str, int], column: int, crs: Any) -> Raster:
     name = f"{table.file} ({table.names[column]})" if table.names else table.file
     cells = [table.columns[index] for index in (*places.values(), column)]

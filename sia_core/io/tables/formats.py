@@ -16,7 +16,7 @@ import xarray as xr
 from ...errors import InputError
 from ...support import validate
 from ...support.files import not_found
-from ..netcdf import SIGNATURES, require_whole_netcdf
+from ..netcdf import SIGNATURES, is_depth, require_whole_netcdf, valid_values
 from . import headers
 from .find_table import Table, find_table, numeric_rows
 from .headers import role_of_variable
@@ -169,10 +169,11 @@ def _dataset(file: str, dataset: xr.Dataset) -> Table:
     points = max(variable.size for variable in lines.values())
     if points > MOST_POINTS:
         raise InputError(f"{file} has over {MOST_POINTS:,} points, the limit. Thin it.")
-    names = []
+    names, columns = [], []
     for name, variable in lines.items():
         role, unit = role_of_variable(name, variable.attrs), variable.attrs.get("units")
         label = name if role == headers.role_of(name) else f"{role} ({name})"
         names.append(f"{label} [{unit}]" if unit else label)
-    columns = [variable.to_numpy().astype(float).tolist() for variable in lines.values()]
+        sign = -1 if role in ("bed", "surface") and is_depth(variable.attrs) else 1
+        columns.append((sign * valid_values(variable)).tolist())
     return Table(file, names, columns, list(range(1, points + 1)))

@@ -42,6 +42,11 @@ _FILLERS = {
 _MAP_WORDS = re.compile(
     r"utm\d*\w?|point|coords?|map|proj|projection|projected|epsg\d*|wgs\d*|lv\d*|ps|\d\d+"
 )
+# A word for a surface model, the name of a common one, or that of one of their tiles.
+_DEM = re.compile(
+    r"(.*(dem|dsm|dtm|dgm|dhm)|aster|astgtmv?|alos|alpsmlc|aw3d|copernicus|cop(?=\d)|glo(?=\d)|rema"
+    r"|gimp|setsm|tandemx?|swissalti|ifsar|lidar|3dep|gtopo|gmted|[ns]\d\d[ew](?=\d))(v?\d.*)?|srtm.*"
+)
 _BRACKETS = re.compile(r"[\[({]([^\])}]*)[\])}]")
 _DEGREES = {"deg", "degree", "degrees", "dd"}
 _SEA_LEVEL = re.compile(r"(?<![a-z])(a\.? ?(m\.? ?)?s\.? ?l\.?|above sea level)(?![a-z])")
@@ -101,7 +106,11 @@ def mentioned_height(text: str) -> str | None:
 
 
 def mentions_dem(text: str) -> bool:
-    return any(word.endswith(("dem", "dsm")) for word in _words(text))
+    return any(map(_DEM.fullmatch, _words(text)))
+
+
+def mentions_base(text: str) -> bool:
+    return bool({"base", "basal", "bottom"} & set(_words(text)))
 
 
 def is_one_letter(name: str) -> bool:

@@ -16,7 +16,9 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
-_COMMENT = re.compile(r"\s*\"?(?:#(?!N/A)|%|!|//)+", re.IGNORECASE)
+# What a spreadsheet shows in place of a number, in any language: #DIV/0!, #NAME?, #N/A or #####.
+_FAULT = r"#(?:[¡¿]?[A-ZÀ-Ý][A-ZÀ-Ý/0]{2,}[!?]|(?i:N/[ABD]|NV)\b|#{3,}\"?[,;\t]\s*\"?[-+]?\d)"
+_COMMENT = re.compile(rf"\s*\"?(?!{_FAULT})(?:#|%|!|//)+")
 _TRAILING_COMMENT = re.compile(r"(?<=\d)\s+(?:#(?![A-Z]+[/!?])|//).*")
 _WORD = re.compile(r'"[^"]*"|\S+')
 _QUOTED_CELL = re.compile(r'(?<![^,;\t|\n])"(?:[^"]|""){0,500}"(?![^,;\t|\n])')

@@ -1,10 +1,12 @@
 """Reconcile bed, surface and thickness, and tell ice from water and bare rock."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from ..errors import InputError
+from ..geometry.flowline import without_round_off
 from ..support import Floats
 from ..support.constants import DENSITY
 from .tables.find_table import warn
@@ -13,9 +15,12 @@ from .tables.series import Series
 SEA_WATER_DENSITY = 1028.0  # kg m^-3
 _ROUNDING = 1.0  # m; heights are often stored as whole metres
 _OVERLAP = 10.0  # m by which two surveys of the same bare rock may differ
+_STEEP_ROCK = 0.1  # the share of a grid on which they may differ by more
 
 
-def bed_and_thickness(series: dict[str, Series], sea_level: float | None) -> tuple[Series, Series]:
+def bed_and_thickness(
+    series: Mapping[str, Series], sea_level: float | None
+) -> tuple[Series, Series]:
     """The thickness is that of the ice once it rests on the bed, and zero where there is none."""
     surface, stated = series.get("surface"), series.get("thickness")
     redundant = bool(surface and stated and "bed" in series)
@@ -26,7 +31,7 @@ def bed_and_thickness(series: dict[str, Series], sea_level: float | None) -> tup
     given = stated.at(points.x) if stated else 0 * points.x
     bed = series.get("bed") or replace(points, values=points.values - given)
     b = bed.at(points.x)
-    top = surface.values if surface else b + points.values
+    top = without_round_off(b, surface.values) if surface else b + points.values
     if stated is None:
         given = top - b
     elif redundant:
@@ -59,10 +64,12 @@ def _check(points: Series, thickness: Floats, given: Floats, on_bed_points: bool
     # An interpolated bed can poke through thin ice without either file being wrong.
     slack = _OVERLAP if on_bed_points else max(_OVERLAP, 0.05 * thickness.max())
     wrong = (thickness < -slack) & (given != 0)
-    if wrong.any():
+    is_table = points.rows is not None
+    if wrong.mean() > (0 if is_table else _STEEP_ROCK):
+        units = "units=" if is_table else "the units"
         raise InputError(
             f"{points.locate(wrong)}: the surface is below the bed, by up to "
-            f"{-thickness[wrong].min():.4g} m. Check columns= and units=, or set it to the "
+            f"{-thickness[wrong].min():.4g} m. Check columns= and {units}, or set it to the "
             "bed there."
         )
     if (below := thickness < -1e-9).any():
