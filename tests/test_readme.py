@@ -39,6 +39,17 @@ def test_the_sheets_example_runs(tmp_path, monkeypatch):
     assert (tmp_path / "dome.vtu").exists()
 
 
+@pytest.mark.filterwarnings("error::sia_core.PhysicsWarning")
+def test_the_maps_example_lands_in_the_oetztal(tmp_path, monkeypatch, public, capsys):
+    (tmp_path / "data").symlink_to(public("hintereisferner/hef_srtm.tif").absolute().parents[1])
+    monkeypatch.chdir(tmp_path)
+    (snippet,) = snippets("docs/maps.md")
+    exec(snippet, {})
+    centre = re.findall(r"\d+\.\d+", capsys.readouterr().out.splitlines()[-1])
+    assert list(map(float, centre)) == pytest.approx([10.76, 46.80], abs=0.02)
+    assert len(snippet.splitlines()) < 10
+
+
 def test_the_walk_through_names_functions_that_exist():
     sources = "".join(path.read_text() for path in (ROOT / "sia_core").rglob("*.py"))
     names = re.findall(r"`(\w+)\.(?!py`)(\w+)`", (ROOT / "docs/one-step.md").read_text())

@@ -36,7 +36,7 @@ from . import parameters
 PRESETS = ("quick", "paper")
 QUICK_LAYERS = 5
 _SETTINGS = "sia_core settings"  # the key of a PNG file's text
-_FILE_PARAMETERS = ("file", "surface_file", "source")
+_FILE_PARAMETERS = ("file", "surface_file", "source", "dem", "thickness")
 
 
 def say(text: str) -> None:

@@ -1,9 +1,11 @@
-"""The sheets of the study in three dimensions."""
+"""The sheets of the notebooks in three dimensions."""
 
 import warnings
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
+import xarray as xr
 from scipy import ndimage
 
 from ...errors import FlowlineWarning, InputError
@@ -12,6 +14,7 @@ from ...io import bedmachine, public_data
 from ...io.read_sheet import read_sheet
 from ...model import Model
 from ...support import Floats
+from ...support.files import atomically
 from . import exact
 
 DOME_RADIUS, DOME_HEIGHT = 500e3, 3000.0
@@ -50,6 +53,25 @@ def hintereisferner(spacing: float, nz: int = 2) -> Sheet:
         raise InputError("Hintereisferner's files are missing. Run `make data`.")
     with warnings.catch_warnings(action="ignore", category=FlowlineWarning):
         return read_sheet(None, spacing, nz, surface=surface, thickness=thickness, quiet=True)
+
+
+def glacier_files(folder: Path) -> tuple[str, str, Path, Path]:
+    """A title, a credit, and the files of a glacier's surface and thickness.
+
+    Without Hintereisferner's, those of a made-up glacier are written to the `folder`.
+    """
+    surface, thickness = map(public_data.find, HINTEREISFERNER)
+    if surface and thickness:
+        credit = "Surface: SRTM (NASA). Thickness: Farinotti et al. (2019)."
+        return "Hintereisferner", credit, surface, thickness
+    x, y = 50.0 * np.arange(141), 50.0 * np.arange(-40, 41)
+    bed = 3400 - 0.15 * x + 600 * (1 - np.exp(-((y[:, None] / 1100) ** 2)))
+    middle = 170 * (1 - ((x - 3200) / 2700) ** 2).clip(0) ** 0.5
+    top = np.maximum(bed, 3400 - 0.15 * x + middle)
+    maps = {"surface": (("y", "x"), top), "thickness": (("y", "x"), top - bed)}
+    with atomically(path := folder / "made_up_glacier.nc") as draft:
+        xr.Dataset(maps, {"x": x, "y": y}).to_netcdf(draft)
+    return "A made-up glacier", "THIS GLACIER IS MADE UP.", path, path
 
 
 def ismip_hom_a(length_km: int, n: int, nz: int) -> Sheet:
