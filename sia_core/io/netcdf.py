@@ -100,18 +100,23 @@ def require_whole_netcdf(path: Path) -> None:
     HDF5 checks its own size. Past the end of a classic file (CDF-1, -2 or -5) the NetCDF library
     reads zeros, so we work out from the header where the data ends.
     """
+    try:
+        # The file is measured last, because a run may be appending to it.
+        whole = classic_size(path) <= path.stat().st_size
+    except (EOFError, LookupError, OverflowError, ValueError):
+        whole = False
+    if not whole:
+        raise InputError(f"{path} is damaged or was cut short. Copy it again.")
+
+
+def classic_size(path: Path) -> int:
+    """The bytes that a classic file needs, by its header. For any other it is zero."""
     with path.open("rb") as file:
         signature = file.read(4)
         try:
-            whole = (
-                signature not in _CLASSIC
-                # Measured last, because a run may be appending to the file.
-                or _data_end(file, version=signature[3]) <= path.stat().st_size
-            )
-        except (EOFError, LookupError, OSError, ValueError):
-            whole = False
-    if not whole:
-        raise InputError(f"{path} is damaged or was cut short. Copy it again.")
+            return _data_end(file, version=signature[3]) if signature in _CLASSIC else 0
+        except OSError as error:  # a damaged header can send a seek anywhere
+            raise EOFError from error
 
 
 def _padded(size: int) -> int:

@@ -22,7 +22,7 @@ import xarray as xr
 
 from ..errors import FlowlineWarning, InputError
 from ..geometry import Flowline, Geometry, Sheet, grid_of
-from ..io.netcdf import require_whole_netcdf
+from ..io.netcdf import classic_size, require_whole_netcdf
 from ..model import OWN_PHYSICS, Model
 from ..support.files import atomically, not_found, writing
 from ..surface.scheme import State
@@ -150,11 +150,13 @@ class RunFile:
     def __init__(self, path: Path, state: State, records: int) -> None:
         self._path, self.state, self._records = path, state, records
         with writing(path):
+            self._size = classic_size(path)
             self._file = netCDF4.Dataset(path, "a")
 
     def append(self, record: Record) -> None:
         with _uninterrupted(), writing(self._path):
-            _make_room(self._path, sum(8 * np.size(value) for value in record.values()))
+            self._size += sum(8 * np.size(value) for value in record.values())
+            _make_room(self._path, self._size)
             for name, value in record.items():
                 self._file[name][self._records] = value
             self._file.sync()
@@ -166,11 +168,11 @@ class RunFile:
 
 
 def _make_room(path: Path, size: int) -> None:
-    """Add so many zeros to the file, or none. The NetCDF library does not survive a full disk."""
+    """Pad the file to this size, or leave it. The NetCDF library does not survive a full disk."""
     with path.open("ab", buffering=0) as file:
         before = file.tell()
         try:
-            while (left := before + size - file.tell()) > 0:
+            while (left := size - file.tell()) > 0:
                 file.write(bytes(min(left, 2**24)))
         except OSError:
             file.truncate(before)
