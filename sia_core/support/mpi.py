@@ -206,7 +206,10 @@ def _end_all(comm: Any, report: Callable[[], Any]) -> None:
     if len(failed) < comm.size:
         time.sleep(0.2 if reports else 2 * _PATIENCE)  # so that the message gets out first
         comm.Abort(1)
-        os._exit(1)  # Abort can return early, and a farewell would make the others report too
+        # Abort can return before the launcher acts. To end normally would send a farewell, which
+        # makes the others report too. To end at once can cost the job its exit status.
+        time.sleep(_PATIENCE)
+        os._exit(1)
 
 
 def _sendable(error: Exception, rank: int) -> Exception:
