@@ -132,10 +132,9 @@ def on_stored_map(geometry: Geometry, path: Path) -> Geometry:
     """The geometry to resume with. A file may have the same grids on a map of our own making."""
     if not (isinstance(geometry, Sheet) and path.exists()):
         return geometry
+    on_own_map = f"{geometry.source}, on the map +proj=aeqd"
     with open_run(path) as run:
-        if not run.attrs.get("geometry", "").startswith(
-            f"{geometry.source}, on the map +proj=aeqd"
-        ):
+        if not run.attrs.get("geometry", "").startswith(on_own_map):
             return geometry
         stored = Sheet.from_run(run, float(run["time"][0]))
     if stored.nz != geometry.nz or not np.isclose(stored.dx, geometry.dx):
@@ -221,16 +220,14 @@ def appending(
 
 def _write(path: Path, run: xr.Dataset, overwrite: bool) -> None:
     no_fill = {name: {"_FillValue": None} for name in run.variables}
-    header = sum(100 + 2 * len(str(one.attrs)) for one in run.variables.values()) + len(
-        str(run.attrs)
-    )
+    layout: dict[str, Any] = {"format": "NETCDF3_64BIT", "unlimited_dims": ["time"]}
+    header = len(str(run.attrs))  # bytes, at most
+    header += sum(100 + 2 * len(str(one.attrs)) for one in run.variables.values())
     with writing(path):
         try:
             with atomically(path, replace=overwrite) as draft:
                 _make_room(draft, header + run.nbytes)
-                run.to_netcdf(
-                    draft, format="NETCDF3_64BIT", unlimited_dims=["time"], encoding=no_fill
-                )
+                run.to_netcdf(draft, encoding=no_fill, **layout)
         except FileExistsError:
             if path.exists():
                 raise _exists(path) from None

@@ -79,9 +79,9 @@ def simulate(
     model, ranks = check_problem(line, model), ranks_of(line)
     start = validate.finite("start", start)
     end = validate.finite("end", end) if start else validate.positive("end", end)
-    if end <= start:
+    if (years := end - start) <= 0:
         raise InputError(f"end = {end:g} is a time, and must come after start = {start:g}.")
-    interval = (end - start) / MOST_RECORDS if save_every is None else save_every
+    interval = years / MOST_RECORDS if save_every is None else save_every
     interval = validate.positive("save_every", interval)
     relative = DEFAULT_RELATIVE_TOLERANCE if tolerance is None else None
     step, tolerance, max_dt = _check_step(dt, tolerance, max_dt)
@@ -95,9 +95,7 @@ def simulate(
     ranks.require_same("steps dt or tolerances", parameters)
     ranks.require_same("end, times, save_every or output", (end, stops, interval, not path, resume))
     if path is None:
-        stored_steps = len(stops) + (end - start) / max(
-            interval, step or (end - start) / MOST_RECORDS
-        )
+        stored_steps = len(stops) + years / max(interval, step or years / MOST_RECORDS)
         ranks.each(lambda: _check_room(line, stored_steps))
 
     with ExitStack() as stack:

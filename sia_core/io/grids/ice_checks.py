@@ -23,13 +23,13 @@ def locate(file: str, points: Floats, where: Mask) -> str:
 def check_gaps(heights: Heights, survey: Survey) -> None:
     """No data is bare ground. That is plausible all around a glacier, but not across one."""
     H, ice = survey.thickness, heights.ice
-    gaps, has_ice, thick = np.isnan(H), H > 0, _THICK * np.nanmax(H, initial=0) < H
+    share = H / max(np.nanmax(H, initial=0), 1e-300)  # of the greatest thickness
+    gaps, has_ice, thick = np.isnan(H), share > 0, share > _THICK
     doubtful = gaps & ndimage.binary_fill_holes(has_ice)
     for axis in (0, 1):  # a gap that has the thickest ice on both sides
-        sides = (
-            fill(axis=axis).to_numpy() for fill in (pd.DataFrame(H).ffill, pd.DataFrame(H).bfill)
-        )
-        doubtful |= gaps & (np.minimum(*sides) > 2 * _THICK * np.nanmax(H, initial=0))
+        before, after = pd.DataFrame(share).ffill(axis=axis), pd.DataFrame(share).bfill(axis=axis)
+        doubtful |= gaps & (np.minimum(before.to_numpy(), after.to_numpy()) > 2 * _THICK)
+    # A grid that has zeros around most of its ice means something else by no data.
     rim = ndimage.binary_dilation(has_ice) & ~has_ice
     marks_bare_ground = (rim & ~gaps).sum() > (rim & gaps).sum()
     is_beyond = ~(ice.covers(survey.points, ice.crs) & heights.first.covers(survey.points, ice.crs))
