@@ -139,8 +139,9 @@ def test_peak_memory_is_in_bytes_on_each_system(platform, reported, monkeypatch)
     assert peak_bytes() == 2**20
 
 
-@pytest.mark.parametrize("method", ["direct", "iterative"])
-def test_a_solve_that_runs_out_of_memory_says_so_at_once(method):
+@pytest.mark.parametrize(("method", "megabytes"), [("direct", 150), ("iterative", 30)])
+def test_a_solve_that_runs_out_of_memory_says_so_at_once(method, megabytes):
+    """Each solver is left at most half of the memory that its step needs."""
     code = f"""
 import psutil, pytest, resource
 from sia_core.companion.studies import sheet_cases
@@ -150,7 +151,7 @@ sia.velocity(sheet_cases.dome(4, 1), model)  # so that the libraries are loaded
 sheet = sheet_cases.dome(24, 2)
 with insisting_on({method!r}):
     sim = sia.Simulation(sheet, model)
-limit = psutil.Process().memory_info().vms + {150 if method == "direct" else 60} * 2**20
+limit = psutil.Process().memory_info().vms + {megabytes} * 2**20
 resource.setrlimit(resource.RLIMIT_AS, (limit, limit))
 with pytest.raises(MemoryError, match="out of memory") as caught:
     sim.step(10)
