@@ -139,7 +139,7 @@ def test_peak_memory_is_in_bytes_on_each_system(platform, reported, monkeypatch)
     assert peak_bytes() == 2**20
 
 
-@pytest.mark.parametrize(("method", "megabytes"), [("direct", 150), ("iterative", 30)])
+@pytest.mark.parametrize(("method", "megabytes"), [("direct", 150), ("iterative", 20)])
 def test_a_solve_that_runs_out_of_memory_says_so_at_once(method, megabytes):
     """Each solver is left at most half of the memory that its step needs."""
     code = f"""

@@ -82,14 +82,11 @@ class ColumnGMRES:
         return solution
 
     def _precondition(self) -> None:
-        (A, right), (below, rest) = self._matrix.blocks
-        inverse, self._diagonal = _inverse_of_diagonal_blocks(A), A.getDiagonal()
-        schur = below.matMatMult(inverse, right)
-        schur.aypx(-1.0, rest)
-        self._gmres = self._gmres or _gmres(self._matrix.blocks, schur)
+        blocks = self._matrix.blocks
+        schur, self._diagonal = _schur_complement(blocks), blocks[0][0].getDiagonal()
+        self._gmres = self._gmres or _gmres(blocks, schur)
         self._gmres.pc.setFieldSplitSchurPreType(PETSc.PC.FieldSplitSchurPreType.USER, schur)
         self._gmres.getOperators()[0].assemble()  # so that PETSc sees a change
-        inverse.destroy()  # on several ranks, Python would only queue it to be freed
         schur.destroy()
         self.preconditioners += 1
 
@@ -127,6 +124,19 @@ def _gmres(blocks: list[list[Any]], schur: Any) -> Any:
         part.setType("preonly")
         part.pc.setType("bjacobi")  # each rank takes an incomplete LU of its own rows
     return gmres
+
+
+def _schur_complement(blocks: list[list[Any]]) -> Any:
+    """A matrix of its own, since a product in PETSc holds on to its factors and its work space."""
+    (A, right), (below, rest) = blocks
+    inverse = _inverse_of_diagonal_blocks(A)
+    left = below.matMult(inverse)
+    product = left.matMult(right)
+    schur = product.copy()
+    for matrix in (product, left, inverse):
+        matrix.destroy()  # on several ranks, Python would only queue it to be freed
+    schur.aypx(-1.0, rest)
+    return schur
 
 
 def _inverse_of_diagonal_blocks(A: Any) -> Any:
