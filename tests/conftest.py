@@ -57,12 +57,12 @@ def mpiexec():
 
 @pytest.fixture(scope="session")
 def quick(tmp_path_factory, empty_cache):
-    """Every notebook at the quick preset, from an empty cache. The closest reading is tiny."""
+    """Every notebook at the quick preset, from an empty cache, and a tiny closest reading."""
     folder = tmp_path_factory.mktemp("quick")
     (folder / "cache").symlink_to(empty_cache())
     setting = {"cwd": folder, "env": os.environ | {"SIA_CACHE_DIR": str(folder / "cache")}}
-    figures = reproduce.choose(["2", "3", "4", "5", "6"])
-    for words in (on_tiny_meshes(figures, reading="closest"), ["-p", "reading", "default"]):
+    closest = on_tiny_meshes(reproduce.choose(["5"]), reading="closest")
+    for words in (closest, ["-p", "reading", "default"]):
         command = [sys.executable, "-m", "sia_core", "reproduce", *words]
         done = subprocess.run(command, capture_output=True, text=True, **setting)
         assert done.returncode == 0, done.stderr[-3000:]

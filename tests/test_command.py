@@ -7,7 +7,6 @@ import subprocess
 import sys
 import time
 from contextlib import closing
-from itertools import product
 from pathlib import Path
 
 import nbformat
@@ -15,6 +14,7 @@ import pandas as pd
 import psutil
 import pytest
 from nbformat.v4 import new_code_cell, new_notebook
+from tiny import on_tiny_meshes
 
 from sia_core.companion.cli import main, reproduce
 from sia_core.companion.cli.kernel import Kernel
@@ -40,18 +40,32 @@ def results(folder):
     }
 
 
-@pytest.mark.xdist_group("quick")
-def test_every_notebook_runs_and_writes_the_eleven_figures(quick):
-    executed = read_manifest(quick)["notebooks"]
-    stems = [path.stem for path in reproduce.notebooks().values()]
-    assert list(executed) == [*stems, *(f"closest/{stem}" for stem in stems[1:6])]
-    for folder, number in product((quick, quick / "closest"), range(1, 12)):
+def assert_eleven_figures(folder):
+    for number in range(1, 12):
         (picture,) = folder.glob(f"fig{number:02d}_*.png")
         assert picture.read_bytes().startswith(b"\x89PNG")
         assert picture.with_suffix(".pdf").read_bytes().startswith(b"%PDF")
         assert len(tables.read_table(picture.with_suffix(".csv")))
+
+
+@pytest.mark.xdist_group("quick")
+def test_every_notebook_runs_and_writes_the_eleven_figures(quick):
+    executed = read_manifest(quick)["notebooks"]
+    stems = [path.stem for path in reproduce.notebooks().values()]
+    assert list(executed) == [*stems, "closest/05_greenland_limits"]
+    assert_eleven_figures(quick)
     section = tables.read_table(quick / "fig10_greenland_errors.csv").greenland_data
     assert set(section) == {"BedMachine" if public_data.find("*.nc") else STAND_IN}
+
+
+@pytest.mark.slow
+def test_the_closest_reading_writes_the_eleven_figures(tmp_path):
+    notebooks = reproduce.choose(["2", "3", "4", "5", "6"])
+    done = sia("reproduce", *on_tiny_meshes(notebooks, reading="closest"), cwd=tmp_path)
+    assert done.returncode == 0, done.stderr[-3000:]
+    folder = tmp_path / "figures" / "quick"
+    assert list(read_manifest(folder)["notebooks"]) == [f"closest/{one.stem}" for one in notebooks]
+    assert_eleven_figures(folder / "closest")
 
 
 @pytest.mark.xdist_group("quick")
@@ -132,6 +146,7 @@ def test_a_switch_that_papermill_passes_as_text_means_what_it_says(text, meaning
     assert bool(parameters.changed(given)) is meaning
 
 
+@pytest.mark.slow
 def test_overwrite_false_spares_the_first_run(tmp_path):
     (path,) = reproduce.choose(["your_flowline"])
     (first := tmp_path / "your_flowline_1.nc").write_bytes(b"the first run")

@@ -108,11 +108,11 @@ def test_what_the_released_notebooks_import_is_there(release):
 
 @pytest.mark.xdist_group("released")
 @pytest.mark.parametrize(
-    "release",
-    [*(pytest.param(name, marks=pytest.mark.slow) for name in OLDER), NEWEST],
-    indirect=True,
+    ("release", "which"),
+    [*(pytest.param(name, "*", marks=pytest.mark.slow) for name in RELEASES), (NEWEST, "0[1-6]_*")],
+    indirect=["release"],
 )
-def test_copies_of_the_released_notebooks_run(release, shared_cache, tmp_path, monkeypatch):
+def test_copies_of_the_released_notebooks_run(release, which, shared_cache, tmp_path, monkeypatch):
     """Every cell runs and every figure is built. The slow test below renders them too."""
     monkeypatch.setenv("SIA_CACHE_DIR", str(shared_cache))
     monkeypatch.setenv("SIA_WORKERS", "1")
@@ -121,7 +121,7 @@ def test_copies_of_the_released_notebooks_run(release, shared_cache, tmp_path, m
     monkeypatch.setattr(runs, "animate", lambda run, path: path.write_bytes(b"GIF89a") and path)
     with closing(pool.Pool()) as workers:
         monkeypatch.setattr(pool, "shared", workers)
-        for path in sorted((release / "notebooks").glob("*.ipynb")):
+        for path in sorted((release / "notebooks").glob(f"{which}.ipynb")):
             tiny = {name: TINY[name] for name in reproduce.defaults(path) if name in TINY}
             reproduce.execute_here(path, tiny | {"output": str(tmp_path)})
     assert len({path.name[:5] for path in tmp_path.glob("fig??_*.csv")}) == 11
