@@ -59,13 +59,18 @@ def test_every_notebook_runs_and_writes_the_eleven_figures(quick):
 
 
 @pytest.mark.slow
-def test_the_closest_reading_writes_the_eleven_figures(tmp_path):
+@pytest.mark.xdist_group("quick")
+def test_the_closest_reading_is_drawn_and_set_beside_the_default(quick, tmp_path, monkeypatch):
+    monkeypatch.setenv("SIA_CACHE_DIR", str(quick.parents[1] / "cache"))
+    folder = shutil.copytree(quick, tmp_path / "figures" / "quick")
     notebooks = reproduce.choose(["2", "3", "4", "5", "6"])
-    done = sia("reproduce", *on_tiny_meshes(notebooks, reading="closest"), cwd=tmp_path)
-    assert done.returncode == 0, done.stderr[-3000:]
-    folder = tmp_path / "figures" / "quick"
-    assert list(read_manifest(folder)["notebooks"]) == [f"closest/{one.stem}" for one in notebooks]
+    for words in (on_tiny_meshes(notebooks, reading="closest"), ["16"]):
+        done = sia("reproduce", *words, cwd=tmp_path)
+        assert done.returncode == 0, done.stderr[-3000:]
+    assert {f"closest/{one.stem}" for one in notebooks} <= set(read_manifest(folder)["notebooks"])
     assert_eleven_figures(folder / "closest")
+    choices = (folder / "executed" / "16_four_choices.ipynb").read_text()
+    assert "| Claim | Paper | Default reading | Closest reading |" in choices
 
 
 @pytest.mark.xdist_group("quick")
@@ -87,8 +92,6 @@ def test_the_quick_run_tells_the_committed_story(quick):
     page = (quick / "scorecard.md").read_text()
     assert "| Claim | Paper | Ours |" in page
     assert "losest reading" not in page
-    choices = (quick / "executed" / "16_four_choices.ipynb").read_text()
-    assert "| Claim | Paper | Default reading | Closest reading |" in choices
 
 
 @pytest.mark.xdist_group("quick")
