@@ -12,12 +12,13 @@ dependencies:
   - make
   - pip
   - cloudpickle>=3
+  - filelock>=4.2
   - ipykernel>=6.29
   - ipywidgets>=8.1
   - jupyterlab>=4.2
   - matplotlib>=3.9
   - nbformat>=5.10
-  - netcdf4>=1.7
+  - netcdf4>=1.7,<2
   - numpy>=2
   - openpyxl>=3.1
   - pandas>=2.2

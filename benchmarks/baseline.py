@@ -5,15 +5,16 @@ import numpy as np
 import ufl
 
 from sia_core import Flowline, Model, Sheet, forms
-from sia_core.geometry import lattice
-from sia_core.momentum import Flow, SurfaceLoad
-from sia_core.momentum.assembly import Equations
+from sia_core.geometry import grid_of, lattice
+from sia_core.momentum import DEFAULT_OPTIONS, Flow, SurfaceLoad
 from sia_core.momentum.backend import dolfinx, jit_options
 from sia_core.momentum.closed_form import ClosedForm
+from sia_core.momentum.equations import Equations
 from sia_core.momentum.mesh import Mesh
 from sia_core.momentum.solvers.solver import TOLERANCE, line_search
 from sia_core.momentum.stokes import Stokes
 from sia_core.support import Floats, Indices
+from sia_core.support.files import cache_folder
 
 MUMPS = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
 NO_FLUX = np.zeros(0)  # only the budget needs it
@@ -26,7 +27,7 @@ def solve(a: ufl.Form, L: ufl.Form, space: object, fixed: list[Indices]) -> Floa
     condition = dolfinx.fem.dirichletbc(dolfinx.fem.Function(space), dofs)
     problem = LinearProblem(
         a, L, bcs=[condition], petsc_options=MUMPS, petsc_options_prefix="plain_",
-        jit_options=jit_options(),
+        jit_options=jit_options(cache_folder("benchmarks")),
     )  # fmt: skip
     return np.array(problem.solve().x.array)
 
@@ -57,10 +58,13 @@ class PlainSolver:
 
 
 class PlainStokes(Stokes):
+    def __init__(self, line: Flowline, model: Model) -> None:
+        super().__init__(line, model, DEFAULT_OPTIONS)
+
     def warm_up(self, surface: Floats, load: SurfaceLoad) -> None:
         """Our solver finds the first flow, from rest. The plain one then takes its place."""
         self.solve(surface, load)
-        self.solver = PlainSolver(self.solver.equations)
+        self.elements.solver = PlainSolver(self.elements.solver.equations)
 
 
 class PlainWeakSIA:
@@ -68,7 +72,7 @@ class PlainWeakSIA:
 
     def __init__(self, line: Flowline, model: Model) -> None:
         self.slope = ClosedForm(line, model).viscosity_slope
-        self.mesh = mesh = Mesh(line)
+        self.mesh = mesh = Mesh(line, grid_of(line))
         p1 = basix.ufl.element("Lagrange", "triangle", 1)
         self.space = dolfinx.fem.functionspace(mesh.domain, basix.ufl.mixed_element([p1] * 3))
         self.u, self.w, self.p = by_level = np.empty((3, line.ny + 1, line.nx + 1), dtype=int)
@@ -85,7 +89,7 @@ class PlainWeakSIA:
         pass
 
     def solve(self, surface: Floats, load: SurfaceLoad) -> Flow:
-        self.mesh.follow(surface, self.slope(surface))
+        self.mesh.follow(surface, self.slope(surface), slabs={})
         fixed = [self.u[0], self.u[:, [0, -1]], self.w[0], self.p[-1]]
         values = solve(self.a, self.L, self.space, fixed)
         return Flow(values[self.u[-1]], values[self.w[-1]], NO_FLUX)
@@ -96,7 +100,7 @@ class PlainSheet:
 
     def __init__(self, sheet: Sheet, model: Model) -> None:
         self.slope = ClosedForm(sheet, model).viscosity_slope
-        self.mesh = mesh = Mesh(sheet)
+        self.mesh = mesh = Mesh(sheet, grid_of(sheet))
         velocity = basix.ufl.element("Lagrange", "hexahedron", 2, shape=(3,))
         pressure = basix.ufl.element("Lagrange", "hexahedron", 1)
         element = basix.ufl.mixed_element([velocity, pressure])
@@ -116,7 +120,7 @@ class PlainSheet:
         self.a, self.L = ufl.system(form)
 
     def solve(self, surface: Floats, load: SurfaceLoad) -> Flow:
-        self.mesh.follow(surface, self.slope(surface))
+        self.mesh.follow(surface, self.slope(surface), slabs={})
         self.ice.dt.value = load.dt
         values = solve(self.a, self.L, self.space, self.fixed)
         at_surface = np.append(values, 0)[self.top[:, ::2, ::2]]

@@ -6,7 +6,7 @@ import numpy as np
 
 import sia_core as sia
 from sia_core.companion.studies import sheet_cases
-from sia_core.momentum.validity import speed_error
+from sia_core.diagnostics.validity import speed_error
 
 LAYERS, MANY = (1, 2, 3, 4, 6), 12
 

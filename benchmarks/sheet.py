@@ -22,7 +22,7 @@ from sia_core.companion.results.manifest import hardware
 from sia_core.companion.studies import sheet_cases
 from sia_core.io import public_data
 from sia_core.momentum import SurfaceLoad
-from sia_core.momentum.solvers.choice import DIRECT, ITERATIVE, insisting_on
+from sia_core.momentum.base import DIRECT, ITERATIVE
 from sia_core.support.mpi import world
 
 PAPERS = "W-SIAStokes-FSSA-UV"
@@ -49,8 +49,7 @@ def measure(
 ) -> dict[str, Any]:
     """Wall seconds for the first step and for the mean of those after it, and the peak memory."""
     sheet, model = set_up(case, size)
-    with insisting_on(method):
-        sim = sia.Simulation(sheet, model, check=False)
+    sim = sia.Simulation(sheet, model, check=False, solver=method)
     load, ours, theirs, gap = SurfaceLoad(dt, 0 * sheet.bed), [], [], 0.0
     if against_plain:
         from baseline import PlainSheet
@@ -67,11 +66,11 @@ def measure(
             theirs.append(time.perf_counter() - started)
             gap = max(gap, float(np.linalg.norm(sim.state.u - flow.u) / np.linalg.norm(flow.u)))
     momentum = sim.scheme.momentum
-    linear = momentum.solver.linear
+    linear = momentum.elements.solver.linear
     return {
         "method": linear.method,
         "nodes": momentum.grid.distinct.size,
-        "unknowns": int(momentum.unknowns.numbering.bounds[-1]),
+        "unknowns": int(momentum.elements.unknowns.numbering.bounds[-1]),
         "iterations": linear.gmres.iterations / (steps + 1) if linear.method == ITERATIVE else 0,
         "first": ours[0],
         "step": np.mean(ours[1:]),
@@ -141,7 +140,9 @@ def solvers() -> None:
     heading("Case", "Spacing (km)", "Δt (yr)", *names)
     for case, size, dt, steps in cases:
         sheet, model = set_up(case, size)
-        chosen = sia.Simulation(sheet, model, check=False).scheme.momentum.solver.linear.method
+        chosen = sia.Simulation(
+            sheet, model, check=False
+        ).scheme.momentum.elements.solver.linear.method
         runs = [launch(1, case, size, dt, steps, one, False) for one in (DIRECT, ITERATIVE)]
         costs = [f"{run[name]:.2f}" for run in runs for name in ("step", "GB")]
         ratio = f"{runs[0]['step'] / runs[1]['step']:.1f}"

@@ -1,6 +1,7 @@
 """Weak-form shallow ice models: the executable companion to Tominec & Ahlkrona (2024).
 
 Read `model.py`, `forms.py` and `simulation.py` first: what is solved, its terms, and one step.
+Units are MPa, metres and years. Every example follows `import sia_core as sia`.
 """
 
 from importlib import import_module

@@ -11,30 +11,91 @@ if TYPE_CHECKING:
 
 
 class SiaError(Exception):
-    """Base of every error below."""
+    """The base of every error that sia_core raises on purpose.
+
+    Examples
+    --------
+    >>> try:
+    ...     sia.slab(nx=1)
+    ... except sia.SiaError as error:
+    ...     print(error)
+    nx must be a whole number of at least 3, not 1.
+    """
 
 
 class InputError(SiaError, ValueError):
-    """An argument or a file cannot be used. The message names the cause and the remedy."""
+    """An argument or a file cannot be used. The message names the cause and the remedy.
+
+    Examples
+    --------
+    >>> try:
+    ...     sia.Model("SIA", density=0)
+    ... except sia.InputError as error:
+    ...     print(error)
+    density must be greater than zero, not 0.
+    """
 
 
 class RunError(SiaError, RuntimeError):
-    """A run stopped early. `time` is the model time reached and `run` holds the steps so far."""
+    """A run stopped early.
+
+    Attributes
+    ----------
+    time : float
+        The year that it had reached.
+    run : xarray.Dataset or None
+        From `simulate`, the records up to then.
+
+    Examples
+    --------
+    >>> try:
+    ...     sia.simulate(sia.slab(nx=80), "SIA", dt=1, end=100)
+    ... except sia.RunError as error:
+    ...     print(error.time == error.run.time.values[-1] < 100)
+    True
+    """
 
     time: float | None = None
     run: xr.Dataset | None = None
 
 
 class SolveError(RunError):
-    """The momentum balance could not be solved."""
+    """The momentum balance could not be solved.
+
+    A factorisation or Newton's method failed, or a sheet's GMRES did and MUMPS does not fit in
+    memory.
+
+    Examples
+    --------
+    >>> issubclass(sia.SolveError, sia.RunError)
+    True
+    """
 
 
 class BlowUpError(RunError):
-    """The surface grew without bound."""
+    """The ice grew thicker than five times the first relief, or than 20 km under accumulation.
+
+    Examples
+    --------
+    >>> try:
+    ...     sia.simulate(sia.slab(nx=80), "SIA", dt=1, end=100)
+    ... except sia.BlowUpError as error:
+    ...     print(str(error).partition(" from")[0])
+    SIA blew up in the step of 1 yr
+    """
 
 
 class StepSizeError(RunError):
-    """The automatic step cannot meet its tolerance."""
+    """No step that dt="auto" may take meets its tolerance.
+
+    Examples
+    --------
+    >>> try:
+    ...     sia.simulate(sia.slab(nx=20), "SIA", dt="auto", end=1, tolerance=1e-12)
+    ... except sia.StepSizeError as error:
+    ...     print(error.time)
+    0.0
+    """
 
 
 class OutOfMemoryError(SiaError, MemoryError):
@@ -42,11 +103,33 @@ class OutOfMemoryError(SiaError, MemoryError):
 
 
 class PhysicsWarning(UserWarning):
-    """The run goes on, but its answer deserves doubt."""
+    """The run goes on, but its answer deserves doubt. The manual's API page lists the causes.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import xarray as xr
+    >>> snow = xr.DataArray(300, attrs={"units": "mm"})
+    >>> with warnings.catch_warnings(record=True, action="always") as said:
+    ...     run = sia.simulate(sia.slab(nx=20), "SIA", dt=0.1, end=0.1, mass_balance=snow)
+    >>> said[0].category is sia.PhysicsWarning
+    True
+    """
 
 
 class FlowlineWarning(UserWarning):
-    """A profile was read, but part of it deserves a look."""
+    """A profile or a grid was read, but part of it deserves a look.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import pandas as pd
+    >>> afloat = pd.DataFrame({"x": [0, 5e3, 1e4, 2e4], "bed": -500, "thickness": 100})
+    >>> with warnings.catch_warnings(record=True, action="always") as said:
+    ...     line = sia.read_flowline(afloat, quiet=True)
+    >>> said[0].category is sia.FlowlineWarning
+    True
+    """
 
 
 def warn_of_physics(message: str) -> None:

@@ -2,6 +2,7 @@
 
 Units: MPa, metres, years. The laws take an `Ice` and fit `Model(viscosity=, drag=)`. The terms
 return forms of the residual, and those with the arguments (ice, v) fit `Model(extra_term=)`.
+Throughout, `ice` is an `Ice`, and v and q are the test functions of the velocity and the pressure.
 """
 
 from dataclasses import dataclass, replace
@@ -29,7 +30,16 @@ __all__ = [
 class Ice:
     """The symbols in which the terms are written, as UFL expressions in MPa, metres and years.
 
-    A vector has two components on a flowline and three on a sheet. The last is the vertical.
+    A vector has two components on a flowline and three on a sheet. The last is the vertical. The
+    solver makes this value, and passes it to each law of a `Model`.
+
+    Examples
+    --------
+    A bed that holds thick ice back the more.
+
+    >>> model = sia.Model("W-SIAStokes", drag=lambda ice: 1e-6 * ice.thickness)
+    >>> print(f"{sia.velocity(sia.slab(8, 6), model, check=False).surface_u.mean():.0f} m/yr")
+    197 m/yr
     """
 
     u: Expr  # velocity
@@ -64,12 +74,32 @@ class Ice:
 
 
 def strain_rate(u: Expr) -> Expr:
-    """Du = (grad u + grad u^T) / 2, in 1/yr. It leaves out the rate across a flowband."""
+    """Du = (grad u + grad u^T) / 2, in 1/yr. It leaves out the rate across a flowband.
+
+    Examples
+    --------
+    A viscosity of 1 MPa yr, which falls as the ice shears.
+
+    >>> def soft(ice): return 1 / (1 + sia.forms.strain_rate(ice.u)[0, 1] ** 2)
+    >>> model = sia.Model("W-SIAStokes", viscosity=soft)
+    >>> print(f"{sia.velocity(sia.slab(8, 6), model, check=False).surface_u.mean():.0f} m/yr")
+    59 m/yr
+    """
     return ufl.sym(ufl.grad(u))
 
 
 def strain_product(ice: Ice, u: Expr, v: Expr) -> Expr:
-    """Du:Dv, with the strain rate u W'/W across a flowband."""
+    """Du:Dv in 1/yr², with the strain rate u W'/W across a flowband.
+
+    Examples
+    --------
+    A viscosity of 0.5 MPa yr on top of SIA's slows the slab from 80 m/yr.
+
+    >>> def stiffer(ice, v): return sia.forms.strain_product(ice, ice.u, v) * ice.dx
+    >>> model = sia.Model("W-SIAStokes", extra_term=stiffer)
+    >>> print(f"{sia.velocity(sia.slab(8, 6), model, check=False).surface_u.mean():.0f} m/yr")
+    43 m/yr
+    """
     return ufl.inner(strain_rate(u), strain_rate(v)) + ice.widening**2 * u[0] * v[0]
 
 
@@ -79,19 +109,46 @@ def divergence(ice: Ice, u: Expr) -> Expr:
 
 
 def sia_viscosity(ice: Ice) -> Expr:
-    """mu = 1/2 / (A (rho g)^2 (h - y)^2 |S|^2 + epsilon), in MPa yr."""
+    """mu = 1/2 / (A (rho g)^2 (h - y)^2 |S|^2 + epsilon), in MPa yr.
+
+    Examples
+    --------
+    Half this viscosity doubles the slab's 80 m/yr.
+
+    >>> model = sia.Model("W-SIAStokes", viscosity=lambda ice: sia.forms.sia_viscosity(ice) / 2)
+    >>> print(f"{sia.velocity(sia.slab(8, 6), model, check=False).surface_u.mean():.0f} m/yr")
+    160 m/yr
+    """
     stress_squared = (ice.rho_g * ice.depth) ** 2 * ufl.inner(ice.slope, ice.slope)
     return 0.5 / (ice.rate_factor * stress_squared + ice.epsilon)
 
 
 def glen_viscosity(ice: Ice) -> Expr:
-    """mu = 1/2 A^(-1/3) (1/2 Du:Du + epsilon_0^2)^(-1/3), in MPa yr."""
+    """mu = 1/2 A^(-1/3) (1/2 Du:Du + epsilon_0^2)^(-1/3), in MPa yr.
+
+    Examples
+    --------
+    With it, W-SIAStokes is W-Stokes.
+
+    >>> model = sia.Model("W-SIAStokes", viscosity=sia.forms.glen_viscosity)
+    >>> print(f"{sia.velocity(sia.slab(8, 6), model, check=False).surface_u.mean():.0f} m/yr")
+    80 m/yr
+    """
     rate_squared = strain_product(ice, ice.u, ice.u) / 2 + ice.least_strain_rate**2
     return 0.5 * (ice.rate_factor * rate_squared) ** (-1 / 3)
 
 
 def weertman_drag(ice: Ice) -> Expr:
-    """beta |u|^(1/m - 1), the basal stress over the sliding velocity, in MPa yr/m."""
+    """beta |u|^(1/m - 1), the basal stress over the sliding velocity, in MPa yr/m.
+
+    Examples
+    --------
+    The slab's stress of 0.117 MPa adds a slide of 117 m/yr.
+
+    >>> model = sia.Model("W-SIAStokes", friction=0.001, drag=sia.forms.weertman_drag)
+    >>> print(f"{sia.velocity(sia.slab(8, 6), model, check=False).surface_u.mean():.0f} m/yr")
+    197 m/yr
+    """
     if ice.friction_exponent == 1:
         return ice.friction
     speed_squared = ufl.inner(ice.u, ice.u) + ice.least_speed**2
@@ -99,18 +156,48 @@ def weertman_drag(ice: Ice) -> Expr:
 
 
 def viscous_stress(ice: Ice, mu: Expr, v: Expr) -> Form:
-    """2 mu Du:Dv, every stress component."""
+    """2 mu Du:Dv, every stress component, for a viscosity mu in MPa yr.
+
+    Examples
+    --------
+    A viscosity of 0.5 MPa yr on top of SIA's slows the slab from 80 m/yr.
+
+    >>> def stiffer(ice, v): return sia.forms.viscous_stress(ice, 0.5, v)
+    >>> model = sia.Model("W-SIAStokes", extra_term=stiffer)
+    >>> print(f"{sia.velocity(sia.slab(8, 6), model, check=False).surface_u.mean():.0f} m/yr")
+    43 m/yr
+    """
     return 2 * mu * strain_product(ice, ice.u, v) * ice.dx
 
 
 def vertical_shear(ice: Ice, mu: Expr, v: Expr) -> Form:
-    """mu du/dy dv/dy for the horizontal velocity: the only stress that W-SIA keeps."""
+    """mu du/dy dv/dy for the horizontal velocity, with mu in MPa yr. W-SIA keeps no other stress.
+
+    Examples
+    --------
+    On a slab, it does what `viscous_stress` does.
+
+    >>> def stiffer(ice, v): return sia.forms.vertical_shear(ice, 0.5, v)
+    >>> model = sia.Model("W-SIAStokes", extra_term=stiffer)
+    >>> print(f"{sia.velocity(sia.slab(8, 6), model, check=False).surface_u.mean():.0f} m/yr")
+    43 m/yr
+    """
     up = len(v) - 1
     return mu * sum(ice.u[i].dx(up) * v[i].dx(up) for i in range(up)) * ice.dx
 
 
 def basal_drag(ice: Ice, beta: Expr, v: Expr) -> Form:
-    """beta u . v on the bed, for velocities along the bed."""
+    """beta u . v on the bed, for velocities along the bed and beta in MPa yr/m.
+
+    Examples
+    --------
+    A second drag as large as the first halves the slide of 117 m/yr.
+
+    >>> def rougher(ice, v): return sia.forms.basal_drag(ice, 0.001, v)
+    >>> model = sia.Model("W-SIAStokes", friction=0.001, extra_term=rougher)
+    >>> print(f"{sia.velocity(sia.slab(8, 6), model, check=False).surface_u.mean():.0f} m/yr")
+    138 m/yr
+    """
     return beta * ufl.inner(ice.u, v) * ice.ds_bed
 
 
@@ -125,14 +212,30 @@ def pressure_gradient(ice: Ice, v: Expr, q: Expr) -> Form:
 
 
 def gravity(ice: Ice, v: Expr) -> Form:
-    """-rho g . v."""
+    """-rho g . v, with rho g in MPa/m.
+
+    Examples
+    --------
+    Twice the weight, at the same viscosity, doubles the slab's 80 m/yr.
+
+    >>> model = sia.Model("W-SIAStokes", extra_term=sia.forms.gravity)
+    >>> print(f"{sia.velocity(sia.slab(8, 6), model, check=False).surface_u.mean():.0f} m/yr")
+    160 m/yr
+    """
     return -ufl.inner(ice.weight, v) * ice.dx
 
 
 def fssa(ice: Ice, v: Expr) -> Form:
-    """-dt ((u + a e_y) . n) rho g . v on the surface: the weight that the step will add.
+    """-dt ((u + a e_y) . n) rho g . v on the surface: the weight that the step will add, in MPa.
 
     The paper's term is theta times this.
+
+    Examples
+    --------
+    >>> models = sia.Model("W-SIAStokes", extra_term=sia.forms.fssa), "W-SIAStokes-FSSA"
+    >>> own, ours = (sia.velocity(sia.ice_cap(8, 2), one, dt=50, check=False) for one in models)
+    >>> bool(abs(own.u - ours.u).max() < 1e-6)
+    True
     """
     added = ice.dt * (ufl.dot(ice.u, ice.normal) + ice.mass_balance * ice.normal[len(v) - 1])
     return -added * ufl.inner(ice.weight, v) * ice.ds_surface

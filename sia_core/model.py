@@ -3,91 +3,93 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import KW_ONLY, InitVar, dataclass, field, fields
-from functools import wraps
-from itertools import dropwhile
+from dataclasses import KW_ONLY, dataclass, fields
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .errors import InputError
+from .families import LABELS, TRAITS, Traits
 from .geometry import Geometry, Sheet
+from .geometry.ends import END_KINDS, Ends, ends_of
 from .geometry.points import Points, at_points, place
-from .support import Floats, Mask, constants, validate
+from .support import Floats, constants, validate
+from .support.old_names import ReleasedModel, replace_chooses_defaults_afresh
 
 if TYPE_CHECKING:
     from .forms import Ice
 
-FAMILIES = ("SIA", "W-SIA", "W-SIAStokes", "W-Stokes")
-LABELS = tuple(
-    family + fssa + upwind
-    for family in FAMILIES
-    for fssa in ([""] if family == "SIA" else ["", "-FSSA"])
-    for upwind in ("", "-UV")
-)
-
-END_KINDS = ("closed", "open", "pinned")
 OWN_PHYSICS = ("viscosity", "drag", "extra_term")
 
 InSpace = ArrayLike | Callable[..., ArrayLike]
 
 
-def _replace_drops_defaults[T: type](cls: T) -> T:
-    """Keep `dataclasses.replace` from copying the fields that a model lists in `_defaults`.
-
-    A default may not suit the new model. `replace` passes the caller's changes first, and then the
-    copied fields in their order. So all that follow the first field, `_defaults`, are copies.
-    """
-    init = vars(cls)["__init__"]
-
-    @wraps(init)
-    def __init__(self: Any, *args: Any, **given: Any) -> None:
-        for name in list(dropwhile(lambda name: name != "_defaults", given)):
-            if name in given["_defaults"]:
-                del given[name]
-        init(self, *args, **given)
-
-    cls.__init__ = __init__  # type: ignore[misc]
-    return cls
-
-
-@_replace_drops_defaults
+@replace_chooses_defaults_afresh
 @dataclass(frozen=True, eq=False)
-class Model:
-    """An ice-flow model and the scheme that moves its surface.
+class Model(ReleasedModel):
+    """An ice-flow model, and the scheme that moves its surface.
 
-    Args:
-        label: SIA, W-SIA, W-SIAStokes or W-Stokes, then "-FSSA" (weak forms only) and "-UV".
-        theta: weight of the FSSA term. It acts only when the label has "-FSSA". By default 1; at
-            second order 3, unless the viscosity is Glen's.
-        scheme: "paper" (semi-implicit, centred) or "conservative" (keeps the volume).
-        order: of the time stepping: 1, or 2 in the conservative scheme.
-        ends: "closed" (a divide), "open" (a cut through ice that goes on; conservative scheme
-            only) or "pinned", for both ends or as (left, right). By default pinned in the paper's
-            scheme, else closed. A sheet's whole margin is either closed or pinned.
-        friction: beta in Weertman's law tau = beta |u|^(1/m), in MPa (yr/m)^(1/m), as a number,
-            one value per point or f(x); on a sheet, f(x, y). None means no slip.
-        friction_exponent: that m; 1 is linear sliding.
-        rate_factor: Glen's A in MPa^-3 yr^-1, in any of those forms.
-        density: of ice, in kg/m^3.
-        epsilon: regularisation of the SIA viscosity in (MPa yr)^-1.
-        slope: how the SIA viscosity and closed form get the slope: "projected", "centred", or
-            "mean" (the tilt alone in the viscosity, on a periodic line).
-        pressure: W-SIA's pressure term: "gradient", or "by-parts", which has spurious modes and
-            serves only to reproduce the paper.
-        damping: multiplies the scheme's numerical damping; 0 switches it off.
-        min_thickness: the thickness floor in metres: by default 10 in the paper's scheme, and
-            0.01 in the conservative one.
-        viscosity: f(ice) for mu in MPa yr, as UFL, in place of the label's. See `sia.forms.Ice`.
-        drag: f(ice) for the basal stress over the sliding velocity, in MPa yr/m.
-        extra_term: f(ice, v) for a form that is added to the momentum residual.
+    Parameters
+    ----------
+    label : str
+        "SIA", "W-SIA", "W-SIAStokes" or "W-Stokes". Add "-FSSA" to a weak form for the free-surface
+        stabilisation algorithm, and then "-UV" to any for upwind viscosity.
+    theta : float, optional
+        The weight of FSSA, zero or more. It acts only when the label has "-FSSA". By default it
+        is 1; at second order it is 3, unless the viscosity is Glen's.
+    name : str, optional
+        What legends, tables, messages and run files call this model. By default it is the label.
+    scheme : {"paper", "conservative"}, default "paper"
+        The paper's surface step is semi-implicit and centred. The other one keeps the volume.
+    order : {1, 2}, default 1
+        Of the time stepping. The second order needs the conservative scheme.
+    ends : str or (str, str), optional
+        "closed" (a divide), "open" (a cut through ice that goes on; conservative scheme only) or
+        "pinned" (the height is fixed), for both ends or as (left, right). By default they are
+        pinned in the paper's scheme, and else closed. A sheet's whole margin is closed or pinned.
+    friction : float, array, xarray.DataArray or function, optional
+        The beta of Weertman's law tau = beta |u|^(1/m), in MPa (yr/m)^(1/m): a number, one value
+        per point, or f(x); on a sheet, f(x, y). Without it the ice does not slide.
+    friction_exponent : float, default 1
+        That m. With 1, the sliding is linear.
+    rate_factor : float, array, xarray.DataArray or function, default 100
+        Glen's A in MPa^-3 yr^-1, in any form that `friction` takes.
+    density : float, default 910
+        Of ice, in kg/m³.
+    epsilon : float, default 0.001
+        The regularisation of the SIA viscosity, in (MPa yr)^-1.
+    slope : {"projected", "centred", "mean"}, default "projected"
+        How the SIA viscosity and the closed form get the surface slope. With "mean", the viscosity
+        has only the tilt of a periodic line.
+    pressure : {"gradient", "by-parts"}, default "gradient"
+        W-SIA's pressure term. "by-parts" has spurious modes, and serves to reproduce the paper.
+    damping : float, default 1
+        A factor on the scheme's numerical damping. Zero switches it off.
+    min_thickness : float, optional
+        The thickness floor in metres. By default it is 10 in the paper's scheme, and else 0.01.
+    viscosity : function, optional
+        f(ice) gives mu in MPa yr as UFL, in place of the label's. `ice` is a `sia.forms.Ice`.
+    drag : function, optional
+        f(ice) gives the basal stress over the sliding velocity, in MPa yr/m.
+    extra_term : function, optional
+        f(ice, v) gives a form, linear in the test function v, that is added to the residual.
+
+    Examples
+    --------
+    `dataclasses.replace` keeps what you chose, and chooses each default afresh.
+
+    >>> from dataclasses import replace
+    >>> model = sia.Model("W-SIAStokes-FSSA", theta=2, name="θ = 2")
+    >>> kept = replace(model, scheme="conservative")
+    >>> kept.name, kept.theta, model.min_thickness, kept.min_thickness
+    ('θ = 2', 2.0, 10.0, 0.01)
     """
 
-    _defaults: InitVar[tuple[str, ...]] = field(default=(), kw_only=True)
     label: str
     theta: float = None  # type: ignore[assignment]  # settled in __post_init__
     _: KW_ONLY
+    name: str = None  # type: ignore[assignment]
     scheme: str = "paper"
     order: int = 1
     ends: str | tuple[str, str] | None = None
@@ -104,41 +106,50 @@ class Model:
     drag: Callable[[Ice], Any] | None = None
     extra_term: Callable[[Ice, Any], Any] | None = None
 
-    def __post_init__(self, _defaults: tuple[str, ...]) -> None:
-        if self.label in ("SIA-FSSA", "SIA-FSSA-UV"):
-            raise InputError("FSSA needs a weak form, which SIA lacks. Use 'W-SIA-FSSA'.")
+    def __post_init__(self, *_: object) -> None:
+        if self.label not in LABELS and str(self.label).replace("-FSSA", "") in LABELS:
+            raise InputError(
+                f"FSSA needs a weak form, which {self.family} lacks. Use 'W-SIA-FSSA'."
+            )
         validate.choice("model", self.label, LABELS)
         validate.choice("slope", self.slope, ("projected", "centred", "mean"))
         validate.choice("pressure", self.pressure, ("gradient", "by-parts"))
         self._check_scheme()
         self._check_physics()
         self._choose_defaults()
+        self._check_name()
         numbers = ["theta", "damping", "friction_exponent", "density", "epsilon", "min_thickness"]
         for name in numbers + ["rate_factor"] * self.has_uniform_rate_factor:
             or_zero = name in ("theta", "damping")
             vars(self)[name] = validate.positive(name, getattr(self, name), or_zero=or_zero)
         if self.has_uniform_rate_factor:
             self.rate_factor_at(np.zeros(1))
-        if self.slope == "mean" and self.family == "W-Stokes":
+        if self.slope == "mean" and self.traits.has_glens_viscosity:
             raise InputError(
                 f"slope='mean' changes the SIA viscosity, which {self.family} does not use. "
                 "Choose 'projected' or 'centred'."
             )
-        if self.pressure == "by-parts" and self.family != "W-SIA":
+        if self.pressure == "by-parts" and (
+            self.traits.has_all_stresses or not self.traits.is_weak
+        ):
             raise InputError(f"pressure= is a choice of W-SIA, not of {self.family}. Drop it.")
-        if self.pressure == "by-parts" and self.scheme != "paper":
+        if self.pressure == "by-parts" and self.is_conservative:
             raise InputError("pressure='by-parts' only reproduces the paper. Use scheme='paper'.")
 
     def _choose_defaults(self) -> None:
-        """Choose theta and the floor, unless the user did."""
-        glen = self.family == "W-Stokes" and self.viscosity is None
-        paper = self.scheme == "paper"
-        defaults = {
-            "theta": 1.0 if self.order == 1 or glen else 3.0,
-            "min_thickness": constants.MIN_THICKNESS if paper else constants.THIN_FLOOR,
-        }
+        """Choose the name, theta and the floor, unless the user did."""
+        # A viscosity of the user's may be as explicit as SIA's, and so gets the theta of that one.
+        theta = (Traits() if self.viscosity else self.traits).theta[self.order - 1]
+        floor = constants.THIN_FLOOR if self.is_conservative else constants.MIN_THICKNESS
+        defaults = {"name": self.label, "theta": theta, "min_thickness": floor}
         chosen = {name: value for name, value in defaults.items() if getattr(self, name) is None}
         vars(self).update(chosen, _defaults=tuple(chosen))
+
+    def _check_name(self) -> None:
+        if not (isinstance(self.name, str) and self.name.strip() and self.name.isprintable()):
+            raise InputError(f"name must be one line of text, such as 'θ = 2', not {self.name!r}.")
+        if self.name != self.label and self.name in LABELS:
+            raise InputError(f"name={self.name!r} is another model's label. Choose another name.")
 
     def _check_scheme(self) -> None:
         validate.choice("scheme", self.scheme, ("paper", "conservative"))
@@ -151,7 +162,7 @@ class Model:
             vars(self)["ends"] = tuple(self.ends)
         for kind in self.end_kinds:
             validate.choice("ends", kind, END_KINDS)
-        if self.scheme == "paper" and (self.order == 2 or "open" in self.end_kinds):
+        if not self.is_conservative and (self.order == 2 or "open" in self.end_kinds):
             what = "order=2" if self.order == 2 else "an open end"
             raise InputError(f"The paper's scheme cannot have {what}. Add scheme='conservative'.")
 
@@ -160,14 +171,32 @@ class Model:
             if (law := getattr(self, name)) is not None and not callable(law):
                 example = "lambda ice, v: ..." if name == "extra_term" else "lambda ice: 0.5"
                 raise InputError(f"{name} must be a function, such as {example}, not {law!r}.")
-            if law is not None and self.family == "SIA":
-                raise InputError(f"{name}= needs a weak form, which SIA lacks. Use 'W-SIA'.")
+            if law is not None and not self.traits.takes_own_laws:
+                raise InputError(
+                    f"{name}= needs a weak form, which {self.family} lacks. Use 'W-SIA'."
+                )
         if self.friction_exponent != 1 and not self.slides:
             raise InputError("friction_exponent has no effect without sliding. Give friction too.")
 
     @property
     def family(self) -> str:
+        """The label without "-FSSA" and "-UV"."""
         return self.label.removesuffix("-UV").removesuffix("-FSSA")
+
+    @property
+    def traits(self) -> Traits:
+        """The family's row in the table of `families.py`."""
+        return TRAITS[self.family]
+
+    @property
+    def is_conservative(self) -> bool:
+        """Whether the scheme is the conservative one, and not the paper's."""
+        return self.scheme == "conservative"
+
+    @property
+    def is_hydrostatic(self) -> bool:
+        """Whether the pressure is just the weight of the ice above, as in SIA and W-SIA."""
+        return not self.traits.has_all_stresses and self.pressure == "gradient"
 
     @property
     def fssa_weight(self) -> float:
@@ -176,19 +205,22 @@ class Model:
 
     @property
     def upwind(self) -> bool:
+        """Whether the label has upwind viscosity."""
         return self.label.endswith("-UV")
 
     @property
     def coupled(self) -> bool:
         """Whether FSSA loads the surface with the conservative step's own change."""
-        return self.scheme == "conservative" and self.fssa_weight > 0
+        return self.is_conservative and self.fssa_weight > 0
 
     @property
     def has_default_floor(self) -> bool:
+        """Whether `min_thickness` was left to its default."""
         return "min_thickness" in vars(self)["_defaults"]
 
     @property
     def has_own_physics(self) -> bool:
+        """Whether it has a viscosity, a drag or an extra term of the user's."""
         return any(getattr(self, name) is not None for name in OWN_PHYSICS)
 
     @property
@@ -198,55 +230,28 @@ class Model:
 
     @property
     def slides(self) -> bool:
+        """Whether the ice slides over its bed."""
         return self.friction is not None or self.drag is not None
 
     @property
     def has_uniform_rate_factor(self) -> bool:
+        """Whether `rate_factor` is one number."""
         return not callable(self.rate_factor) and np.ndim(self.rate_factor) == 0
 
     @property
     def end_kinds(self) -> tuple[str, str]:
-        default = "pinned" if self.scheme == "paper" else "closed"
+        """The kinds of the left and the right end."""
+        default = "closed" if self.is_conservative else "pinned"
         kinds = default if self.ends is None else self.ends
         return kinds if isinstance(kinds, tuple) else (kinds, kinds)
-
-    @property
-    def pinned(self) -> bool:
-        """Whether both ends are pinned."""
-        return self.end_kinds == ("pinned", "pinned")
 
     def floor(self, line: Geometry) -> Floats:
         """The thickness floor as heights. A sheet has none outside its mesh."""
         return line.bed + self.min_thickness * (line.meshed if isinstance(line, Sheet) else 1)
 
-    def pinned_points(self, line: Geometry) -> list[int] | Mask:
-        """An index of the points whose height is fixed. Those outside a sheet's mesh always are."""
-        if isinstance(line, Sheet):
-            return ~line.extent if self.pinned else ~line.meshed
-        return self.ends_that_are("pinned", line)
-
-    def ends_that_are(self, kind: str, line: Geometry) -> list[int]:
-        """The ends of this kind, as the indices 0 and -1. A periodic line has no ends.
-
-        On a sheet they stand for the margin, where the mesh begins and stops along each axis.
-        """
-        is_endless = line.extent.all() if isinstance(line, Sheet) else line.periodic
-        pairs = zip((0, -1), self.end_kinds, strict=True)
-        return [end for end, own in pairs if own == kind and not is_endless]
-
-    def ends_without_shear(self, line: Geometry) -> list[int]:
-        """The ends along which the ice may rise and sink. The others are no-slip walls.
-
-        The paper has walls. In the conservative scheme a closed end is a divide, and would rise
-        without bound if it could not sink.
-        """
-        divides = self.ends_that_are("closed", line) if self.scheme == "conservative" else []
-        return self.cut_ends(line) + divides
-
-    def cut_ends(self, line: Geometry) -> list[int]:
-        """The ends that ice flows through: open ones, and pinned ones unless they are walls."""
-        pinned = self.ends_that_are("pinned", line) if self.scheme == "conservative" else []
-        return self.ends_that_are("open", line) + pinned
+    def ends_on(self, line: Geometry) -> Ends:
+        """Which ends of this geometry are of each kind, and what that means in this scheme."""
+        return ends_of(line, self.end_kinds, are_walls=not self.is_conservative)
 
     @property
     def specific_weight(self) -> float:
@@ -254,6 +259,7 @@ class Model:
         return self.density * constants.GRAVITY * constants.MPA_PER_PA
 
     def rate_factor_at(self, x: Points) -> Floats:
+        """Glen's A at these points, in MPa^-3 yr^-1."""
         A = at_points("rate_factor", self.rate_factor, x)
         if A.min() <= 0:
             raise InputError(
@@ -272,7 +278,7 @@ class Model:
             return None
         beta = at_points("friction", self.friction, x)
         # Without membrane stresses, nothing holds back the ice above a frictionless point.
-        shallow = self.family in ("SIA", "W-SIA")
+        shallow = not self.traits.has_all_stresses
         if beta.min() < 0 or beta.max() == 0 or (shallow and beta.min() == 0):
             wanted = "positive everywhere" if shallow else "positive somewhere, negative nowhere"
             raise InputError(

@@ -2,22 +2,25 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from fractions import Fraction
 from functools import cached_property
+from math import fsum
 from operator import add
 
 import numpy as np
 import xarray as xr
 
+from .diagnostics.advice import margin_advice, step_advice
+from .diagnostics.validity import check_extent, check_model
 from .errors import BlowUpError, RunError, SolveError
 from .geometry import Geometry, ranks_of
 from .io.datasets import flow_dataset
 from .model import Model
-from .momentum import check_problem
-from .momentum.validity import check_extent, check_model
+from .momentum import SolverOptions
+from .momentum.checks import check_problem
 from .support import Floats, validate
 from .surface import build_scheme
-from .surface.mass_balance import Forcing, MassBalance
+from .surface.forcing import Forcing
+from .surface.mass_balance import MassBalance
 from .surface.scheme import Budget, Scheme, State
 
 BLOW_UP_FACTOR = 5  # thickness, in units of the initial relief, that counts as a blow-up
@@ -29,36 +32,36 @@ def rounded_time(time: float) -> float:
     return float(f"{time:.14g}")
 
 
-def step_advice(model: Model) -> str:
-    """What would cure an unstable step, of the things that this model does not have yet."""
-    wanted = []
-    if not model.fssa_weight:
-        wanted.append(repr("W-Stokes-FSSA" if model.family == "W-Stokes" else "W-SIAStokes-FSSA"))
-    if model.theta < (enough := 2 if model.order == 1 else 3):
-        wanted.append(f"theta={enough}")
-    if model.scheme == "paper":
-        wanted.append("scheme='conservative'")
-    other = f"use {' and '.join(wanted)}" if wanted else "raise theta"
-    return f"Take a smaller dt or dt='auto'. To keep long steps, {other}."
-
-
-def margin_advice(model: Model) -> str:
-    advice = " Behind a steep margin any step may fail, and only scheme='conservative' helps."
-    return advice if model.scheme == "paper" else ""
-
-
 class Simulation:
-    """A flowline or a sheet and a model, for a time loop of your own. `simulate` is such a loop.
+    """The ice and a model, set up once for a time loop of your own.
 
-    It holds the surface scheme with its momentum solver, and the present state. Its stable
-    interface is `step`, `time`, `surface`, `line` and `velocity`.
+    Its steps give the numbers of `simulate`, which is such a loop. It holds the surface scheme
+    with its momentum solver, and the present state, but no history. Its stable interface is
+    `step`, `time`, `surface`, `line` and `velocity`.
 
-    Args:
-        mass_balance: in metres of ice a year: a number, one value per point, or a(x, h, t).
-            On a sheet it is a(x, y, h, t). An xarray goes where its coordinates say, in time too.
-        start: the model time at which the ice has this shape.
-        check: give a PhysicsWarning if a shallow model is far from W-Stokes here, or if a sheet
-            has ice outside its extent.
+    Parameters
+    ----------
+    line : Flowline or Sheet
+        The ice at the start.
+    model : Model or str
+        A bare label, such as "W-SIAStokes-FSSA", stands for that model with its defaults.
+    mass_balance : float, array, xarray.DataArray or function, optional
+        In metres of ice a year, as for `simulate`.
+    start : float, default 0
+        The year at which the ice has this shape.
+    check : bool, default True
+        Give a `PhysicsWarning` if a shallow model is far from W-Stokes at the start, or if a sheet
+        has ice outside its extent.
+    solver : {"direct", "iterative"}, optional
+        Makes a sheet take MUMPS or GMRES, to compare the two. By default it takes the cheaper.
+
+    Examples
+    --------
+    >>> sim = sia.Simulation(sia.ice_cap(nx=40), "SIA")
+    >>> while sim.time < 10:
+    ...     sim.step(2.0, mass_balance=0.001 * (sim.surface - 2000))
+    >>> print(f"{sim.surface.max():.0f} m at t = {sim.time:g}")
+    3020 m at t = 10
     """
 
     def __init__(
@@ -69,15 +72,15 @@ class Simulation:
         *,
         start: float = 0.0,
         check: bool = True,
+        solver: str | None = None,
     ) -> None:
-        self.model = check_problem(line, model)
+        self.model, self._options = check_problem(line, model), SolverOptions(solver)
         self._ranks = ranks_of(line)
         start = validate.finite("start", start)
-        self._ranks.require_same("start", start)
+        self._ranks.require_same("starts or solvers", (start, solver))
         self.forcing = Forcing(line, self.model, mass_balance, start)
         self.start = self.state = self.forcing.initial_state()
-        self.scheme = build_scheme(line, self.model)
-        self._elapsed = Fraction(start)  # exact, so that many steps add up no round-off
+        self.scheme = build_scheme(line, self.model, self._options)
         self._thickest = BLOW_UP_FACTOR * float(self.surface.max() - line.bed.min())
         if check:
             check_extent(line, self.model)
@@ -90,7 +93,7 @@ class Simulation:
 
     @property
     def surface(self) -> Floats:
-        """A copy of the present heights. On bare ground they lie on the thickness floor."""
+        """A copy of the present heights in metres. On bare ground they lie on the floor."""
         return self.state.surface.copy()
 
     @property
@@ -99,13 +102,26 @@ class Simulation:
         return self.scheme.geometry.with_surface(self.state.surface)
 
     def velocity(self) -> xr.Dataset:
-        """The velocity and pressure under the present surface, as from `sia.velocity`."""
+        """The velocity and pressure under the present surface, as from `sia.velocity`.
+
+        It costs a solve, and its first call sets up a second solver.
+        """
         return _solve_for_velocity(self._spare_scheme, self.state)
 
     def step(self, dt: float, mass_balance: MassBalance = None) -> None:
-        """Move on by `dt` years. A `mass_balance` replaces the simulation's for this step alone.
+        """Move on by one step.
 
-        A step that fails raises a RunError and changes nothing, so a shorter one can be tried.
+        Parameters
+        ----------
+        dt : float
+            The step in years.
+        mass_balance : optional
+            In metres of ice a year. It replaces the simulation's own for this step alone.
+
+        Raises
+        ------
+        RunError
+            If the step fails. Nothing has then changed, so a shorter step can be tried.
         """
         dt = validate.positive("dt", dt)
         self._ranks.require_same("steps dt", (dt, mass_balance is None))
@@ -113,19 +129,22 @@ class Simulation:
         if mass_balance is not None:
             forcing = Forcing(self.scheme.geometry, self.model, mass_balance)
         self.find_first_velocity()
-        elapsed = self._elapsed + Fraction(dt)
-        self.advance(dt, forcing.at_middle(self.state, dt), rounded_time(float(elapsed)))
-        self._elapsed = elapsed
+        arrival = rounded_time(fsum([self.time, self.state.round_off, dt]))
+        self.advance(dt, forcing.at_middle(self.state, dt), arrival)
+
+    def accept(self, state: State) -> None:
+        """Go on from this state, which is one from `next_state` or a stored one."""
+        self.state = state
 
     def find_first_velocity(self) -> None:
         """A run's first record holds it. If that solve fails, so will the step, and it says why."""
         if self.state.u is None:
             with suppress(RunError, np.linalg.LinAlgError):
-                self.state = self.scheme.with_velocity(self.state)
+                self.accept(self.scheme.with_velocity(self.state))
 
     def advance(self, dt: float, a: Floats, arrival: float) -> None:
         """Take a fixed step. Where the scheme allows, one that is too long is taken in halves."""
-        self.state = self._reach(self.state, dt, a, arrival, self.scheme.most_halvings)
+        self.accept(self._reach(self.state, dt, a, arrival, self.scheme.most_halvings))
 
     def _reach(self, state: State, dt: float, a: Floats, arrival: float, halvings: int) -> State:
         if not halvings:
@@ -167,11 +186,12 @@ class Simulation:
             dt=dt,
             steps=state.steps + 1,
             solves=state.solves + 1,
+            round_off=fsum([state.time, state.round_off, dt, -arrival]),
         )
 
     def _failure(self, kind: type[RunError], what: str, state: State, dt: float) -> RunError:
         error = kind(
-            f"{self.model.label} {what} in the step of {dt:g} yr from t = {state.time:g} yr. "
+            f"{self.model.name} {what} in the step of {dt:g} yr from t = {state.time:g} yr. "
             f"{step_advice(self.model)} largest_step finds the limit.{margin_advice(self.model)}"
         )
         error.time = self.time
@@ -180,7 +200,7 @@ class Simulation:
     @cached_property
     def _spare_scheme(self) -> Scheme:
         """With a solver of its own, so that a look at the velocity never changes a later step."""
-        return build_scheme(self.scheme.geometry, self.model)
+        return build_scheme(self.scheme.geometry, self.model, self._options)
 
 
 def velocity(
@@ -190,19 +210,43 @@ def velocity(
     dt: float = 0.0,
     mass_balance: MassBalance = None,
     check: bool = True,
+    solver: str | None = None,
 ) -> xr.Dataset:
     """The velocity and pressure of a flowline or a sheet as it is.
 
-    Returns surface_u(x) and surface_w(x), and u, w, pressure and y at the mesh vertices
-    (level, x). A sheet has (y, x) in place of x, surface_v and v as well, and its heights as z.
-    FSSA acts only if `dt`, the step that it looks ahead, is given. With `check`, a shallow model
-    is compared with W-Stokes, and a PhysicsWarning says if it is badly off.
+    Parameters
+    ----------
+    line : Flowline or Sheet
+        The ice.
+    model : Model or str
+        A bare label, such as "W-SIAStokes-FSSA", stands for that model with its defaults.
+    dt : float, default 0
+        The step in years that FSSA looks ahead. Without it, FSSA does not act.
+    mass_balance : optional
+        In metres of ice a year, as for `simulate`. Only FSSA and a law of your own feel it.
+    check : bool, default True
+        Compare a shallow model with W-Stokes, and give a `PhysicsWarning` if it is badly off.
+    solver : {"direct", "iterative"}, optional
+        Makes a sheet take MUMPS or GMRES, to compare the two. By default it takes the cheaper.
+
+    Returns
+    -------
+    xarray.Dataset
+        `surface_u(x)` and `surface_w(x)` in m/yr. At the mesh's vertices, on (level, x), it has `u`
+        and `w`, the `pressure` in MPa, and the height `y` in m. A sheet has (y, x) in place of x,
+        `surface_v` and `v` as well, and its heights as `z`.
+
+    Examples
+    --------
+    >>> flow = sia.velocity(sia.slab(nx=20), "SIA")
+    >>> print(f"{flow.surface_u.mean():.0f} m/yr")
+    80 m/yr
     """
     model = check_problem(line, model)
     dt = validate.positive("dt", dt, or_zero=True)
-    ranks_of(line).require_same("steps dt", dt)
+    ranks_of(line).require_same("steps dt or solvers", (dt, solver))
     state = Forcing(line, model, mass_balance).initial_state()
-    flow = _solve_for_velocity(build_scheme(line, model), state, dt)
+    flow = _solve_for_velocity(build_scheme(line, model, SolverOptions(solver)), state, dt)
     if check:
         check_extent(line, model)
         check_model(line, model, state.surface)
@@ -214,10 +258,10 @@ def _solve_for_velocity(scheme: Scheme, state: State, dt: float = 0.0) -> xr.Dat
         flow = scheme.flow_ahead(state, dt)
     except RunError as cause:
         error = type(cause)(
-            f"{scheme.model.label} failed to solve at t = {state.time:g} ({cause}). Check that the "
+            f"{scheme.model.name} failed to solve at t = {state.time:g} ({cause}). Check that the "
             "geometry is in metres and the friction in MPa yr/m, and smooth any cliffs."
         )
         error.time = state.time
         raise error from cause
     dataset = flow_dataset(scheme.geometry, state.surface.copy(), flow, scheme.momentum.fields())
-    return dataset.assign_attrs(model=scheme.model.label)
+    return dataset.assign_attrs(model=scheme.model.name)

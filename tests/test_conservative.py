@@ -8,7 +8,7 @@ import pytest
 import sia_core as sia
 from sia_core.companion.studies import exact
 from sia_core.companion.studies.verification import steady_bedrock_step
-from sia_core.model import FAMILIES
+from sia_core.families import FAMILIES
 
 STABILISED = [f"{family}-FSSA" for family in FAMILIES[1:]]
 

@@ -7,7 +7,7 @@ from scipy.sparse.linalg import splu
 import sia_core as sia
 from sia_core import forms
 from sia_core.companion.studies import exact
-from sia_core.model import FAMILIES
+from sia_core.families import FAMILIES
 from sia_core.momentum import stokes
 from sia_core.momentum.assembly import Assembled
 from sia_core.momentum.backend import MPI, PETSc, compile_form, dolfinx
@@ -170,8 +170,8 @@ class SuperLU:
 @pytest.mark.parametrize("label", ["W-SIAStokes-FSSA", "W-Stokes"])
 def test_another_linear_solver_plugs_in(label):
     ours, other = (sia.Simulation(sia.ice_cap(20, 3), label) for _ in range(2))
-    equations = other.scheme.momentum.solver.equations
-    other.scheme.momentum.solver = Solver(equations, linear := SuperLU(equations))
+    equations = other.scheme.momentum.elements.solver.equations
+    other.scheme.momentum.elements.solver = Solver(equations, linear := SuperLU(equations))
     first = ours.surface
     for _ in range(20):
         ours.step(1.0)

@@ -6,7 +6,7 @@ import ufl
 
 import sia_core as sia
 from sia_core.companion.studies import exact
-from sia_core.model import FAMILIES
+from sia_core.families import FAMILIES
 
 WEAK = FAMILIES[1:]
 BED_STRESS = 910 * 9.81e-6 * 1000 * np.sin(np.radians(0.75))  # MPa, under the flat slab

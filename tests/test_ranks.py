@@ -79,18 +79,17 @@ np.savez(
 def test_the_ranks_divide_the_unknowns_of_gmres(launch, tmp_path):
     code = """
 from sia_core.momentum import bare_ground
-from sia_core.momentum.solvers.choice import insisting_on
 bare_ground._LEAST_SAVING = 10
 bed = np.tile(np.linspace(0, 300, 18), (9, 1))
 ice = np.pad(dome.thickness, [(0, 0), (0, 9)])
 sheet = sia.Sheet(dome.dx * np.arange(18), dome.y, bed, bed + ice, 2, extent=True)
-with insisting_on("iterative"):
-    sim = sia.Simulation(sheet, sia.Model("W-SIAStokes-FSSA", scheme="conservative", friction=0.02))
-    for _ in range(3):
-        sim.step(20)
-momentum = sim.scheme.momentum
-assert momentum.solver.linear.failures == 0 and not momentum.mesh.cells.all()
-np.savez(f"{size}_{rank}", surface=sim.surface, held=momentum.unknowns.z.size)
+model = sia.Model("W-SIAStokes-FSSA", scheme="conservative", friction=0.02)
+sim = sia.Simulation(sheet, model, check=False, solver="iterative")
+for _ in range(3):
+    sim.step(20)
+elements = sim.scheme.momentum.elements
+assert elements.solver.linear.failures == 0 and not elements.mesh.cells.all()
+np.savez(f"{size}_{rank}", surface=sim.surface, held=elements.unknowns.z.size)
 """
     assert [finish(launch(ranks, code)) for ranks in (1, 2)] == [(0, "")] * 2
     alone, first, second = (np.load(tmp_path / f"{n}.npz") for n in ("1_0", "2_0", "2_1"))
@@ -104,9 +103,7 @@ np.savez(f"{size}_{rank}", surface=sim.surface, held=momentum.unknowns.z.size)
 @pytest.mark.parametrize("method", ["direct", "iterative"])
 def test_more_ranks_than_cells(launch, method):
     code = f"""
-from sia_core.momentum.solvers.choice import insisting_on
-with insisting_on({method!r}):
-    flow = sia.velocity(sheet_cases.slab_patch(2, 1e3, 4), "W-SIAStokes")
+flow = sia.velocity(sheet_cases.slab_patch(2, 1e3, 4), "W-SIAStokes", solver={method!r})
 np.testing.assert_allclose(flow.surface_u, 79.8, rtol=0.02)  # A (rho g sin(0.75 degrees))^3 H^4 / 2
 """
     assert finish(launch(5, code)) == (0, "")

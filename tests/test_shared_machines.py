@@ -1,7 +1,5 @@
 """Batch jobs, containers and network file systems."""
 
-import errno
-import fcntl
 import os
 import resource
 import runpy
@@ -33,21 +31,17 @@ def test_workers_and_kernels_survive_a_launcher(mpiexec, tmp_path):
         assert done.returncode == 0, done.stderr[-3000:]
 
 
-def test_forms_compile_once_into_the_chosen_cache_without_locks(monkeypatch, tmp_path):
-    def unsupported(*_):
-        raise OSError(errno.ENOSYS, "Function not implemented")
-
+def test_forms_compile_once_into_the_chosen_cache(monkeypatch, tmp_path):
     line = sia.ice_cap(8, 3)
     expected = sia.velocity(line, "W-SIA").surface_u
-    monkeypatch.setattr(fcntl, "flock", unsupported)
     monkeypatch.setenv("SIA_CACHE_DIR", str(tmp_path))
     listings = []
     for _ in range(2):
         np.testing.assert_array_equal(sia.velocity(line, "W-SIA").surface_u, expected)
-        listings.append({path: path.stat().st_ino for path in tmp_path.glob("forms/*")})
+        listings.append({path: path.stat().st_ino for path in tmp_path.glob("forms/*/*")})
     assert any(path.suffix == ".so" for path in listings[0])
     assert listings[0] == listings[1]
-    assert all(path.is_file() for path in listings[0])
+    assert not list(tmp_path.glob("forms/.*"))
 
 
 def test_a_cache_that_cannot_be_written_names_the_remedy(monkeypatch, tmp_path):
@@ -145,12 +139,10 @@ def test_a_solve_that_runs_out_of_memory_says_so_at_once(method, megabytes):
     code = f"""
 import psutil, pytest, resource
 from sia_core.companion.studies import sheet_cases
-from sia_core.momentum.solvers.choice import insisting_on
 model = sia.Model("W-SIAStokes-FSSA", scheme="conservative")
 sia.velocity(sheet_cases.dome(4, 1), model)  # so that the libraries are loaded
 sheet = sheet_cases.dome(24, 2)
-with insisting_on({method!r}):
-    sim = sia.Simulation(sheet, model)
+sim = sia.Simulation(sheet, model, solver={method!r})
 limit = psutil.Process().memory_info().vms + {megabytes} * 2**20
 resource.setrlimit(resource.RLIMIT_AS, (limit, limit))
 with pytest.raises(MemoryError, match="out of memory") as caught:

@@ -13,10 +13,10 @@ from sia_core.companion.studies import runs, sheet_cases
 from sia_core.geometry import grid_of
 from sia_core.momentum import bare_ground, build_momentum
 from sia_core.momentum.assembly import Assembled
+from sia_core.momentum.base import DIRECT, ITERATIVE, SolverOptions
 from sia_core.momentum.memory import Needs
 from sia_core.momentum.solvers import iterative, sheet_solver
 from sia_core.momentum.solvers.cell_matrices import CellMatrices
-from sia_core.momentum.solvers.choice import DIRECT, ITERATIVE, insisting_on
 from sia_core.support import machine
 
 FSSA = "W-SIAStokes-FSSA"
@@ -30,15 +30,14 @@ def hilly_dome(n=8, nz=2):
 
 
 def stepped(method, sheet, model, dt, steps=3, mass_balance=None):
-    with insisting_on(method):
-        sim = sia.Simulation(sheet, model, mass_balance, check=False)
-        for _ in range(steps):
-            sim.step(dt)
+    sim = sia.Simulation(sheet, model, mass_balance, check=False, solver=method)
+    for _ in range(steps):
+        sim.step(dt)
     return sim
 
 
 def linear(sim):
-    return sim.scheme.momentum.solver.linear
+    return sim.scheme.momentum.elements.solver.linear
 
 
 def assert_same_run(one, other):
@@ -68,10 +67,9 @@ def test_gmres_gives_what_mumps_does(case):
 
 def test_the_iterations_do_not_grow_with_the_mesh():
     def iterations(n):
-        with insisting_on(ITERATIVE):
-            momentum = build_momentum(sheet := hilly_dome(n), sia.Model(FSSA))
+        momentum = build_momentum(sheet := hilly_dome(n), sia.Model(FSSA), SolverOptions(ITERATIVE))
         momentum.solve_unloaded(sia.Model(FSSA).floor(sheet).clip(sheet.surface))
-        return momentum.solver.linear.gmres.iterations
+        return momentum.elements.solver.linear.gmres.iterations
 
     assert iterations(24) <= 1.3 * iterations(6) < 40
 
@@ -89,11 +87,9 @@ def test_one_preconditioner_serves_many_steps():
     ids=["Fourier", "Arnoldi"],
 )
 def test_the_spectral_limit_is_the_same_with_both(sheet, model, monkeypatch):
-    with insisting_on(DIRECT):
-        expected = sia.largest_step(sheet, model)
+    expected = sia.largest_step(sheet, model, solver=DIRECT)
     monkeypatch.setattr(sheet_solver, "SheetLU", None)
-    with insisting_on(ITERATIVE):
-        found = sia.largest_step(sheet, model)
+    found = sia.largest_step(sheet, model, solver=ITERATIVE)
     assert expected.status == "bounded"
     assert found.dt == pytest.approx(expected.dt, rel=1e-3)
 
@@ -120,8 +116,7 @@ def test_mumps_takes_over_when_gmres_fails(case, monkeypatch):
 
 
 def test_a_failure_is_told_if_mumps_does_not_fit(monkeypatch):
-    with insisting_on(ITERATIVE):
-        sim = sia.Simulation(hilly_dome(), FSSA, check=False)
+    sim = sia.Simulation(hilly_dome(), FSSA, check=False, solver=ITERATIVE)
     monkeypatch.setattr(iterative, "MOST_ITERATIONS", 2)
     monkeypatch.setattr(machine, "available_memory", lambda: 1e5)
     with pytest.raises(sia.SolveError, match=r"not converge in 2 iterations; the direct .* GB"):
@@ -167,7 +162,7 @@ def stiffening(ice, v):
 @pytest.mark.parametrize("options", [{}, {"friction": 0.02, "extra_term": stiffening}])
 def test_the_cells_matrices_add_up_to_that_of_dolfinx(options):
     sim = stepped(DIRECT, hilly_dome(4), sia.Model("W-Stokes-FSSA", **options), 20, steps=1)
-    equations = sim.scheme.momentum.solver.equations
+    equations = sim.scheme.momentum.elements.solver.equations
     expected = Assembled(equations.jacobian_form)().toarray()
     found = np.zeros_like(expected)
     for some in CellMatrices(equations.jacobian_form, equations.mesh):
@@ -196,15 +191,15 @@ def snow_far_away(x, y, h, t):
 def test_bare_ground_is_left_out_and_changes_nothing(periodic, options, monkeypatch):
     sheet, model = cap_on_a_plain(periodic), replace(KEPT, **options)
     whole = stepped(None, sheet, model, 50, 4, snow_far_away)
-    assert whole.scheme.momentum.mesh.cells.all()
+    assert whole.scheme.momentum.elements.mesh.cells.all()
     monkeypatch.setattr(bare_ground, "_LEAST_SAVING", 10)
     sim = stepped(None, sheet, model, 50, 1, snow_far_away)
-    first_mesh = sim.scheme.momentum.mesh.cells
+    first_mesh = sim.scheme.momentum.elements.mesh.cells
     for _ in range(3):
         sim.step(50)
     assert first_mesh.sum() < 0.4 * sheet.cells.sum()
     assert not first_mesh[16, 3]
-    assert sim.scheme.momentum.mesh.cells[16, 3]  # under the new ice
+    assert sim.scheme.momentum.elements.mesh.cells[16, 3]  # under the new ice
     assert_same_run(sim, whole)
 
 

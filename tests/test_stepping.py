@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import sia_core as sia
 from sia_core.companion.studies import exact
-from sia_core.model import FAMILIES, LABELS
+from sia_core.families import FAMILIES, LABELS
 from sia_core.runs.steps import FixedSteps
 
 WEAK = FAMILIES[1:]
@@ -81,7 +81,7 @@ def test_a_shortened_last_step_shortens_fssa_too():
 
 def test_a_long_run_ends_with_no_tiny_step():
     sim, dt = sia.Simulation(sia.slab(8, 2), "SIA", check=False), 1 / 3
-    sim.state = replace(sim.state, time=300_000 * dt)
+    sim.accept(replace(sim.state, time=300_000 * dt))
     steps, end = FixedSteps(sim, dt, 300_001 * dt), 300_001 * dt
     steps.take()
     assert (sim.time, sim.state.dt) == (end, dt)

@@ -1,19 +1,22 @@
 """The shape of the ice, as a flowline or a sheet, and the grid of points under each."""
 
 from ..support import mpi
+from .ends import Ends, ends_of
 from .flowline import Flowline
 from .grid import Grid
 from .line_grid import LineGrid
 from .map_grid import MapGrid
 from .sheet import Sheet
 
-__all__ = ["Flowline", "Geometry", "Grid", "Sheet", "grid_of", "layers_of", "ranks_of"]
+__all__ = ["Ends", "Flowline", "Geometry", "Grid", "Sheet", "grid_of", "layers_of", "ranks_of"]
 
 Geometry = Flowline | Sheet
 
 
-def grid_of(geometry: Geometry) -> Grid:
-    return MapGrid(geometry) if isinstance(geometry, Sheet) else LineGrid(geometry)
+def grid_of(geometry: Geometry, ends: Ends | None = None) -> Grid:
+    """Without `ends` they are closed walls, which is enough for slopes and integrals."""
+    ends = ends or ends_of(geometry, ("closed", "closed"), are_walls=True)
+    return MapGrid(geometry, ends) if isinstance(geometry, Sheet) else LineGrid(geometry, ends)
 
 
 def layers_of(geometry: Geometry) -> int:

@@ -25,16 +25,30 @@ def even_points(start: float, stop: float, nx: int) -> Floats:
 
 @dataclass(frozen=True, eq=False, init=False)
 class Flowline:
-    """A vertical section of ice, in metres.
+    """A vertical section of ice.
 
-    Args:
-        x: nx + 1 increasing points, both ends included.
-        bed, surface: heights at those points.
-        ny: number of mesh layers.
-        periodic: join the ends, whose heights must then agree.
-        tilt_degrees: tilt of gravity toward +x, for a sloping bed drawn level.
-        width: of the flowband at those points. Without it, volumes are per metre of width.
-        source: where the geometry came from; it is carried into results.
+    Parameters
+    ----------
+    x : array
+        The nx + 1 increasing points in metres, both ends included. They may be uneven.
+    bed, surface : array or xarray.DataArray
+        The heights at those points, in metres. Where there is no ice, the two are equal.
+    ny : int, default 12
+        The number of layers in the mesh.
+    periodic : bool, default False
+        Join the ends, whose heights must then agree.
+    tilt_degrees : float, default 0
+        The tilt of gravity toward +x, for a sloping bed that is drawn level.
+    source : str
+        Where the geometry came from. Results carry it.
+    width : array, optional
+        Of the flowband at the points, in metres. Without it, volumes are per metre of width.
+
+    Examples
+    --------
+    >>> line = sia.Flowline([0, 1e3, 2e3, 3e3], [900, 800, 700, 600], [950, 900, 780, 600], ny=4)
+    >>> line.nx, line.thickness.tolist()
+    (3, [50.0, 100.0, 80.0, 0.0])
     """
 
     x: Floats = field(repr=False)
@@ -83,10 +97,17 @@ class Flowline:
 
     @classmethod
     def from_run(cls, run: xr.Dataset, time: float | None = None) -> Flowline:
-        """The flowline of a run at one of its stored times, by default the last.
+        """The flowline of a run, with the run's tilt, period, width and number of layers.
 
-        It has the run's tilt, period, width and number of layers. On bare ground its surface lies
-        on the thickness floor, as the run's does.
+        On bare ground its surface lies on the thickness floor, as the run's does. So go on with
+        the same `min_thickness`.
+
+        Parameters
+        ----------
+        run : xarray.Dataset
+            From `simulate` or `open_run`.
+        time : float, optional
+            One of its stored years, by default the last.
         """
         surface = stored_surface(run, time, {"ny"})
         return cls(
@@ -101,17 +122,18 @@ class Flowline:
         )
 
     def with_surface(self, surface: ArrayLike) -> Flowline:
-        """The same flowline under another surface."""
+        """The same flowline under another surface, given in metres at its points."""
         shape = (self.ny, self.periodic, self.tilt_degrees)
         return Flowline(self.x, self.bed, surface, *shape, source=self.source, width=self.width)
 
     @property
     def dx(self) -> float:
-        """The smallest spacing."""
+        """The smallest spacing, in metres."""
         return float(np.diff(self.x).min())
 
     @property
     def thickness(self) -> Floats:
+        """The surface less the bed, in metres."""
         return self.surface - self.bed
 
     @property

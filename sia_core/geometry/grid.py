@@ -9,6 +9,7 @@ import numpy as np
 
 from ..support import Floats, Indices, Mask
 from . import lattice
+from .ends import Ends
 
 Operator = Callable[[Floats], Floats]
 
@@ -37,13 +38,19 @@ class Grid(ABC):
         width: of the flowband at each point, or 1.
         weights, areas: the part of the mesh that each point stands for, without and with `width`.
         at_wall: a vector that tells whether the mesh ends at a point, along each axis.
+        ends: which ends are closed, open or pinned.
     """
 
     def __init__(
-        self, spacings: Sequence[Floats], cells: Mask, periodic: bool, width: Floats | None = None
+        self,
+        spacings: Sequence[Floats],
+        cells: Mask,
+        periodic: bool,
+        ends: Ends,
+        width: Floats | None = None,
     ) -> None:
         """`spacings` has the lengths of the cells along x and, on a sheet, along y."""
-        self.periodic, self.axes, self.cells = periodic, cells.ndim, cells
+        self.periodic, self.ends, self.axes, self.cells = periodic, ends, cells.ndim, cells
         self.meshed = lattice.points_of(cells, periodic).touched
         self.shape, self.numbers = self.meshed.shape, lattice.numbered(self.meshed, periodic)
         self.distinct = lattice.distinct(self.numbers)

@@ -1,4 +1,4 @@
-"""Put an xarray where its coordinates say: at the points of a line or a map, and in model years."""
+"""Put an xarray where its coordinates say: at the points of a line or a map."""
 
 from itertools import product
 from typing import Any
@@ -51,23 +51,9 @@ def _axis_of(array: xr.DataArray, dim: Any) -> str | None:
     return name[0] if name[0] in "xy" and not name.startswith("year") else None
 
 
-def in_time(name: str, given: Any) -> tuple[Floats, xr.DataArray] | None:
-    """If an xarray changes in time: its rising years, and itself with time as its first axis."""
-    dims = given.dims if isinstance(given, xr.DataArray) else ()
-    if (dim := next((one for one in dims if _axis_of(given, one) == "time"), None)) is None:
-        return None
-    unit = str(given[dim].attrs.get("units", "year")).lower()
-    is_in_years = unit in ("a", "yr", "year", "years", "1", "") and given[dim].dtype.kind in "fiu"
-    if dim not in given.coords or not is_in_years:
-        raise InputError(
-            f"{name} needs plain model years along {dim!r}. Give it those, as in "
-            f"array.assign_coords({dim}=1950 + np.arange({given.sizes[dim]}))."
-        )
-    given = given.sortby(dim).transpose(dim, ...)
-    years = validate.profile(f"the time of {name}", given[dim])
-    if not years.size or not np.diff(years).all():
-        raise InputError(f"{name} must have one value for each time. Drop or average the repeats.")
-    return years, given
+def time_dimension(array: xr.DataArray) -> Any:
+    """The dimension along which the array changes in time, or None."""
+    return next((dim for dim in array.dims if _axis_of(array, dim) == "time"), None)
 
 
 def placed(

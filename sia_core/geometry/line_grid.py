@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ..support import Floats, Indices
+from .ends import Ends
 from .flowline import Flowline
 from .grid import Grid, Operator
 
@@ -13,9 +14,9 @@ from .grid import Grid, Operator
 class LineGrid(Grid):
     """Holds the `spacing` of a flowline's points, beside all that a `Grid` has."""
 
-    def __init__(self, line: Flowline) -> None:
+    def __init__(self, line: Flowline, ends: Ends) -> None:
         self.spacing = np.diff(line.x)
-        super().__init__([self.spacing], np.ones(line.nx, dtype=bool), line.periodic, line.width)
+        super().__init__([self.spacing], np.ones(line.nx, bool), line.periodic, ends, line.width)
         self._span = 2 * self.weights  # of the cells on both sides of each point
         self.before, self.after = np.s_[:-1], np.s_[1:]  # the same faces, but faster
 

@@ -9,6 +9,7 @@ from scipy.sparse.linalg import splu
 
 from ..support import Floats, Indices
 from . import lattice
+from .ends import Ends
 from .grid import Grid, Operator
 from .sheet import Sheet
 
@@ -24,10 +25,10 @@ class MapGrid(Grid):
     They act on the values at the `distinct` points. Any result is zero outside the mesh.
     """
 
-    def __init__(self, sheet: Sheet) -> None:
+    def __init__(self, sheet: Sheet, ends: Ends) -> None:
         self._dx, self._dy = sheet.dx, sheet.dy
         spacings = np.full(sheet.nx, sheet.dx), np.full(sheet.ny, sheet.dy)
-        super().__init__(spacings, sheet.cells, sheet.periodic)
+        super().__init__(spacings, sheet.cells, sheet.periodic, ends)
 
     def cell_mean(self, values: Floats) -> Floats:
         return _mean_along_x(_mean_along_y(values))

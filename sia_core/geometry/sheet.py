@@ -21,20 +21,38 @@ _UNEVEN = 1e-3  # of the spacing
 
 @dataclass(frozen=True, eq=False, init=False)
 class Sheet:
-    """Ice in three dimensions, in metres. Under mpiexec, all ranks share each solve on it.
+    """Ice in three dimensions. Under mpiexec, all ranks share each solve on it.
 
-    Args:
-        x, y: the nx + 1 and ny + 1 points of the map's axes, both ends included. Each must
-            increase in even steps.
-        bed, surface: heights, indexed [y, x].
-        nz: number of mesh layers.
-        periodic: join the opposite edges, whose heights must then agree.
-        tilt_degrees: tilt of gravity toward +x, for a sloping bed drawn level.
-        extent: the points that ice may cover, as True or a mask. By default it is those that have
-            ice. The mesh has the cells around them, and its margin is pinned.
-        source: where the geometry came from; it is carried into results.
-        crs: the map's projection, in metres, as anything that pyproj reads, such as "EPSG:32632".
-            Results keep it, so that a GIS can place them.
+    Parameters
+    ----------
+    x, y : array
+        The nx + 1 and ny + 1 points of the map's axes in metres, both ends included. Each must
+        increase in even steps.
+    bed, surface : float, array or xarray.DataArray
+        The heights in metres, indexed [y, x].
+    nz : int, default 3
+        The number of layers in the mesh.
+    periodic : bool, default False
+        Join the opposite edges, whose heights must then agree.
+    tilt_degrees : float, default 0
+        The tilt of gravity toward +x, for a sloping bed that is drawn level.
+    extent : True or array of bool, optional
+        The points that ice may cover. By default it is those that have ice. The mesh has the cells
+        around them.
+    source : str
+        Where the geometry came from. Results carry it.
+    crs : optional
+        The map's projection in metres, as anything that pyproj reads, such as "EPSG:32632".
+        Results keep it, so that a GIS can place them.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> x = y = np.linspace(-300e3, 300e3, 13)
+    >>> dome = 2000 * (1 - (x**2 + y[:, None] ** 2) / 250e3**2).clip(0)
+    >>> sheet = sia.Sheet(x, y, bed=0, surface=dome, nz=2)
+    >>> sheet.nx, sheet.dx, int(sheet.extent.sum())
+    (12, 50000.0, 69)
     """
 
     x: Floats = field(repr=False)
@@ -94,7 +112,15 @@ class Sheet:
 
     @classmethod
     def from_run(cls, run: xr.Dataset, time: float | None = None) -> Sheet:
-        """The sheet of a run at one of its stored times, by default the last, on the same mesh."""
+        """The sheet of a run, on the same mesh and the same map.
+
+        Parameters
+        ----------
+        run : xarray.Dataset
+            From `simulate` or `open_run`.
+        time : float, optional
+            One of its stored years, by default the last.
+        """
         surface = stored_surface(run, time, {"y", "nz", "extent"})
         return cls(
             run["x"],
@@ -110,19 +136,22 @@ class Sheet:
         )
 
     def with_surface(self, surface: ArrayLike) -> Sheet:
-        """The same sheet, with the same extent, under another surface."""
+        """The same sheet, with the same extent, under another surface in metres."""
         return replace(self, surface=surface)  # type: ignore[arg-type]
 
     @property
     def dx(self) -> float:
+        """The spacing along x, in metres."""
         return float(np.ptp(self.x)) / self.nx
 
     @property
     def dy(self) -> float:
+        """The spacing along y, in metres."""
         return float(np.ptp(self.y)) / self.ny
 
     @property
     def thickness(self) -> Floats:
+        """The surface less the bed, in metres."""
         return self.surface - self.bed
 
     @property

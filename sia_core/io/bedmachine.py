@@ -37,10 +37,29 @@ Source = str | PathLike[str] | None
 def greenland(
     nx: int = 400, ny: int = 12, source: Source = None, *, y: float = GREENLAND_Y
 ) -> Flowline:
-    """The west-east section of Greenland nearest `y` (metres, EPSG:3413), by cubic splines.
+    """A section of Greenland from west to east, through BedMachine's grid by cubic splines.
 
-    `source` is a BedMachine file, a folder with one, or "synthetic". By default the data folders
-    are searched; if they have none, this warns and returns the synthetic stand-in.
+    Parameters
+    ----------
+    nx : int, default 400
+        The number of cells along the line.
+    ny : int, default 12
+        The number of layers in the mesh.
+    source : path or "synthetic", optional
+        A BedMachine file, or a folder with one. By default the data folders are searched. If they
+        have none, this warns and returns the synthetic stand-in.
+    y : float, default -2154e3
+        The section takes the row nearest to this, in metres of EPSG:3413.
+
+    Returns
+    -------
+    Flowline
+
+    Examples
+    --------
+    >>> line = sia.greenland(nx=100, source="synthetic")
+    >>> line.source, line.dx
+    ('synthetic stand-in, not BedMachine', 9920.0)
     """
     y, path = validate.finite("y", y), greenland_file(source)
     if path is None:

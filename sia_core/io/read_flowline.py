@@ -32,21 +32,47 @@ def read_flowline(
     ice_free: bool = False,
     quiet: bool = False,
 ) -> Flowline:
-    """Read a profile and resample it to `nx` even cells.
+    """Read a profile, and resample it to even cells.
 
-    Args:
-        source: a text, xlsx or NetCDF file, a DataFrame or a Dataset. It has the distance (or map
-            coordinates), two of bed, surface and thickness, and perhaps a width. With `surface`,
-            the bed is its only height.
-        surface: a second file with distance and surface (or thickness), on any grid.
-        columns: a name or an index from 0 for any of "x", "easting", "northing", "longitude",
-            "latitude", "bed", "surface", "thickness" and "width". None leaves a column out.
-        units: m, km, cm, mm, ft or mi, for all columns or by the same keys. Overrides the header.
-        decimal: "." or ",", where the numbers could be read either way.
-        sheet: the name of a workbook's sheet.
-        sea_level: in metres, to tell ocean and floating ice from grounded ice. None for no sea.
-        ice_free: take only the bed, for a glacier that starts from nothing.
-        quiet: do not print which columns were taken and ignored. `line.source` says so too.
+    Parameters
+    ----------
+    source : path, pandas.DataFrame or xarray.Dataset
+        A file may be text, xlsx or NetCDF. It has the distance (or map coordinates), two of bed,
+        surface and thickness, and perhaps a width. With `surface`, the bed is its only height.
+    nx : int, default 200
+        The number of cells along the line.
+    ny : int, default 12
+        The number of layers in the mesh.
+    surface : path, pandas.DataFrame or xarray.Dataset, optional
+        A second table with the distance and the surface (or the thickness), at any points.
+    columns : dict, optional
+        A name, or an index from 0, for any of "x", "easting", "northing", "longitude", "latitude",
+        "bed", "surface", "thickness" and "width". None leaves a column out.
+    units : str or dict, optional
+        "m", "km", "cm", "mm", "ft" or "mi", for all columns or by the same keys. It overrides the
+        header. A column with no unit is in metres.
+    decimal : {".", ","}, optional
+        The decimal mark, where the numbers could be read either way.
+    sheet : str, optional
+        The name of a workbook's sheet.
+    sea_level : float or None, default 0
+        In metres, to tell ocean and floating ice from grounded ice. With None there is no sea.
+    ice_free : bool, default False
+        Take only the bed, for a glacier that starts from nothing.
+    quiet : bool, default False
+        Do not print which columns were taken and ignored. `line.source` says so too.
+
+    Returns
+    -------
+    Flowline
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> table = {"x [km]": [0, 1, 2, 3], "bed": [900, 800, 700, 600], "thickness": [50, 90, 80, 0]}
+    >>> line = sia.read_flowline(pd.DataFrame(table), nx=30, quiet=True)
+    >>> line.dx, round(line.surface[10])
+    (100.0, 890)
     """
     validate.count("nx", nx, 3)
     columns, units = validate.by_key("columns", columns, headers.KEYS), _check_units(units)

@@ -38,19 +38,48 @@ def read_section(
 ) -> Flowline:
     """Cut a flowline out of grids in NetCDF, GeoTIFF, ESRI ASCII or rows of x y z.
 
-    Args:
-        source: a grid with two of bed, surface and thickness, such as BedMachine. With `surface`
-            or `thickness` it gives the bed, and with both of them it may be None.
-        points: the corners of the line, as pairs (x, y) or (longitude, latitude).
-        surface, thickness: a grid of its own for either, on any cells and in any projection.
-            Where the thickness has no data, there is no ice.
-        crs: that of the points, such as "EPSG:4326". By default it is the first grid's.
-        columns: for any of "bed", "surface" and "thickness", the name of its variable, band or
-            column, or its index from 0 among the file's maps. None leaves that height out.
-        time: the index of the record, if a NetCDF variable has several.
-        sea_level: in metres, to tell ocean and floating ice from grounded ice. None for no sea.
-        ice_free: take only the bed, for a glacier that starts from nothing.
-        quiet: do not print which grid was taken as what. `line.source` says so too.
+    Parameters
+    ----------
+    source : path or None
+        A grid with two of bed, surface and thickness, such as BedMachine. With `surface` or
+        `thickness` it gives the bed, and with both of them it may be None.
+    points : array
+        The corners of the line, as pairs (x, y) in the map's unit, or (longitude, latitude).
+    nx : int, default 200
+        The number of cells along the line.
+    ny : int, default 12
+        The number of layers in the mesh.
+    surface, thickness : path, optional
+        A grid of its own for either, on any cells and in any projection. Where the thickness has
+        no data, there is no ice.
+    crs : optional
+        The projection of the points, such as "EPSG:4326". By default it is the first grid's.
+    columns : dict, optional
+        For any of "bed", "surface" and "thickness", the name of its variable, band or column, or
+        its index from 0 among the file's maps. None leaves that height out.
+    time : int, optional
+        The index of the record, if a NetCDF variable has several.
+    sea_level : float or None, default 0
+        In metres, to tell ocean and floating ice from grounded ice. With None there is no sea.
+    ice_free : bool, default False
+        Take only the bed, for a glacier that starts from nothing.
+    quiet : bool, default False
+        Do not print which grid was taken as what. `line.source` says so too.
+
+    Returns
+    -------
+    Flowline
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr
+    >>> x = xr.DataArray(np.arange(0, 10_001, 500), dims="x")
+    >>> y = x.rename(x="y")
+    >>> ice = (200 - np.hypot(x - 5000, y - 5000) / 20).clip(0)
+    >>> xr.Dataset({"bed": 0 * ice + 1000, "thickness": ice}, {"x": x, "y": y}).to_netcdf("cone.nc")
+    >>> line = sia.read_section("cone.nc", [(0, 5000), (10_000, 5000)], nx=20, quiet=True)
+    >>> line.dx, round(line.thickness.max())
+    (500.0, 200)
     """
     validate.count("nx", nx, 3)
     corners = _corners(points)

@@ -36,12 +36,50 @@ def read_sheet(
     ice_free: bool = False,
     quiet: bool = False,
 ) -> Sheet:
-    """Sample grids in NetCDF, GeoTIFF, ESRI ASCII or rows of x y z every `spacing` metres.
+    """Sample grids in NetCDF, GeoTIFF, ESRI ASCII or rows of x y z, to make a sheet.
 
     The sheet covers the first grid. It lies on the first of the grids' maps that is true in metres.
-    With a `margin` it is cropped to the ice and so many metres of ground around it, which the ice
-    may enter. With `ice_free` the ice may cover all of it. The other arguments are as in
-    `read_section`.
+
+    Parameters
+    ----------
+    source : path or None
+        A grid with two of bed, surface and thickness, such as BedMachine. With `surface` or
+        `thickness` it gives the bed, and with both of them it may be None.
+    spacing : float, default 64e3
+        The metres between the sheet's points.
+    nz : int, default 3
+        The number of layers in the mesh.
+    surface, thickness : path, optional
+        A grid of its own for either, on any cells and in any projection. Where the thickness has
+        no data, there is no ice.
+    margin : float, optional
+        Crop the sheet to the ice and so many metres of ground around it, which the ice may enter.
+    columns : dict, optional
+        For any of "bed", "surface" and "thickness", the name of its variable, band or column, or
+        its index from 0 among the file's maps. None leaves that height out.
+    time : int, optional
+        The index of the record, if a NetCDF variable has several.
+    sea_level : float or None, default 0
+        In metres, to tell ocean and floating ice from grounded ice. With None there is no sea.
+    ice_free : bool, default False
+        Take only the bed. Ice may then grow on all of it.
+    quiet : bool, default False
+        Do not print which grid was taken as what. `sheet.source` says so too.
+
+    Returns
+    -------
+    Sheet
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr
+    >>> x = xr.DataArray(np.arange(0, 10_001, 500), dims="x")
+    >>> y = x.rename(x="y")
+    >>> ice = (200 - np.hypot(x - 5000, y - 5000) / 20).clip(0)
+    >>> xr.Dataset({"bed": 0 * ice + 1000, "thickness": ice}, {"x": x, "y": y}).to_netcdf("cone.nc")
+    >>> sheet = sia.read_sheet("cone.nc", spacing=1000, quiet=True)
+    >>> sheet.bed.shape, round(sheet.surface.max())
+    ((11, 11), 1200)
     """
     ranks, spacing = mpi.world(), validate.positive("spacing", spacing)
     nz = validate.count("nz", nz, 1)

@@ -24,10 +24,26 @@ _OF_A_RUN = ("thickness", "surface", "bed", "surface_speed", "mass_balance")
 
 
 def to_pyvista(flow: xr.Dataset, exaggeration: float = 1.0) -> pyvista.UnstructuredGrid:
-    """The mesh of a `velocity` result, with velocity, speed (m/yr) and pressure (MPa).
+    """The mesh of a flow, for PyVista to draw.
 
-    A flowline gives triangles with y up, and a sheet hexahedra with z up. Heights are multiplied by
-    `exaggeration`; the fields are not.
+    Parameters
+    ----------
+    flow : xarray.Dataset
+        The result of `velocity`.
+    exaggeration : float, default 1
+        A factor on the heights. The fields are not multiplied by it.
+
+    Returns
+    -------
+    pyvista.UnstructuredGrid
+        It has `velocity` and `speed` in m/yr, and `pressure` in MPa. A flowline gives triangles
+        with y up, which its `plot` shows from the side. A sheet gives hexahedra with z up.
+
+    Examples
+    --------
+    >>> grid = sia.to_pyvista(sia.velocity(sia.ice_cap(nx=20, ny=3), "SIA"), exaggeration=100)
+    >>> grid.n_cells, grid.point_data.keys()
+    (120, ['velocity', 'speed', 'pressure'])
     """
     if not isinstance(flow, xr.Dataset) or "pressure" not in flow:
         raise InputError("Expected the result of velocity(line, model), with its bulk fields.")
@@ -86,9 +102,27 @@ def _mesh(
 
 
 def write_vtk(flow: xr.Dataset, path: str | PathLike[str], *, overwrite: bool = False) -> Path:
-    """Save a `velocity` result as .vtu or .vtk, or a run as the time series .pvd.
+    """Save a flow or a whole run for ParaView, in metres, m/yr and MPa.
 
-    A run's records go to a folder beside that file. If any file cannot be written, none is.
+    Parameters
+    ----------
+    flow : xarray.Dataset
+        The result of `velocity`, or a run.
+    path : path
+        It ends in .vtu or .vtk for a flow. For a run it ends in .pvd, and the records go to a
+        folder beside it. If any file cannot be written, none is.
+    overwrite : bool, default False
+        Replace files that exist.
+
+    Returns
+    -------
+    pathlib.Path
+        The file that was written.
+
+    Examples
+    --------
+    >>> sia.write_vtk(sia.velocity(sia.ice_cap(nx=20), "SIA"), "flow.vtu").exists()
+    True
     """
     path, overwrite = Path(path).expanduser(), validate.switch("overwrite", overwrite)
     is_run = isinstance(flow, xr.Dataset) and "time" in flow.dims and {*_OF_A_RUN} <= {*flow}

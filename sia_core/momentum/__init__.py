@@ -4,34 +4,37 @@ Read `stokes.py` first. It has W-SIAStokes and W-Stokes, `closed_form.py` has SI
 has W-SIA. The other files are their parts. Only this folder solves with DOLFINx or PETSc.
 """
 
-from ..geometry import Geometry, Sheet
+from ..geometry import Flowline, Geometry
 from ..model import Model
-from .base import Flow, FluxLoad, Momentum, SurfaceLoad
+from .base import DEFAULT_OPTIONS, Flow, FluxLoad, Momentum, SolverOptions, SurfaceLoad
 from .checks import check_problem, splits_in_three
 from .closed_form import ClosedForm
 
 __all__ = [
+    "DEFAULT_OPTIONS",
     "Flow",
     "FluxLoad",
     "Momentum",
+    "SolverOptions",
     "SurfaceLoad",
     "build_momentum",
-    "check_problem",
 ]
 
 
-def build_momentum(geometry: Geometry, model: Model) -> Momentum:
+def build_momentum(
+    geometry: Geometry, model: Model, options: SolverOptions = DEFAULT_OPTIONS
+) -> Momentum:
     """Set the model up on this geometry, once for any number of surfaces."""
     check_problem(geometry, model)
-    if model.family == "SIA":
+    if not model.traits.is_weak:
         return ClosedForm(geometry, model)
 
     # Imported late, so that SIA, the readers and the plots do not start MPI.
     from .stokes import Stokes
-    from .weak_sia import SplitWeakSIA, WeakSIA, WeakSIAByParts
+    from .weak_sia import SplitWeakSIA, WeakSIA
 
-    if isinstance(geometry, Sheet) or model.family != "W-SIA":
-        return Stokes(geometry, model)
-    if model.pressure == "by-parts":
-        return WeakSIAByParts(geometry, model)
-    return SplitWeakSIA(geometry, model) if splits_in_three(model) else WeakSIA(geometry, model)
+    if model.traits.has_all_stresses:
+        return Stokes(geometry, model, options)
+    if isinstance(geometry, Flowline) and splits_in_three(model):
+        return SplitWeakSIA(geometry, model)
+    return WeakSIA(geometry, model, options)

@@ -1,13 +1,14 @@
 """Start DOLFINx and PETSc in the right order, and compile forms through a shared cache."""
 
-import fcntl
-import os
 import re
+import sys
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
+
+import numpy as np
 
 from ..errors import OutOfMemoryError, SiaError, SolveError
 from ..support import Floats, mpi
@@ -21,6 +22,7 @@ try:
     petsc4py.init(PETSC_ARGUMENTS)
     import dolfinx
     from cffi import VerificationError
+    from ffcx.naming import compute_signature
     from petsc4py import PETSc
 except ImportError as error:
     raise SiaError(
@@ -47,70 +49,63 @@ def reporting_memory() -> Iterator[None]:
         ) from error
 
 
-def jit_options(folder: Path | None = None) -> dict[str, Any]:
-    return {"cache_dir": folder or cache_folder("forms"), "cffi_extra_compile_args": ["-O3", "-g0"]}
+def jit_options(folder: Path) -> dict[str, Any]:
+    return {"cache_dir": folder, "cffi_extra_compile_args": ["-O3", "-g0"]}
 
 
 def compile_form(form: Any, ranks: Ranks = ALONE) -> Any:
     """Compile a UFL form, or load it from the cache. Rank 0 compiles for all that share it."""
-    with _compiling(ranks) as options:
-        return dolfinx.fem.form(form, jit_options=options)
+    with _folder_for(form, ranks) as folder:
+        return dolfinx.fem.form(form, jit_options=jit_options(folder))
 
 
 def compile_expression(expression: Any, points: Floats, ranks: Ranks) -> Any:
     """The same for a UFL expression, which is to be evaluated at these points of each cell."""
-    with _compiling(ranks) as options:
-        return dolfinx.fem.Expression(expression, points, jit_options=options)
+    with _folder_for((expression, points), ranks) as folder:
+        return dolfinx.fem.Expression(expression, points, jit_options=jit_options(folder))
 
 
 @contextmanager
-def _compiling(ranks: Ranks) -> Iterator[dict[str, Any]]:
+def _folder_for(source: Any, ranks: Ranks) -> Iterator[Path]:
+    """Each form has a folder in the cache, which gets its name only once it is compiled.
+
+    So processes need no lock, and one that is killed leaves nothing that FFCx would wait for.
+    """
+    name = compute_signature([source], tag=sys.version)
+    finished = ranks.first(lambda: cache_folder("forms") / name)
+    if ranks.first(finished.exists):
+        yield finished
+        return
     with ExitStack() as stack:
-        folder = ranks.first(lambda: stack.enter_context(_sole_use(cache_folder("forms"))))
+        draft = ranks.first(lambda: stack.enter_context(_draft_of(finished)))
         try:
-            yield jit_options(folder)
+            yield draft
         except (VerificationError, RuntimeError) as error:  # the second on several ranks
             raise SiaError(
                 f"A weak form could not be compiled ({error}). DOLFINx needs a C compiler and "
                 "Python's headers: install them, or use the model 'SIA', which needs neither."
             ) from error
+        ranks.gathered(None)  # all must have loaded the form before it moves
 
 
 @contextmanager
-def _sole_use(shared: Path) -> Iterator[Path]:
-    """A folder of compiled forms that no other process writes to meanwhile."""
+def _draft_of(finished: Path) -> Iterator[Path]:
     try:
-        lock = (shared / "lock").open("w")
+        temporary = TemporaryDirectory(None, ".draft-", finished.parent, ignore_cleanup_errors=True)
     except OSError as error:
-        raise unwritable_cache(shared, error) from error
-    with lock:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX)
-        except OSError:  # some Lustre and NFS mounts have no locks
-            pass
-        else:
-            # FFCx waits for ever on the leftovers of a compilation that was killed.
-            names = set(os.listdir(shared))
-            for name in names:
-                if name.endswith(".c") and f"{name}.cached" not in names:
-                    (shared / name).unlink()
-            yield shared
-            return
-    with _private_view(shared) as private:
-        yield private
+        raise unwritable_cache(finished.parent, error) from error
+    with temporary as name:
+        yield (draft := Path(name, "form"))
+        with suppress(OSError):  # another process has finished the same form meanwhile
+            draft.rename(finished)
 
 
-@contextmanager
-def _private_view(shared: Path) -> Iterator[Path]:
-    """A folder of links to the finished forms. What is compiled there is then moved over."""
-    with TemporaryDirectory(prefix=".draft-", dir=shared, ignore_cleanup_errors=True) as name:
-        private = Path(name)
-        finished = {path.name.partition(".")[0] for path in shared.glob("*.c.cached")}
-        for path in shared.iterdir():
-            if path.name.partition(".")[0] in finished:
-                (private / path.name).symlink_to(path)
-        yield private
-        # The .cached file marks a form as finished, so it goes last.
-        for path in sorted(private.iterdir(), key=lambda path: path.suffix == ".cached"):
-            if path.is_file() and not path.is_symlink():
-                os.replace(path, shared / path.name)
+# DOLFINx 0.11, to which pyproject.toml and environment.yml hold it, has no public way to these two.
+def entities_of(form: Any, kind: Any, index: int) -> Any:
+    """The cells, or the pairs of a cell and its facet, of one integral of a compiled form."""
+    return form._cpp_object.domains(kind, index)
+
+
+def own_rank_partitioner(cells: int, rank: int) -> Any:
+    """The function that tells `create_mesh` to leave this rank's cells where they are."""
+    return lambda *_: dolfinx.cpp.graph.AdjacencyList_int32(np.full((cells, 1), rank, np.int32))

@@ -15,8 +15,25 @@ import numpy as np
 from ..geometry import Flowline, Geometry, Grid, grid_of
 from ..geometry.grid import Operator
 from ..model import Model
-from ..support import Floats, Mask
+from ..support import Floats, Mask, validate
 from .open_end import SlabBeyond
+
+DIRECT, ITERATIVE = "direct", "iterative"
+
+
+@dataclass(frozen=True)
+class SolverOptions:
+    """How a sheet's linear systems are solved. Those of a flowline are always solved directly."""
+
+    method: str | None = None  # DIRECT or ITERATIVE; by default, whichever is the cheaper
+    is_tight: bool = False  # whether an iterative solve must be as exact as a direct one
+
+    def __post_init__(self) -> None:
+        if self.method is not None:
+            validate.choice("solver", self.method, (DIRECT, ITERATIVE))
+
+
+DEFAULT_OPTIONS = SolverOptions()
 
 
 @dataclass(frozen=True)
@@ -74,19 +91,14 @@ class Momentum(ABC):
 
     It holds what is set up once, such as the mesh and the compiled forms. A surface scheme owns
     one, and calls `solve` in each step.
-
-    Attributes:
-        is_tight: whether an iterative solver must be as exact as a direct one.
     """
 
-    is_tight = False
-
     def __init__(self, geometry: Geometry, model: Model) -> None:
-        self.geometry, self.model, self.grid = geometry, model, grid_of(geometry)
+        self.geometry, self.model = geometry, model
+        self.grid = grid_of(geometry, model.ends_on(geometry))
         self.slabs: dict[int, SlabBeyond] = {}  # beyond the open ends, which only a flowline has
         if isinstance(geometry, Flowline):
-            ends = model.ends_that_are("open", geometry)
-            self.slabs = {end: SlabBeyond(geometry, end) for end in ends}
+            self.slabs = {end: SlabBeyond(geometry, end) for end in self.grid.ends.open}
         *along, self._up = geometry.down
         self._along = np.reshape(along, (-1, 1, 1)) if len(along) > 1 else along[0]
 
@@ -121,10 +133,3 @@ class Momentum(ABC):
         for end, slab in self.slabs.items():
             slope[end] = slab.slope(surface)
         return slope
-
-    def length_beyond(self, surface: Floats) -> Floats:
-        """The length of the slab at each open end, and zero at all other points."""
-        lengths = np.zeros_like(surface)
-        for end, slab in self.slabs.items():
-            lengths[end] = slab.length(surface)
-        return lengths

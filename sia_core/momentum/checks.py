@@ -9,14 +9,6 @@ from ..model import Model, as_model
 from ..support import machine
 from .memory import Needs
 
-# Peak memory in bytes for each cell of a flowline: a fixed part, and a part for each layer.
-_BYTES_PER_CELL = {
-    "SIA": (100, 0),
-    "W-SIA": (4_000, 100),
-    "W-SIAStokes": (40_000, 600),
-    "W-Stokes": (40_000, 600),
-}
-
 
 def check_problem(geometry: Geometry, model: Model | str) -> Model:
     """Refuse what cannot be solved, and return the model as a Model."""
@@ -31,30 +23,38 @@ def check_problem(geometry: Geometry, model: Model | str) -> Model:
 
 
 def _check_flowline(line: Flowline, model: Model) -> Model:
-    whole_system = model.family == "W-SIA" and not splits_in_three(model)
-    fixed, per_layer = (12_000, 200) if whole_system else _BYTES_PER_CELL[model.family]
+    fixed, per_layer = _bytes_per_cell(model)
     fill = per_layer * min(line.ny, line.nx, 100)
     machine.require_memory(line.nx, line.ny, line.nx * line.ny * (fixed + fill))
     if model.slope == "mean" and not (line.periodic and line.tilt_degrees):
         raise InputError("slope='mean' needs a periodic, tilted flowline. Use slope='projected'.")
     if line.periodic and "open" in model.end_kinds:
         raise InputError("A periodic flowline has no ends to open. Drop ends=, or periodic=True.")
-    if line.width is not None and not line.width[model.ends_that_are("open", line)].all():
+    if line.width is not None and not line.width[model.ends_on(line).open].all():
         raise InputError("No ice can leave through an end of zero width. Make that end 'closed'.")
     model.friction_at(line.x)
     model.rate_factor_at(line.x)
     return model
 
 
+def _bytes_per_cell(model: Model) -> tuple[int, int]:
+    """The peak memory for each cell of a flowline: a fixed part, and a part for each layer."""
+    if not model.traits.is_weak:
+        return 100, 0
+    if model.traits.has_all_stresses:
+        return 40_000, 600
+    return (4_000, 100) if splits_in_three(model) else (12_000, 200)
+
+
 def splits_in_three(model: Model) -> bool:
     """Whether W-SIA is linear, and in the form that `SplitWeakSIA` solves fast."""
     linear = not model.has_own_physics and model.friction_exponent == 1
-    return linear and model.pressure == "gradient" and not model.coupled
+    return linear and model.is_hydrostatic and not model.coupled
 
 
 def _check_sheet(sheet: Sheet, model: Model) -> Model:
-    if model.family == "W-SIA":
-        raise InputError("A sheet cannot have W-SIA. Use SIA, W-SIAStokes or W-Stokes.")
+    if not model.traits.takes_sheets:
+        raise InputError(f"A sheet cannot have {model.family}. Use SIA, W-SIAStokes or W-Stokes.")
     if model.slope == "mean":
         raise InputError("A sheet cannot have slope='mean'. Use 'projected' or 'centred'.")
     if set(model.end_kinds) not in ({"closed"}, {"pinned"}):

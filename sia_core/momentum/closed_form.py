@@ -56,7 +56,7 @@ class ClosedForm(Momentum):
     def solve(self, surface: Floats, load: SurfaceLoad) -> Flow:
         self._surface, self._thickness = surface, surface - self.geometry.bed
         u, w = self._velocity(1.0)
-        if self.model.scheme == "paper" and isinstance(self.grid, MapGrid):
+        if not self.model.is_conservative and isinstance(self.grid, MapGrid):
             # The budget then counts what these very velocities carry into the margin.
             slide = self._velocity(0.0)[0] if self._slides else 0
             return Flow(u, w, self.grid.through_faces(self._thickness * (0.8 * u + 0.2 * slide)))

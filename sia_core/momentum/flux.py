@@ -8,7 +8,6 @@ import ufl
 from ufl.core.expr import Expr
 
 from ..forms import Ice
-from ..model import Model
 from ..support import Floats, Indices
 from .assembly import Assembled
 from .backend import dolfinx
@@ -40,7 +39,7 @@ class FaceFlux:
     add up to the integral of (u, v) . grad r, where r is that point's hat function.
     """
 
-    def __init__(self, unknowns: Unknowns, ice: Ice, model: Model) -> None:
+    def __init__(self, unknowns: Unknowns, ice: Ice) -> None:
         self.unknowns, mesh, grid = unknowns, unknowns.mesh, unknowns.mesh.grid
         self._grid, self._ranks, self._parts = grid, mesh.ranks, []
         space = dolfinx.fem.functionspace(mesh.domain, ("DG", grid.axes - 1))
@@ -51,9 +50,9 @@ class FaceFlux:
             first_point[-1 - axis] = cells[-1 - axis]
             faces = after[axis, *first_point]
             self._parts.append(_Integrals(hat, mesh.dx, axis, faces, 1 / grid.length[faces]))
-        if open_ends := model.ends_that_are("open", mesh.geometry):
+        if grid.ends.open:
             ends = np.where(cells[0], -1, 0)
-            faces, is_open = grid.original_face[ends], np.isin(ends, open_ends).astype(float)
+            faces, is_open = grid.original_face[ends], np.isin(ends, grid.ends.open).astype(float)
             self._parts.append(_Integrals(hat, mesh.on_ends, 0, faces, is_open))
         self._vectors = [part.of(ice.u[part.component], mesh) for part in self._parts]
 

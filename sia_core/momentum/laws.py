@@ -22,7 +22,7 @@ class Laws:
 
     def __init__(self, model: Model, ice: Ice, v: Any, ranks: Ranks) -> None:
         self._ranks = ranks
-        ours = forms.glen_viscosity if model.family == "W-Stokes" else forms.sia_viscosity
+        ours = forms.glen_viscosity if model.traits.has_glens_viscosity else forms.sia_viscosity
         self.viscosity = ranks.each(lambda: _scalar("viscosity", model.viscosity or ours, ice))
         self.drag = ranks.each(lambda: _scalar("drag", model.drag or forms.weertman_drag, ice))
         self.extra_term = ranks.each(lambda: _extra_term(model.extra_term, ice, v))

@@ -37,7 +37,7 @@ class Needs:
 
     @classmethod
     def of(cls, sheet: Sheet, model: Model, cells: Mask) -> "Needs":
-        size = sheet.bed.size, int(cells.sum()), 0 if model.family == "SIA" else sheet.nz
+        size = sheet.bed.size, int(cells.sum()), sheet.nz if model.traits.is_weak else 0
         return cls(*size, ranks_of(sheet), sheet.periodic, model.slides, model.coupled)
 
     def without_solver(self) -> float:

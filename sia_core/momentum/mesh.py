@@ -7,12 +7,13 @@ import numpy as np
 import ufl
 
 from ..forms import Ice
-from ..geometry import Flowline, Geometry, Sheet, grid_of, lattice, layers_of, ranks_of
+from ..geometry import Flowline, Geometry, Grid, Sheet, lattice, layers_of, ranks_of
 from ..model import Model
 from ..support import Floats, Indices, Mask
 from ..support.constants import SPEED_REGULARISATION, STRAIN_RATE_REGULARISATION
 from ..support.mpi import Ranks
-from .backend import MPI, dolfinx
+from .backend import MPI, dolfinx, own_rank_partitioner
+from .open_end import SlabBeyond
 
 QUADRATURE_DEGREE = 4
 _BED, _SURFACE, _ENDS = 1, 2, 3
@@ -30,8 +31,8 @@ class Mesh:
         point_of_p1: for each of its degrees of freedom, the flat index of the grid point below.
     """
 
-    def __init__(self, geometry: Geometry, cells: Mask | None = None) -> None:
-        self.geometry, self.grid, self.thickness = geometry, grid_of(geometry), geometry.thickness
+    def __init__(self, geometry: Geometry, grid: Grid, cells: Mask | None = None) -> None:
+        self.geometry, self.grid, self.thickness = geometry, grid, geometry.thickness
         self.layers, self.ranks, self._up = layers_of(geometry), ranks_of(geometry), self.grid.axes
         self.cells = self.grid.cells if cells is None else cells
         if isinstance(geometry, Sheet):
@@ -78,8 +79,8 @@ class Mesh:
         """Give a P1 function the profile's value all the way up each column."""
         function.x.array[:] = profile.take(self.point_of_p1)
 
-    def follow(self, surface: Floats, slope: Floats) -> None:
-        """Stretch each column of vertices from the bed to `surface`."""
+    def follow(self, surface: Floats, slope: Floats, slabs: dict[int, SlabBeyond]) -> None:
+        """Stretch each column of vertices from the bed to `surface`. The `slabs` follow it too."""
         self.thickness, vertices = surface - self.geometry.bed, self.domain.geometry.x
         above_bed = self.thickness.take(self._point) * self._level / self.layers
         vertices[:, : self._up] = self._places
@@ -87,6 +88,9 @@ class Mesh:
         self.spread(surface, self.height)
         for part, function in zip(slope.reshape(self._up, -1), self._slopes, strict=True):
             self.spread(part, function)
+        for end, slab in slabs.items():
+            at_end = self.point_of_p1 == end % surface.size
+            self.length_beyond.x.array[at_end] = slab.length(surface)
 
     def nodes(self, space: Any, degree: int) -> tuple[Indices, ...]:
         """The row (on a sheet), the column and the level of each node of a scalar space.
@@ -181,11 +185,8 @@ def _hexahedra(covered: Mask, layers: int, ranks: Ranks) -> Any:
     own_points = np.fliplr(np.argwhere(points)[ranks.share(int(points.sum()))])
     vertices = np.c_[own_points.repeat(levels, axis=0), np.tile(np.arange(levels), len(own_points))]
 
-    def stay_here(*_: Any) -> Any:
-        """The unknowns are numbered row by row, so a strip's equations stay on its rank too."""
-        destinations = np.full((len(cells), 1), ranks.rank, np.int32)
-        return dolfinx.cpp.graph.AdjacencyList_int32(destinations)
-
     element = basix.ufl.element("Lagrange", "hexahedron", 1, shape=(3,))
-    comm, partitioner = (ranks.comm, stay_here) if ranks.comm else (MPI.COMM_SELF, None)
+    # The unknowns are numbered row by row, so a strip's equations stay on its rank too.
+    partitioner = own_rank_partitioner(len(cells), ranks.rank) if ranks.comm else None
+    comm = ranks.comm or MPI.COMM_SELF
     return dolfinx.mesh.create_mesh(comm, cells, element, vertices.astype(float), partitioner)

@@ -40,7 +40,7 @@ class Unknowns:
     """
 
     def __init__(self, mesh: Mesh, model: Model) -> None:
-        self.mesh, self.degree = mesh, 1 if model.family == "W-SIA" else 2
+        self.mesh, self.degree = mesh, 2 if model.traits.has_all_stresses else 1
         self.space = _mixed_space(mesh.domain, self.degree)
         self.function = dolfinx.fem.Function(self.space)
 
@@ -78,7 +78,7 @@ class Unknowns:
     def _slopes_of_the_bed(self) -> Floats:
         """A node's slope is the mean over its basis function, so that no ice crosses the bed."""
         mesh, (v, _) = self.mesh, ufl.TestFunctions(self.space)
-        mesh.follow(mesh.geometry.bed + 1.0, np.zeros(mesh.grid.at_wall.shape))
+        mesh.follow(mesh.geometry.bed + 1.0, np.zeros(mesh.grid.at_wall.shape), slabs={})
         parts = Assembled(ufl.dot(v, ufl.FacetNormal(mesh.domain)) * mesh.on_bed, mesh.ranks)()
         normals, on_bed = np.zeros(self.numbering.across.shape), self.dofs.level == 0
         np.add.at(normals, (self.dofs.column[on_bed], self.dofs.component[on_bed]), parts[on_bed])
@@ -153,24 +153,24 @@ def free_values(mesh: Mesh, model: Model, degree: int) -> tuple[Mask, Mask]:
 
     The first is by [row (on a sheet), column, component], and the second by [level, component].
     """
-    grid, geometry, cells = mesh.grid, mesh.geometry, mesh.cells
+    grid, cells = mesh.grid, mesh.cells
     touched = lattice.points_of(cells, grid.periodic, degree).touched
     across = np.zeros((*touched.shape, grid.axes + 2), dtype=bool)
     across[touched, :P] = True
     vertices = (slice(None, None, degree),) * grid.axes
     across[..., P][vertices] = touched[vertices]
     for axis in range(grid.axes):
-        for end in {0, -1} - {*model.cut_ends(geometry)}:
+        for end in {0, -1} - {*grid.ends.cut}:
             # No ice crosses a wall. At a divide it may still move along it, and up and down.
             # W-SIA fixes w on the bed only, or it would be singular.
-            is_divide = end in model.ends_without_shear(geometry) or model.family == "W-SIA"
+            is_divide = end in grid.ends.without_shear or not model.traits.has_all_stresses
             wall = lattice.wall(cells, grid.periodic, degree, axis, end)
             across[wall, axis if is_divide else slice(P)] = False
 
     up = np.zeros((degree * mesh.layers + 1, grid.axes + 2), dtype=bool)
     up[1:, :P] = up[::degree, P] = True
     up[0, :W] = model.slides
-    if model.family == "W-SIA" and model.pressure == "gradient":
+    if model.is_hydrostatic:
         up[-1, P] = False  # p = 0 takes the place of the continuity equation on the surface
     return across, up
 

@@ -15,66 +15,53 @@ from ufl.core.expr import Expr
 from .. import forms
 from ..errors import SolveError
 from ..forms import Ice
-from ..geometry import Flowline, lattice
+from ..geometry import Flowline, Geometry, lattice
 from ..model import Model
 from ..support import Floats, Mask
 from .assembly import Assembled
-from .base import Fields, Flow, Momentum, SurfaceLoad
-from .border import Border, FluxBorder, KinematicBorder
+from .backend import reporting_memory
+from .base import Fields, Flow, Momentum, SolverOptions, SurfaceLoad
+from .elements import Elements
 from .mesh import Mesh
 from .solvers.banded import NEIGHBOURS, CoupledColumns, factorise
-from .stokes import Stokes
 from .unknowns import expansion, free_values
 
 
-class WeakSIA(Stokes):
-    """W-SIA as one system, for any physics. It is solved as `Stokes` is, with another weak form."""
+class WeakSIA(Momentum):
+    """W-SIA as one system, for any physics. It holds the finite `elements` that solve it."""
+
+    @reporting_memory()
+    def solve(self, surface: Floats, load: SurfaceLoad) -> Flow:
+        self.elements.mesh.follow(surface, self.viscosity_slope(surface), self.slabs)
+        return self.elements.solve(surface, load)
 
     def weak_form(self, ice: Ice, mu: Expr, beta: Expr, v: Expr, q: Expr) -> Form:
-        form = (
-            forms.vertical_shear(ice, mu, v)
-            + forms.basal_drag(ice, beta, v)
-            + forms.pressure_gradient(ice, v, q)
-            + forms.gravity(ice, v)
-        )
-        if self.border:
-            form += ice.theta * self.border.weight(v)
+        """With pressure="by-parts" it is the form that serves to reproduce the paper."""
+        form = forms.vertical_shear(ice, mu, v) + forms.basal_drag(ice, beta, v)
+        form += forms.gravity(ice, v)
         if self.slabs:
             form += forms.slab_shear(ice, mu, v) + forms.slab_drag(ice, beta, v)
             form += forms.slab_gravity(ice, ice.slope, v)
-        return form
+        if self.model.is_hydrostatic:
+            return form + forms.pressure_gradient(ice, v, q)
+        return form + forms.pressure_by_parts(ice, v, q) + ice.theta * forms.fssa(ice, v)
 
-    def symbols(self) -> Ice:
-        """The drag is taken at the vertices, since no stress ties one column to the next."""
-        return forms.drag_at_vertices(super().symbols())
-
-    def fssa_border(self) -> Border | None:
-        if self.model.coupled:
-            return FluxBorder(self.flux, self.ice, forms.hydrostatic_load)
-        if self.model.fssa_weight:
-            return KinematicBorder(self.unknowns, self.ice, forms.hydrostatic_load)
-        return None
+    @reporting_memory()
+    def __init__(self, geometry: Geometry, model: Model, options: SolverOptions) -> None:
+        super().__init__(geometry, model)
+        layer = forms.hydrostatic_load if model.fssa_weight and model.is_hydrostatic else None
+        self.elements = Elements(Mesh(geometry, self.grid), model, options, self.weak_form, layer)
 
     def fields(self) -> Fields:
         """The unknown pressure is zero at the surface, so that of FSSA's layer is added to it."""
-        u, w, pressure = super().fields()
-        if self.border:
+        u, w, pressure = self.elements.unknowns.at_vertices()
+        if border := self.elements.border:
             weight = -self.geometry.down[1] * self.model.specific_weight
-            pressure = pressure + self.model.fssa_weight * weight * self.border.thickness()
+            pressure = pressure + self.model.fssa_weight * weight * border.thickness()
         return Fields(u, w, pressure)
 
-
-class WeakSIAByParts(Stokes):
-    """W-SIA with its pressure integrated by parts after all. It serves to reproduce the paper."""
-
-    def weak_form(self, ice: Ice, mu: Expr, beta: Expr, v: Expr, q: Expr) -> Form:
-        return (
-            forms.vertical_shear(ice, mu, v)
-            + forms.basal_drag(ice, beta, v)
-            + forms.pressure_by_parts(ice, v, q)
-            + forms.gravity(ice, v)
-            + ice.theta * forms.fssa(ice, v)
-        )
+    def forget(self) -> None:
+        self.elements.solver.forget()
 
 
 class SplitWeakSIA(Momentum):
@@ -88,7 +75,7 @@ class SplitWeakSIA(Momentum):
 
     def __init__(self, line: Flowline, model: Model) -> None:
         super().__init__(line, model)
-        self.mesh = mesh = Mesh(line)
+        self.mesh = mesh = Mesh(line, self.grid)
         f, v = ufl.TrialFunction(mesh.p1), ufl.TestFunction(mesh.p1)
         ice = mesh.ice(model, ufl.as_vector([f, 0]), f)
         mu = forms.sia_viscosity(ice)
@@ -117,7 +104,7 @@ class SplitWeakSIA(Momentum):
         self._bed_rise, self._drag = self._bed_terms(self.grid.weights)
 
         # Vertical mesh lines make this matrix the same for every surface.
-        mesh.follow(line.bed + 1.0, np.zeros_like(line.x))
+        mesh.follow(line.bed + 1.0, np.zeros_like(line.x), slabs={})
         self._d_dy = sparse.csr_array(Assembled(f.dx(1) * v * mesh.dx)().copy())
         self._d_dy.data[abs(self._d_dy.data) < 1e-7 * line.dx] = 0
         self._d_dy.eliminate_zeros()
@@ -148,10 +135,9 @@ class SplitWeakSIA(Momentum):
         return rise, drag
 
     def solve(self, surface: Floats, load: SurfaceLoad) -> Flow:
-        self.mesh.follow(surface, self.viscosity_slope(surface))
+        self.mesh.follow(surface, self.viscosity_slope(surface), self.slabs)
         if self.slabs:
-            length_beyond = self.length_beyond(surface)
-            self.mesh.spread(length_beyond, self.mesh.length_beyond)
+            length_beyond = self.mesh.length_beyond.x.array[self._dofs[0]]
             self._drag = self._bed_terms(self.grid.weights + length_beyond)[1]
         self._shear()
         d_dx, volume = self._d_dx(), self._volume()

@@ -44,7 +44,7 @@ class Recorder:
             return file.state
 
         self._append = lambda record: None
-        self._sim.state = self._ranks.first(open_file)
+        self._sim.accept(self._ranks.first(open_file))
         self._path, self._stored_time = path, self._sim.time
 
     def store_if_due(self) -> None:

@@ -9,9 +9,8 @@ import xarray as xr
 from ..geometry import Grid
 from ..io.datasets import describe, dimensions, geometry_dataset, on_the_map
 from ..support import Floats
-from ..support.constants import BARE_GROUND
 from ..support.provenance import __version__, library_versions
-from ..surface.scheme import Budget, Scheme, State
+from ..surface.scheme import Budget, Scheme, State, ice_thickness
 
 FORMAT_VERSION = 2
 
@@ -55,12 +54,8 @@ RECORDED = SERIES | PROFILES | FACES
 Record = dict[str, Any]
 
 
-def ice_thickness(thickness: Floats, min_thickness: float) -> Floats:
-    return np.where(thickness > BARE_GROUND * min_thickness, thickness, 0.0)
-
-
 def glacier(grid: Grid, thickness: Floats, min_thickness: float) -> Record:
-    """The ice itself, without the floor that stands in for bare ground."""
+    """The thickness, the volume and the length or area of the ice."""
     ice = ice_thickness(thickness, min_thickness)
     covered = {"length" if grid.axes == 1 else "area": grid.mesh_integral(np.sign(ice))}
     return {"thickness": ice, "ice_volume": grid.integral(ice), **covered}
@@ -74,7 +69,7 @@ def _motion(scheme: Scheme, state: State) -> Record:
         to_resume = {"surface_u_rate": state.u_rate, "flux": state.flux}
         return {"surface_speed": abs(u), "surface_u": u, **to_resume}
     record = {"surface_speed": np.hypot(*u), "surface_u": u[0], "surface_v": u[1]}
-    if scheme.model.scheme == "conservative":
+    if scheme.model.is_conservative:
         rows, columns = scheme.grid.shape
         along_x, along_y = np.split(state.flux, [rows * (columns + 1)])
         record |= {"flux_x": along_x.reshape(rows, -1), "flux_y": along_y.reshape(-1, columns)}
@@ -163,10 +158,10 @@ def to_dataset(
         describe("m year-1", "surface mass balance at the start, as ice"),
     )
     return on_the_map(run, geometry).assign_attrs(
-        title=f"{model.label} {type(geometry).__name__.lower()} run",
+        title=f"{model.name} {type(geometry).__name__.lower()} run",
         history=f"written by sia_core.simulate {__version__}",
         format_version=FORMAT_VERSION,
-        model=model.label,
+        model=model.name,
         parameters=json.dumps(model.describe(geometry) | parameters),
         versions=json.dumps(library_versions()),
         initial_floor_volume=scheme.grid.integral(start.surface - geometry.surface),

@@ -4,7 +4,6 @@ The classic format only appends, and counts a record in its header after writing
 file can be left unreadable by a kill in mid-write.
 """
 
-import fcntl
 import json
 import os
 import signal
@@ -50,9 +49,24 @@ _IMPLIED = {
 
 
 def open_run(path: str | os.PathLike[str]) -> xr.Dataset:
-    """Open a run file lazily, after checking that this release knows its format.
+    """Open a run file lazily, after checking that it is whole and that its format is known.
 
-    A file of format 1 gets the variables that it lacks, in memory.
+    Parameters
+    ----------
+    path : path
+        The `output` of `simulate`. A file of format 1 gets the variables that it lacks, in memory.
+
+    Returns
+    -------
+    xarray.Dataset
+        The run, with the variables and units that `simulate` describes.
+
+    Examples
+    --------
+    >>> sia.simulate(sia.ice_cap(nx=20), "SIA", dt=5, end=10, output="run.nc").close()
+    >>> with sia.open_run("run.nc") as run:
+    ...     print(run.attrs["model"], run.time.values)
+    SIA [ 0.  5. 10.]
     """
     path = Path(path).expanduser()
     try:
@@ -80,14 +94,19 @@ def reserved(path: Path, resume: bool, overwrite: bool) -> Iterator[None]:
 
     The lock is on a hidden file beside it, since the run file is not there yet, or gets replaced.
     """
+    import filelock  # slow to import
+
     if resume and overwrite:
         raise InputError("Choose resume=True or overwrite=True, not both.")
     if path.is_dir():
         raise InputError(f"output={str(path)!r} is a folder. Name a file, such as 'run.nc'.")
+    lock = path.resolve().with_name(f".{path.resolve().name}.lock")
     with ExitStack() as stack:
         try:
-            stack.enter_context(_locked(path.resolve()))
-        except BlockingIOError:
+            # A soft lock would outlive a job that was killed on another machine.
+            stack.enter_context(filelock.FileLock(lock, blocking=False, fallback_to_soft=False))
+            stack.callback(lock.unlink, missing_ok=True)
+        except filelock.Timeout:
             raise InputError(
                 f"Another run is writing {path}. Wait, or choose another name."
             ) from None
@@ -96,21 +115,6 @@ def reserved(path: Path, resume: bool, overwrite: bool) -> Iterator[None]:
         if path.exists() and not (resume or overwrite):
             raise _exists(path)
         yield
-
-
-@contextmanager
-def _locked(path: Path) -> Iterator[None]:
-    lock = path.with_name(f".{path.name}.lock")
-    path.parent.mkdir(parents=True, exist_ok=True)
-    while True:
-        with lock.open("a") as handle:
-            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            if os.fstat(handle.fileno()).st_nlink:  # or the last holder has just removed it
-                try:
-                    yield
-                finally:
-                    lock.unlink(missing_ok=True)
-                return
 
 
 def _exists(path: Path) -> InputError:
@@ -162,7 +166,10 @@ class RunFile:
             self._records += 1
 
     def close(self) -> None:
-        """Each record is already flushed. If `Dataset.close` failed, Python would crash later."""
+        """Each record is already flushed. If `Dataset.close` failed, Python would crash later.
+
+        netCDF4 1.x, to which pyproject.toml holds it, has no public way to ignore that failure.
+        """
         self._file._close(False)  # type: ignore[attr-defined]
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from ..diagnostics.watch import Watch
 from ..errors import InputError
 from ..geometry import Geometry, ranks_of
 from ..model import Model
@@ -20,7 +21,6 @@ from ..surface.mass_balance import MassBalance
 from . import runfile
 from .recorder import Recorder
 from .steps import AutomaticSteps, FixedSteps
-from .watch import Watch
 
 MOST_RECORDS = 1000
 BYTES_PER_STORED_POINT = 192  # up to twelve profiles, each held twice while the dataset is built
@@ -46,35 +46,85 @@ def simulate(
     overwrite: bool = False,
     progress: bool = True,
     check: bool = True,
+    solver: str | None = None,
 ) -> xr.Dataset:
-    """Move the surface from the time `start` to `end`, in years.
+    """Move the surface of the ice from the time `start` to the time `end`.
 
-    Args:
-        line: a Flowline or a Sheet.
-        dt: the step, or "auto" to choose each step from an estimate of its error.
-        tolerance: with dt="auto", the RMS error allowed in one step, in metres. By default 1,
-            or a thousandth of the greatest thickness if that is less.
-        max_dt: with dt="auto", the largest step.
-        mass_balance: in metres of ice a year: a number, one value per point, or a(x, h, t).
-            On a sheet it is a(x, y, h, t), where x and y are maps like h.
-            A fixed step takes a function at its middle, and an automatic one averages it.
-            An xarray goes where its coordinates say. If one is the time, each value holds until
-            the next, and every step averages them.
-        save_every: store the first step at or after each multiple of this time, by default a
-            thousandth of the run. The start and the end are always stored. It never changes the
-            steps.
-        times: store records at exactly these times too. Steps are cut to arrive at them.
-        output: a NetCDF file to write as the run goes.
-        resume: continue `output` from its last record, or start it if it does not exist.
-        overwrite: replace `output` if it exists.
-        progress: show a bar once the run has taken a second; in a log, a line a minute.
-        check: give a PhysicsWarning where the result deserves doubt: a shallow model that is far
-            from W-Stokes, ice that piles up at a closed end, a surface that swings, and the like.
+    Parameters
+    ----------
+    line : Flowline or Sheet
+        The ice at the start.
+    model : Model or str
+        A bare label, such as "W-SIAStokes-FSSA", stands for that model with its defaults.
+    dt : float or "auto"
+        The step in years; the last one is shortened to reach `end`. With "auto", each step is
+        chosen from an estimate of its error.
+    end : float
+        The year at which the run stops, not its duration.
+    start : float, default 0
+        The year at which the run begins.
+    tolerance : float, optional
+        With dt="auto", the RMS error allowed in one step, in metres. By default it is 1, or a
+        thousandth of the greatest thickness if that is less.
+    max_dt : float, optional
+        With dt="auto", the longest step in years.
+    mass_balance : float, array, xarray.DataArray or function, optional
+        In metres of ice a year: a number, one value per point, or a function a(x, h, t) of the
+        place, the surface height and the year. On a sheet it is a(x, y, h, t), where x and y are
+        maps like h. A fixed step takes a function at its middle, and an automatic step averages
+        it. An xarray goes where its coordinates say. If one of them is the time, in years, each
+        value holds until the next, and every step averages them.
+    save_every : float, optional
+        Store the first step at or after each multiple of this many years, by default a thousandth
+        of the run. The start and the end are always stored. It never changes the steps.
+    times : array, optional
+        Store records at exactly these years too. Steps are cut to arrive at them.
+    output : path, optional
+        A NetCDF file that is written as the run goes. `open_run` opens it.
+    resume : bool, default False
+        Continue `output` from its last record, or start it if it does not exist. Only `end`,
+        `times` and `save_every` may differ from the call that started it.
+    overwrite : bool, default False
+        Replace `output`. Without this or `resume`, an existing file is an error.
+    progress : bool, default True
+        Show a bar once the run has taken a second; in a log, a line a minute.
+    check : bool, default True
+        Give a `PhysicsWarning` where the result deserves doubt: a shallow model that is far from
+        W-Stokes, ice that piles up at a closed end, a surface that oscillates, and the like.
+    solver : {"direct", "iterative"}, optional
+        Makes a sheet take MUMPS or GMRES, to compare the two. By default it takes the cheaper.
 
-    Returns surface, thickness, surface_speed and mass_balance on (time, x); ice_volume, length,
-    volume, energy, the budget and the steps on time; and bed(x). A sheet has (y, x) in place of
-    x, and the area in place of the length.
-    A failure raises a RunError whose `run` holds the same up to that time.
+    Returns
+    -------
+    xarray.Dataset
+        The stored records, along `time`. A sheet has (y, x) in place of x. Volumes are in m³ on a
+        sheet or with a width, and otherwise in m². Every variable states its units.
+
+        - `bed(x)` and `surface(time, x)`, in m. On bare ground the surface lies on the thickness
+          floor. The attribute `initial_floor_volume` is what that added at the start.
+        - `thickness` in m and `surface_speed` in m/yr. Both are zero on bare ground, which is ice
+          within 10 % of the floor.
+        - `ice_volume`, and `length` or on a sheet `area`, all without bare ground.
+        - `volume`, which includes the floor's ice, and `energy`, the integral of h².
+        - `budget_mass_balance`, `budget_floor`, `budget_outflow` and `budget_residual`: the gains
+          since the start, which add up to the change of `volume`.
+        - `mass_balance`, `flux` and `dt` of the last step. `steps` counts the steps taken, and
+          `solves` those tried. A fixed step that had to be halved counts as its parts.
+
+    Raises
+    ------
+    InputError
+        If an argument cannot be used, or the run would not fit in memory.
+    RunError
+        If the run stops early. Its `run` holds the records up to then.
+
+    Examples
+    --------
+    >>> model = sia.Model("SIA", scheme="conservative")
+    >>> run = sia.simulate(sia.ice_cap(nx=40), model, dt=2, end=100, mass_balance=0.3)
+    >>> gained = run.volume[-1] - run.volume[0]  # 30 m of snow on 1,500 km
+    >>> print(f"{gained / 1e6:.1f} km²")
+    45.0 km²
     """
     model, ranks = check_problem(line, model), ranks_of(line)
     start = validate.finite("start", start)
@@ -103,9 +153,9 @@ def simulate(
             ranks.first(lambda: stack.enter_context(runfile.reserved(path, resume, overwrite)))
         if path and resume:
             line, model = runfile.on_stored_map(line, path), runfile.with_stored_floor(model, path)
-        sim = Simulation(line, model, mass_balance, start=start, check=False)
+        sim = Simulation(line, model, mass_balance, start=start, check=False, solver=solver)
         if check:
-            sim.forcing.check_lasts_until(end)
+            sim.forcing.balance.check_lasts_until(end)
         sim.find_first_velocity()
         with Recorder(sim, parameters, interval, stops) as recorder:
             if path:
@@ -128,7 +178,7 @@ def _time_loop(
     watch: Watch | None,
     progress: bool,
 ) -> None:
-    start, title = sim.start.time, sim.model.label
+    start, title = sim.start.time, sim.model.name
     with progress_bar(title, end - start, sim.time - start, progress, bar_format=_PROGRESS) as bar:
         while sim.time < end:
             steps.take()

@@ -7,9 +7,10 @@ from math import inf
 
 import numpy as np
 
+from ..diagnostics.advice import margin_advice
 from ..errors import RunError, StepSizeError
 from ..model import Model
-from ..simulation import Simulation, margin_advice, rounded_time
+from ..simulation import Simulation, rounded_time
 from ..surface.scheme import State
 
 SMALLEST_STEP = 1e-7  # yr
@@ -80,11 +81,11 @@ class AutomaticSteps:
             next_dt = self._next_step(dt, state.dt, allowed / max(error, 1e-300))
             if error <= allowed:
                 next_dt = max(next_dt, state.next_dt) if arrives else next_dt
-                sim.state = replace(trial, next_dt=next_dt)
+                sim.accept(replace(trial, next_dt=next_dt))
                 return
             if not next_dt >= SMALLEST_STEP:
                 raise _stuck(sim.model, state.time, dt, allowed) from failure
-            sim.state = replace(state, next_dt=next_dt, solves=state.solves + 1)
+            sim.accept(replace(state, next_dt=next_dt, solves=state.solves + 1))  # the try counts
 
     def _error(self, state: State, trial: State) -> float:
         """dt^2 |h''| / 2, the error of a first-order step. At second order the true one is smaller.

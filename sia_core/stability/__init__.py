@@ -19,28 +19,54 @@ def largest_step(
     about_mean: bool | None = None,
     max_steps: int = 5000,
     mass_balance: MassBalance = None,
+    solver: str | None = None,
 ) -> StepLimit:
     """The largest stable time step from this geometry.
 
-    Args:
-        criterion: "spectral" (no mode of the linearised step overshoots) or "energy" (the
-            paper's: the integral of h^2 never grows).
-        horizon: years for which the energy must not grow (100), or the largest step that the
-            spectral search tries (1,000).
-        about_mean: measure the energy about the mean height. By default, on periodic lines only.
-        max_steps: the most steps in one energy run at or above the spectral limit. If this cuts
-            the horizon short, the result says so.
-        mass_balance: as for `simulate`; none by default. The spectral criterion includes
-            its change with height at t = 0. Accumulation adds energy, whatever the step.
+    Parameters
+    ----------
+    line : Flowline or Sheet
+        The ice at the start.
+    model : Model or str
+        A bare label, such as "W-SIAStokes-FSSA", stands for that model with its defaults.
+    criterion : {"spectral", "energy"}, default "spectral"
+        By the first, no mode of the linearised step overshoots. By the second, which is the
+        paper's, the integral of h² never grows.
+    horizon : float, optional
+        The years for which the energy must not grow (100), or the longest step that the spectral
+        search tries (1,000).
+    about_mean : bool, optional
+        Measure the energy about the mean height. By default that is done only if it is periodic.
+    max_steps : int, default 5000
+        The most steps in one energy run at or above the spectral limit. If this cuts the horizon
+        short, the result says so.
+    mass_balance : optional
+        In metres of ice a year, as for `simulate`. The spectral criterion includes its change with
+        height at t = 0. Accumulation adds energy, whatever the step.
+    solver : {"direct", "iterative"}, optional
+        Makes a sheet take MUMPS or GMRES, to compare the two. By default it takes the cheaper.
+
+    Returns
+    -------
+    StepLimit
+        The step in years, and how it was found.
+
+    Examples
+    --------
+    >>> limit = sia.largest_step(sia.slab(nx=80), "SIA")
+    >>> print(f"{limit.dt:.2g} yr")
+    0.046 yr
     """
     model = check_problem(line, model)
     validate.choice("criterion", criterion, ("spectral", "energy"))
     max_steps = validate.count("max_steps", max_steps, 1)
     horizon = None if horizon is None else validate.positive("horizon", horizon)
-    ranks_of(line).require_same("criteria", (criterion, horizon, about_mean, max_steps))
+    ranks_of(line).require_same("criteria", (criterion, horizon, about_mean, max_steps, solver))
     if criterion == "spectral":
-        return spectral_limit(line, model, horizon or LARGEST_STEP, mass_balance)
+        return spectral_limit(line, model, horizon or LARGEST_STEP, mass_balance, solver)
     horizon = horizon or 100.0
-    seed = spectral_limit(line, model, horizon / 16, mass_balance).dt
+    seed = spectral_limit(line, model, horizon / 16, mass_balance, solver).dt
     about_mean = line.periodic if about_mean is None else about_mean
-    return energy_limit(line, model, horizon, seed, about_mean, max_steps, mass_balance)
+    return energy_limit(
+        line, model, horizon, seed, about_mean, max_steps, mass_balance, solver=solver
+    )

@@ -56,7 +56,7 @@ class _Trials:
 
     def _good_steps(self, dt: float, steps: int) -> int:
         sim = self._sim
-        sim.state = sim.start
+        sim.accept(sim.start)
         test = EnergyTest(sim.scheme.grid, sim.surface, self._about_mean)
         run = FixedSteps(sim, dt, end=inf)
         for step in range(steps):
@@ -98,6 +98,7 @@ def energy_limit(
     mass_balance: MassBalance = None,
     far: bool = False,
     guess: float | None = None,
+    solver: str | None = None,
 ) -> StepLimit:
     """The longest step at which the energy never grows within `horizon` years.
 
@@ -113,7 +114,8 @@ def energy_limit(
         # Steps below the seed keep its horizon, or they could pass just by stopping sooner.
         return min(horizon, max_steps * max(dt, seed))
 
-    trials = _Trials(Simulation(geometry, model, mass_balance, check=False), affordable, about_mean)
+    sim = Simulation(geometry, model, mass_balance, check=False, solver=solver)
+    trials = _Trials(sim, affordable, about_mean)
     start = max(seed, horizon / max_steps) if far else seed
     if guess and trials.passes(guess * start) and not trials.passes(guess * start * RESOLUTION):
         dt = guess * start

@@ -15,10 +15,11 @@ from numpy.typing import NDArray
 
 from ..geometry import Flowline, Geometry, Sheet
 from ..model import Model
-from ..momentum import Flow, Momentum, SurfaceLoad
+from ..momentum import Flow, Momentum, SolverOptions, SurfaceLoad
 from ..support import Floats
 from ..surface import build_scheme
-from ..surface.mass_balance import Forcing, MassBalance
+from ..surface.forcing import Forcing
+from ..surface.mass_balance import MassBalance
 from .step_limit import StepLimit
 
 LARGEST_STEP = 1000.0  # yr
@@ -41,9 +42,11 @@ class _Linearisation:
     It keeps the flows that it solved for, since without FSSA they are the same for every dt.
     """
 
-    def __init__(self, geometry: Geometry, model: Model, mass_balance: MassBalance = None) -> None:
-        self.model, self.scheme = model, build_scheme(geometry, model)
-        self.scheme.momentum.is_tight = True  # the response to a nudge is faint
+    def __init__(
+        self, geometry: Geometry, model: Model, mass_balance: MassBalance, solver: str | None
+    ) -> None:
+        options = SolverOptions(solver, is_tight=True)  # the response to a nudge is faint
+        self.model, self.scheme = model, build_scheme(geometry, model, options)
         self._forcing = Forcing(geometry, model, mass_balance)
         self._start = self.scheme.ready_to_step(self._forcing.initial_state())
         self.surface = self._start.surface
@@ -73,7 +76,7 @@ class _Linearisation:
 
         ahead = direction[0] - direction[-1]
         nudged = replace(self._start, surface=self.surface + self.size * (direction[0] + ahead))
-        a = self._forcing.at(nudged.surface, 0.0)
+        a = self._forcing.balance.at(nudged.surface, 0.0)
         if self.model.order == 2:
             # BDF2 is a first-order step of 2 dt / 3 from the extrapolated surface.
             a, dt = a - self.size * ahead / dt, 2 * dt / 3
@@ -85,7 +88,9 @@ class FourierGains(_Linearisation):
 
     method = "Fourier modes of a periodic patch"
 
-    def __init__(self, geometry: Geometry, model: Model, cells: int | None = None) -> None:
+    def __init__(
+        self, geometry: Geometry, model: Model, cells: int | None = None, solver: str | None = None
+    ) -> None:
         self._distinct = (slice(-1),) * geometry.bed.ndim  # the last point repeats the first
         thickness = geometry.thickness[self._distinct].mean()
         if model.pressure == "by-parts":
@@ -94,8 +99,8 @@ class FourierGains(_Linearisation):
         friction = model.friction_at(geometry)
         if friction is not None:
             model = replace(model, friction=friction.flat[0])
-        super().__init__(patch, model)
-        if model.family == "W-Stokes":
+        super().__init__(patch, model, None, solver)
+        if model.traits.has_glens_viscosity:
             # Its shortest waves respond so weakly that a smaller nudge drowns in solver error.
             self.size = 5e-5 * thickness
         self.phases = 2 * np.pi * np.fft.rfftfreq(patch.nx)[1:]
@@ -103,7 +108,7 @@ class FourierGains(_Linearisation):
     def _momentum(self) -> Momentum:
         # At a long step FSSA leaves a response as faint as an iteration's error. With no old
         # factors to iterate with, a linear model is solved directly.
-        if self.model.fssa_weight and self.model.family != "W-Stokes":
+        if self.model.fssa_weight and not self.model.traits.has_glens_viscosity:
             self.scheme.momentum.forget()
         return self.scheme.momentum
 
@@ -174,8 +179,10 @@ class ArnoldiGains(_Linearisation):
 
     method = "Arnoldi on the linearised step"
 
-    def __init__(self, geometry: Geometry, model: Model, mass_balance: MassBalance = None) -> None:
-        super().__init__(geometry, model, mass_balance)
+    def __init__(
+        self, geometry: Geometry, model: Model, a: MassBalance = None, solver: str | None = None
+    ) -> None:
+        super().__init__(geometry, model, a, solver)
         self._free = ~self.scheme.pinned
         if geometry.periodic:
             self._free[-1] = self._free[..., -1] = False
@@ -273,10 +280,12 @@ def spectral_limit(
     model: Model,
     largest: float = LARGEST_STEP,
     mass_balance: MassBalance = None,
+    solver: str | None = None,
 ) -> StepLimit:
-    uniform = mass_balance is None and FourierGains.suits(geometry, model)
-    gains = (
-        FourierGains(geometry, model) if uniform else ArnoldiGains(geometry, model, mass_balance)
-    )
+    gains: FourierGains | ArnoldiGains
+    if mass_balance is None and FourierGains.suits(geometry, model):
+        gains = FourierGains(geometry, model, solver=solver)
+    else:
+        gains = ArnoldiGains(geometry, model, mass_balance, solver)
     dt = _first_crossing(gains.worst, largest)
     return StepLimit(dt, "spectral", gains.method, gains.solves, largest)

@@ -2,11 +2,14 @@
 
 from ..geometry import Geometry
 from ..model import Model
+from ..momentum import DEFAULT_OPTIONS, SolverOptions, build_momentum
 from .conservative_scheme import ConservativeScheme
 from .paper_scheme import PaperScheme
 from .scheme import Scheme
 
 
-def build_scheme(geometry: Geometry, model: Model) -> Scheme:
-    scheme = PaperScheme if model.scheme == "paper" else ConservativeScheme
-    return scheme(geometry, model)
+def build_scheme(
+    geometry: Geometry, model: Model, options: SolverOptions = DEFAULT_OPTIONS
+) -> Scheme:
+    scheme = ConservativeScheme if model.is_conservative else PaperScheme
+    return scheme(build_momentum(geometry, model, options))

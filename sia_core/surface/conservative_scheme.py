@@ -11,9 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import SolveError
-from ..geometry import Geometry
-from ..model import Model
-from ..momentum import Flow, FluxLoad, SurfaceLoad
+from ..momentum import Flow, FluxLoad, Momentum, SurfaceLoad
 from ..support import Floats
 from ..support.constants import MIN_THICKNESS
 from .damping import Damping
@@ -48,11 +46,11 @@ class ConservativeScheme(Scheme):
     first guess.
     """
 
-    def __init__(self, geometry: Geometry, model: Model) -> None:
-        super().__init__(geometry, model)
-        self.most_halvings = _MOST_HALVINGS if model.coupled else 0
-        self._damping = Damping(self.grid, model, geometry.bed, self.open_ends)
-        self._limiter = Limiter(self.grid, self.open_ends)
+    def __init__(self, momentum: Momentum) -> None:
+        super().__init__(momentum)
+        self.most_halvings = _MOST_HALVINGS if self.model.coupled else 0
+        self._damping = Damping(self.grid, self.model, self.geometry.bed)
+        self._limiter = Limiter(self.grid)
         self._active = self._limiter.all_free
         self._moves = ~self.pinned
 

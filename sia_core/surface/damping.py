@@ -16,7 +16,7 @@ class Damping:
     It holds the factors that depend on the grid and the bed alone.
     """
 
-    def __init__(self, grid: Grid, model: Model, bed: Floats, open_ends: list[int]) -> None:
+    def __init__(self, grid: Grid, model: Model, bed: Floats) -> None:
         self._grid, self._model = grid, model
         self._strength = model.damping / 2 * grid.width
         self._jumps = grid.span**2 * grid.slope_jump_stencil
@@ -26,7 +26,7 @@ class Damping:
 
         # The faces that a wave may cross to the right and to the left. None enters at an end.
         self._crossings = np.array([grid.section, grid.section])
-        for end in open_ends:
+        for end in grid.ends.open:
             self._crossings[1 + end, end] = 1
         self._crossings *= _IMPLICIT_WAVE_SPEED * grid.width.take(grid.around[1:3]).mean(axis=0)
 
@@ -42,7 +42,7 @@ class Damping:
             weights[1] = grid.section * grid.face_mean(strength)
             weights[2] = -weights[1]
             return weights
-        if self._model.family == "SIA":
+        if not self._model.traits.is_weak:
             # Over a cliff the surface has a true kink, and SIA's speed is far too high, so the
             # damping fades out. The weak forms need it there, to move ice through the front.
             thickest = thickness.take(grid.neighbours[1:4]).max(axis=0) + 1e-30

@@ -29,8 +29,8 @@ class Limiter:
     through an open end, since its thickness there would be unknown.
     """
 
-    def __init__(self, grid: Grid, open_ends: list[int]) -> None:
-        self._grid, self._open_ends = grid, open_ends
+    def __init__(self, grid: Grid) -> None:
+        self._grid = grid
         points, faces = np.ones(grid.shape, dtype=bool), np.ones(grid.length.size, dtype=bool)
         self.all_free = ActiveSet(points, ~points, 1.0 * faces, 0.0 * faces, faces)
 
@@ -39,7 +39,7 @@ class Limiter:
         grid, rightward = self._grid, wanted > 0
         to_right, to_left = np.maximum(wanted, 0), np.maximum(-wanted, 0)
         asked = grid.over_axes(to_right[grid.after] + to_left[grid.before])
-        entering = [end for end in self._open_ends if (to_left if end else to_right)[end] > 0]
+        entering = [end for end in grid.ends.open if (to_left if end else to_right)[end] > 0]
         if (supply + self._inflow(to_right, to_left) > asked).all() and not entering:
             return self.all_free
 

@@ -8,9 +8,7 @@ h_new to the rate of change. On a sheet, both terms come once more for v along y
 
 import numpy as np
 
-from ..geometry import Geometry
-from ..model import Model
-from ..momentum import Flow, SurfaceLoad
+from ..momentum import Flow, Momentum, SurfaceLoad
 from ..support import Floats
 from .scheme import Scheme, Solve, State, StepResult
 
@@ -21,11 +19,11 @@ class PaperScheme(Scheme):
     It holds Dx and the curvature as stencils. They are zero at a wall, where the ice stands still.
     """
 
-    def __init__(self, geometry: Geometry, model: Model) -> None:
-        super().__init__(geometry, model)
+    def __init__(self, momentum: Momentum) -> None:
+        super().__init__(momentum)
         moves = ~self.grid.at_wall & ~self.pinned
         self._centred = np.multiply.outer([-1, 0, 1], moves / (2 * self.grid.span))
-        self._viscosity_per_distance = moves * model.damping / 2
+        self._viscosity_per_distance = moves * self.model.damping / 2
 
     def step(self, state: State, a: Floats, dt: float) -> StepResult:
         h = state.surface

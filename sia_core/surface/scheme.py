@@ -10,14 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..geometry import Geometry
-from ..model import Model
-from ..momentum import Flow, SurfaceLoad, build_momentum
+from ..momentum import Flow, Momentum, SurfaceLoad
 from ..support import Floats
+from ..support.constants import BARE_GROUND
 
 FIRST_STEP = 1.0  # yr
 
 Solve = Callable[[Floats, SurfaceLoad], Flow]  # Momentum.solve, or a cached version of it
+
+
+def ice_thickness(thickness: Floats, min_thickness: float) -> Floats:
+    """The ice itself, without the floor that stands in for bare ground."""
+    return np.where(thickness > BARE_GROUND * min_thickness, thickness, 0.0)
 
 
 class Budget(NamedTuple):
@@ -47,6 +51,7 @@ class State:
     next_dt: float = FIRST_STEP  # the step that dt="auto" would try next
     steps: int = 0
     solves: int = 0  # steps tried, rejected ones included
+    round_off: float = 0.0  # yr, by which the exact sum of the steps exceeds `time`
 
     @classmethod
     def initial(cls, surface: Floats, mass_balance: Floats) -> "State":
@@ -69,14 +74,13 @@ class Scheme(ABC):
 
     most_halvings = 0  # of a fixed step that fails or floods the margin
 
-    def __init__(self, geometry: Geometry, model: Model) -> None:
-        self.momentum = build_momentum(geometry, model)
-        self.geometry, self.model, self.grid = geometry, model, self.momentum.grid
-        self.floor, self.pinned = model.floor(geometry), np.zeros(self.grid.shape, dtype=bool)
-        self.pinned[model.pinned_points(geometry)] = True
-        self.open_ends = model.ends_that_are("open", geometry)
+    def __init__(self, momentum: Momentum) -> None:
+        self.momentum, self.geometry = momentum, momentum.geometry
+        self.model, self.grid = momentum.model, momentum.grid
+        self.floor, self.pinned = self.model.floor(self.geometry), np.zeros(self.grid.shape, bool)
+        self.pinned[self.grid.ends.pinned_points] = True
         self._outward = self.grid.into(self.pinned)
-        for end in self.open_ends:
+        for end in self.grid.ends.open:
             self._outward[end] = 1 if end else -1
 
     @abstractmethod

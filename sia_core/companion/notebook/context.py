@@ -20,6 +20,7 @@ from IPython.display import Image, Markdown, display
 from matplotlib.figure import Figure
 
 from ...errors import InputError
+from ...families import LABELS
 from ...geometry import Flowline, cases
 from ...io import bedmachine
 from ...support import validate
@@ -64,6 +65,13 @@ def _tell(message: str) -> None:
 def verbatim(text: object) -> str:
     """A user's text, made safe to stand in Markdown."""
     return re.sub(r"[^\w\s]|_", lambda match: f"&#{ord(match[0])};", " ".join(str(text).split()))
+
+
+def _for_prose(path: Path) -> pd.DataFrame:
+    """A stored table, in which the names that a user gave to models are safe for Markdown."""
+    table = tables.read_table(path)
+    own_names = set(table.get("model", ())) - set(LABELS)
+    return table.replace({"model": {name: verbatim(name) for name in own_names}})
 
 
 class Notebook:
@@ -254,7 +262,7 @@ class Notebook:
 
         Other parameters can tell another story. If they do, this quotes the committed tables too.
         """
-        ours = finding(*(tables.read_table(self.output / f"{name}.csv") for name in names))
+        ours = finding(*(_for_prose(self.output / f"{name}.csv") for name in names))
         say(ours)
         if self.preset == "paper" and not self._given:
             return
@@ -263,7 +271,7 @@ class Notebook:
             entry = manifest.read_manifest(folder)["notebooks"].get(self._prefix + self.name)
             if not entry or not all(map(Path.exists, paths)):
                 return
-            theirs = finding(*map(tables.read_table, paths))
+            theirs = finding(*map(_for_prose, paths))
         if theirs != ours:
             why = verbatim(self._why_it_differs(entry["parameters"]))
             say(f"**The committed run differs.** {theirs}\n\n{why}")

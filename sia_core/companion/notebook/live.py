@@ -9,8 +9,9 @@ import xarray as xr
 from IPython.display import display
 
 from ...errors import SiaError
+from ...families import LABELS
 from ...io.vtk import to_pyvista
-from ...model import LABELS, Model
+from ...model import Model
 from ...support.progress import is_interactive
 from ..plots import fields, ripples
 from ..studies.ripples import trial

@@ -62,7 +62,7 @@ def checked(name: str, given: Any, like: Any) -> Any:
     if isinstance(like, dict):
         given = given if isinstance(given, Mapping) else dict.fromkeys(like, given)
         sample = next(iter(like.values()))
-        return like | {as_model(m).label: checked(name, one, sample) for m, one in given.items()}
+        return like | {_key(m): checked(name, one, sample) for m, one in given.items()}
     if isinstance(like, list | tuple):
         if isinstance(given, str):  # papermill's -p passes a list as text
             words = given.strip("[]() ").split(",")
@@ -80,10 +80,18 @@ def checked(name: str, given: Any, like: Any) -> Any:
     return validate.positive(name, given, or_zero=name in ("theta", "thetas"))
 
 
+def _key(model: Model | str) -> Model | str:
+    """A model's label stands for it, unless it has a name of its own."""
+    model = as_model(model)
+    return model.label if model.name == model.label else model
+
+
 def plain(value: Any) -> Any:
     """A parameter as the manifest can hold it."""
     if isinstance(value, list):
         return [plain(item) for item in value]
+    if isinstance(value, dict):
+        return {getattr(key, "name", key): item for key, item in value.items()}
     return repr(value) if isinstance(value, Model) else value
 
 

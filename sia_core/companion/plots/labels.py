@@ -6,6 +6,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
+from ...families import LABELS
 from ..results.tables import ABOVE_LIMIT, BLEW_UP, GAINED_ENERGY
 from ..studies import published
 from ..studies.plans import OURS, PAPERS, RULE
@@ -27,10 +28,15 @@ STEP_RULE = (
 )
 
 
+def as_text(name: str) -> str:
+    """Matplotlib takes $ for a formula, and leaves a leading underscore out of its legends."""
+    return " " * name.startswith("_") + name.replace("$", r"\$")
+
+
 def model(row: pd.Series) -> str:
-    """Of a row of any table. It names θ unless that is the paper's."""
-    usual = "FSSA" not in row.model or row.theta == 1
-    return str(row.model) if usual else f"{row.model}, θ = {row.theta:g}"
+    """The name in a row of any table. To a label it adds θ, unless that is the paper's."""
+    usual = row.model not in LABELS or "FSSA" not in row.model or row.theta == 1
+    return as_text(row.model) if usual else f"{row.model}, θ = {row.theta:g}"
 
 
 def step(run: pd.Series) -> str:

@@ -149,7 +149,7 @@ def surfaces(
     reference_runs = [run for _, run in runs[runs.step_from == "reference"].iterrows()]
     references = [run.surfaces[-1] for run in reference_runs]
     longest = _longest(runs)
-    shown = [longest[as_model(model).label] for model in models]
+    shown = [longest[as_model(model).name] for model in models]
     top = np.max([line.surface, *(run.surfaces[-1] for run in shown if run.status != BLEW_UP)])
     gaps = [run.surfaces[-1] - (references or [running_mean(run.surfaces[-1])])[0] for run in shown]
     for section, strip, run, gap in zip(sections, strips, shown, gaps, strict=False):

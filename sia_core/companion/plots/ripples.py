@@ -35,7 +35,7 @@ def surface_and_gains(trial: Trial) -> Figure:
     figure = Figure((8, 3.1))
     surface, gain = figure.subplots(1, 2)
     figure.subplots_adjust(left=0.11, right=0.98, bottom=0.16, top=0.9, wspace=0.25)
-    x, colour, steps = trial.x / 1e3, style.colour(trial.model.label), len(trial.surfaces) - 1
+    x, colour, steps = trial.x / 1e3, style.colour(trial.model.name), len(trial.surfaces) - 1
     surface.plot(x, trial.surfaces[0], ":", color=style.GUIDE)
     surface.plot(x, trial.surfaces[-1], color=colour)
     surface.set(xlabel=X_LABEL, ylabel="surface height (m)")

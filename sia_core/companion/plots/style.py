@@ -1,6 +1,8 @@
 """One look for every figure: a colour and a marker for each model, and shared marks."""
 
 from collections.abc import Iterable, Mapping
+from functools import cache
+from itertools import cycle
 from textwrap import wrap
 from typing import Any
 
@@ -30,6 +32,8 @@ MODELS = {
     "W-Stokes-UV": ("#117733", "2"),
     "W-Stokes-FSSA-UV": ("#882255", "8"),
 }
+_SPARE_COLOURS = ("#EE3377", "#8C510A", "#7B3294", "#66A61E", "#B2182B", "#01665E")
+_SPARE_LOOKS = zip(cycle(_SPARE_COLOURS), cycle("H34+|"))
 ROCK, ICE, GUIDE = "#B8A88F", "#DCEBF5", "#555555"
 
 
@@ -52,12 +56,18 @@ def set_title(figure: Figure, title: str) -> None:
     figure.suptitle(title, fontweight="bold", parse_math=False)
 
 
+@cache
+def _colour_and_marker(model: str) -> tuple[str, str]:
+    """A model with a name of its own takes the next spare look, and keeps it in every figure."""
+    return MODELS.get(model) or next(_SPARE_LOOKS)
+
+
 def look(model: str) -> dict[str, Any]:
-    return dict(zip(("color", "marker"), MODELS[model], strict=True))
+    return dict(zip(("color", "marker"), _colour_and_marker(model), strict=True))
 
 
 def colour(model: str) -> str:
-    return MODELS[model][0]
+    return _colour_and_marker(model)[0]
 
 
 def shades(count: int) -> list[Any]:

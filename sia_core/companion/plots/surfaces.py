@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...geometry import Flowline
-from ...runs.records import ice_thickness
 from ...support import Floats
 from ...support.constants import MIN_THICKNESS
+from ...surface.scheme import ice_thickness
 from ..results.tables import BLEW_UP
 from ..studies.plans import PAPERS
 from . import labels, style
@@ -78,7 +78,9 @@ def surface_panels(title: str, line: Flowline, runs: pd.DataFrame, zoom_km: floa
             (line.surface, {"color": "0.6", "ls": ":", "label": "t = 0"})
         ]
         for _, run in own.iterrows():
-            label = labels.diagnosis(run) + labels.model(run).removeprefix(run.model)
+            label = labels.diagnosis(run) + labels.model(run).removeprefix(
+                labels.as_text(run.model)
+            )
             look: dict[str, Any] = {"color": style.colour(run.model), "label": label}
             if run.status != BLEW_UP:
                 look["label"] += f"; sawtooth {run.roughness_m:,.1f} m RMS"
@@ -93,7 +95,7 @@ def surface_panels(title: str, line: Flowline, runs: pd.DataFrame, zoom_km: floa
             draw_bed(panel, line.x[part], line.bed[part], min(highest, 1.3 * line.surface.max()))
             for surface, look in curves:
                 panel.plot(x[part], surface[part], **look)
-        whole.set_title(str(model), loc="left", fontweight="bold")
+        whole.set_title(labels.as_text(str(model)), loc="left", fontweight="bold")
         whole.legend(loc="upper center", bbox_to_anchor=(0.5, -0.25), fontsize=7.5)
         zoom.set(title="western margin", ylabel="")
     return labels.add_caption(figure)

@@ -13,7 +13,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from ...io.vtk import to_pyvista
-from ...momentum.solvers.choice import DIRECT, ITERATIVE
+from ...momentum.base import DIRECT, ITERATIVE
 from ..results.tables import FINISHED
 from ..studies.sheet_benchmarks import Check
 from ..studies.three_dimensions import cost_curves

@@ -4,7 +4,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from ...momentum.validity import BADLY_OFF
+from ...diagnostics.validity import BADLY_OFF
 from . import style
 
 _LABEL = "error of the surface velocity"

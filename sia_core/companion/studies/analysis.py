@@ -61,7 +61,7 @@ def bound_table(study: Experiments, lines: Sequence[Flowline]) -> pd.DataFrame:
 def _variants(model: Model, periodic: bool) -> Iterator[tuple[str, Model]]:
     yield DEFAULT, model
     yield "centred slope", replace(model, slope="centred")
-    if model.family != "SIA":
+    if model.traits.is_weak:
         if periodic:
             yield "mean slope", replace(model, slope="mean")
         for epsilon in (1e-4, 1e-2):

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...diagnostics.validity import speed_error
 from ...errors import InputError
 from ...geometry import Flowline, grid_of
 from ...model import Model
-from ...momentum.validity import speed_error
 from ...stability.energy import energy_limit
 from ...stability.spectral import spectral_limit
 from ...stability.step_limit import StepLimit
@@ -27,8 +27,9 @@ from .plans import (
     Setup,
     Steps,
     affordable,
-    by_label,
+    by_name,
     setups,
+    steps_of,
     with_theta,
 )
 from .readings import DEFAULT, LONG_HORIZON, Reading
@@ -90,11 +91,11 @@ def _years(horizon: Horizon, model: Model) -> float:
     """A model that has no horizon of its own takes that without UV, or that of W-SIAStokes."""
     if not isinstance(horizon, Mapping):
         return validate.positive("horizon", horizon)
-    known, plain = by_label(horizon), model.label.removesuffix("-UV")
-    for label in (model.label, plain, plain.replace("W-Stokes", "W-SIAStokes")):
+    known, plain = by_name(horizon), model.label.removesuffix("-UV")
+    for label in (model.name, model.label, plain, plain.replace("W-Stokes", "W-SIAStokes")):
         if label in known:
             return validate.positive("horizon", known[label])
-    raise InputError(f"There is no horizon for {model.label}. Add one to the horizons.")
+    raise InputError(f"There is no horizon for {model.name}. Add one to the horizons.")
 
 
 def _guess(setup: Setup, known: Sequence[tuple[Setup, StepLimit]]) -> float | None:
@@ -102,7 +103,7 @@ def _guess(setup: Setup, known: Sequence[tuple[Setup, StepLimit]]) -> float | No
     own = [
         (abs(other.line.nx - setup.line.nx), limit.dt / limit.trials[0][0])
         for other, limit in known
-        if (other.model.label, other.model.theta) == (setup.model.label, setup.model.theta)
+        if (other.model.name, other.model.theta) == (setup.model.name, setup.model.theta)
         and isfinite(limit.dt)
     ]
     return min(own)[1] if own else None
@@ -124,7 +125,7 @@ class Experiments:
 
     def capped(self, step_caps: Mapping[str, int]) -> "Experiments":
         """With these caps on the steps of one run in an energy search, by label or by family."""
-        return Experiments(self._sweeper, self.reading, STEP_CAPS | by_label(step_caps))
+        return Experiments(self._sweeper, self.reading, STEP_CAPS | by_name(step_caps))
 
     def compute(self, tasks: Sequence[Task], title: str) -> list[Result]:
         """The plain result of each task, for a study that makes its own table."""
@@ -161,7 +162,8 @@ class Experiments:
         seeds = iter(self.spectral([s for s, is_far in zip(cases, far, strict=True) if not is_far]))
         searches = []
         for setup, is_far in zip(cases, far, strict=True):
-            cap = self._step_caps.get(setup.model.label, self._step_caps[setup.model.family])
+            keys = setup.model.name, setup.model.label, setup.model.family
+            cap = next(self._step_caps[key] for key in keys if key in self._step_caps)
             if is_far:
                 years = validate.positive("fssa_horizon", fssa_horizon)
                 seed = years / cap / _FAR_DESCENT
@@ -229,7 +231,7 @@ class Experiments:
         cases, runs = self.setups(case, line, steps if models is None else models), []
         quoted = list(steps.values())
         if models is not None:
-            quoted = [by_label(steps).get(setup.model.label, ()) for setup in cases]
+            quoted = [steps_of(setup.model, steps) for setup in cases]
         stable, limits = self.stable_runs(cases, end), self.spectral(cases)
         for ours, limit, theirs in zip(stable, limits, quoted, strict=True):
             runs += [Run(ours.setup, float(dt), PAPERS) for dt in theirs]
@@ -250,7 +252,7 @@ class Experiments:
             steps = end / (dt or _typical_step(run.setup.model))
             tasks.append(run.setup.task(function, steps, end=end, frames=frames, **arguments))
         # W-Stokes serves only as the reference, and its limit would cost as much as its run.
-        judged = [r.setup for r in runs if r.dt and r.setup.model.family != "W-Stokes"]
+        judged = [r.setup for r in runs if r.dt and not r.setup.model.traits.has_glens_viscosity]
         limits = dict(zip(map(id, judged), self.spectral(judged), strict=True))
         return pd.DataFrame(
             run_row(run, end, result, limits.get(id(run.setup)))

@@ -33,7 +33,7 @@ class Setup:
 
     def columns(self) -> dict[str, Any]:
         line, model = self.line, self.model
-        values = (self.case, line.nx, line.ny, model.label, model.fssa_weight)
+        values = (self.case, line.nx, line.ny, model.name, model.fssa_weight)
         row = zip(SETUP_KEYS, (*values, model.epsilon, model.slope, model.scheme), strict=True)
         return dict(row) | {"dx_m": line.dx}
 
@@ -53,15 +53,24 @@ def setups(case: str, lines: Geometry | Iterable[Geometry], models: Models) -> l
 def with_theta(models: Models, theta: float) -> list[Model]:
     """Each label as a Model with that weight on FSSA. A Model stays as it is."""
     made = [model if isinstance(model, Model) else Model(model, theta) for model in models]
-    labels = [model.label for model in made]
-    if repeated := [label for label in labels if labels.count(label) > 1]:
-        raise InputError(f"A figure has one curve for {repeated[0]}, so list it only once.")
+    names = [model.name for model in made]
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise InputError(
+            f"A figure has one curve for {repeated[0]}. List it only once, or give each such model "
+            "its own name=."
+        )
     return made
 
 
-def by_label[T](values: Mapping[Any, T]) -> dict[str, T]:
+def by_name[T](values: Mapping[Any, T]) -> dict[str, T]:
     """The same mapping, whether its keys were labels or Models."""
-    return {as_model(model).label: value for model, value in values.items()}
+    return {as_model(model).name: value for model, value in values.items()}
+
+
+def steps_of(model: Model, steps: Steps) -> Sequence[float]:
+    """A model with a name of its own takes the steps of its label, unless it is listed itself."""
+    known = by_name(steps)
+    return known.get(model.name, known.get(model.label, ()))
 
 
 @dataclass(frozen=True)
@@ -85,6 +94,9 @@ def affordable(runs: Sequence[Run], end: float, budget: int) -> list[Run]:
     kept = []
     for run in runs:
         if run.step_from == OURS and run.dt and end / run.dt > budget:
-            run = Run(replace(run.setup, model=replace(run.setup.model, theta=3.0)), end / budget)
+            model = replace(run.setup.model, theta=3.0)
+            if model.fssa_weight and model.name != model.label:  # a legend adds θ to a label only
+                model = replace(model, name=f"{model.name}, but θ = 3")
+            run = Run(replace(run.setup, model=model), end / budget)
         kept.append(run)
     return kept

@@ -26,7 +26,7 @@ class Reading:
     def model(self, geometry: Geometry, model: Model) -> Model:
         if self.by_parts and model.family == "W-SIA":
             model = replace(model, pressure="by-parts")
-        if self.mean_slope and geometry.periodic and model.family != "W-Stokes":
+        if self.mean_slope and geometry.periodic and not model.traits.has_glens_viscosity:
             model = replace(model, slope="mean")
         return model
 

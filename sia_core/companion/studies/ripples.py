@@ -36,7 +36,7 @@ class Trial:
         count = self.overshooting.sum()
         fate = f" The run blew up in step {len(self.surfaces)}." * self.blew_up
         return (
-            f"{self.model.label} at Δt = {self.dt:.3g} yr: {count or 'none'} of "
+            f"{self.model.name} at Δt = {self.dt:.3g} yr: {count or 'none'} of "
             f"{self.gains.size} modes overshoot{'s' * int(count == 1)}.{fate}"
         )
 

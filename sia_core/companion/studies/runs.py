@@ -10,13 +10,13 @@ import numpy as np
 from ...errors import RunError
 from ...geometry import Flowline, Geometry, grid_of
 from ...model import Model
-from ...momentum.solvers.choice import insisting_on
 from ...runs.steps import AutomaticSteps, FixedSteps
 from ...simulation import Simulation, velocity
 from ...stability.energy import EnergyTest
 from ...support import Floats
 from ...surface import build_scheme
-from ...surface.mass_balance import Forcing, MassBalance
+from ...surface.forcing import Forcing
+from ...surface.mass_balance import MassBalance
 from ..results.tables import BLEW_UP, FINISHED, GAINED_ENERGY, INACCURATE
 
 MOST_HALVINGS = 5
@@ -58,6 +58,7 @@ def timed_run(
     mass_balance: MassBalance = None,
     frames: int = 1,
     energy_about_mean: bool | None = None,
+    solver: str | None = None,
 ) -> dict[str, Any]:
     """A run with fixed steps, or automatic ones given a `tolerance`, and what it cost.
 
@@ -65,7 +66,7 @@ def timed_run(
     none of the time spent waiting for a busy machine. If `energy_about_mean` is True or False, the
     run stops as soon as that form of its energy grows.
     """
-    sim = Simulation(geometry, model, mass_balance, check=False)
+    sim = Simulation(geometry, model, mass_balance, check=False, solver=solver)
     grid, status, kept = sim.scheme.grid, FINISHED, [sim.state]
     steps = FixedSteps(sim, dt, end) if dt else AutomaticSteps(sim, tolerance or 0, end)
     test = EnergyTest(grid, sim.surface, bool(energy_about_mean))
@@ -101,8 +102,7 @@ def timed_run(
 
 def run_by(solver: str | None, geometry: Geometry, model: Model, **options: Any) -> dict[str, Any]:
     """A `timed_run` in which a sheet takes this linear solver, whichever is the cheaper."""
-    with insisting_on(solver):
-        return timed_run(geometry, model, **options)
+    return timed_run(geometry, model, solver=solver, **options)
 
 
 def accurate_run(

@@ -13,7 +13,7 @@ import pandas as pd
 
 from ...stability.step_limit import UNBOUNDED
 from .experiments import Experiments, Run, Setup
-from .plans import RULE, Steps, by_label
+from .plans import RULE, Steps, steps_of
 
 LEAST_HALVINGS = 3  # in a curve of errors
 
@@ -24,7 +24,7 @@ def longest_runs(
     """A run for each of the `cases`, whose energy limits are the rows of `limits`."""
     runs = []
     for setup, (_, limit) in zip(cases, limits.iterrows(), strict=True):
-        quoted = by_label(steps).get(setup.model.label, ())
+        quoted = steps_of(setup.model, steps)
         dt = min(max(quoted, default=end), end)
         if limit.status == UNBOUNDED:
             dt = min(dt, limit.horizon_yr)

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ...diagnostics.validity import speed_error
 from ...geometry import Sheet, grid_of
 from ...model import Model
-from ...momentum.solvers.choice import DIRECT, ITERATIVE
-from ...momentum.validity import speed_error
+from ...momentum.base import DIRECT, ITERATIVE
 from ...simulation import velocity
 from ...stability.step_limit import scaling_exponent
 from . import exact, published, sheet_cases, theory
@@ -148,8 +148,8 @@ def costs_at_equal_error(
 def _cost_row(setup: Setup, solver: str | None, result: dict[str, Any]) -> dict[str, Any]:
     sheet = setup.line
     assert isinstance(sheet, Sheet)
-    return mesh_columns(setup.case, sheet, setup.model.label) | {
-        "solver": "none" if setup.model.family == "SIA" else solver or "the cheaper",
+    return mesh_columns(setup.case, sheet, setup.model.name) | {
+        "solver": (solver or "the cheaper") if setup.model.traits.is_weak else "none",
         "nodes": grid_of(sheet).distinct.size,
         "dt_yr": result["dt"],
         "status": result["status"],

@@ -8,12 +8,13 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
+from ...diagnostics.validity import speed_error
 from ...errors import FlowlineWarning
+from ...families import FAMILIES
 from ...geometry import Flowline
 from ...io import public_data
 from ...io.read_flowline import read_flowline
-from ...model import FAMILIES, Model
-from ...momentum.validity import speed_error
+from ...model import Model
 from . import exact
 from .experiments import Experiments, Setup
 

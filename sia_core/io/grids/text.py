@@ -53,6 +53,7 @@ def text_layers(path: Path, raw: bytes) -> list[Layer]:
 
 
 def _esri_ascii(file: str, text: str, crs: Any) -> Raster:
+    """GDAL reads this format too, but takes a word for zero, and misses a wrong ncols."""
     text, settings, position = text.replace(",", "."), {}, 0
     while match := _ESRI_SETTING.match(text, position):
         settings[match[1].lower()], position = match[2], match.end()

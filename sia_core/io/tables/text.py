@@ -1,7 +1,7 @@
 """Split a text file into rows of cells, whatever its encoding and separator."""
 
-import codecs
 import csv
+import json
 import re
 import unicodedata
 from typing import NamedTuple
@@ -9,12 +9,6 @@ from typing import NamedTuple
 from ...errors import InputError
 from .numerals import Cell, is_number
 
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
 # What a spreadsheet shows in place of a number, in any language: #DIV/0!, #NAME?, #N/A or #####.
 _FAULT = r"#(?:[¡¿]?[A-ZÀ-Ý][A-ZÀ-Ý/0]{2,}[!?]|(?i:N/[ABD]|NV)\b|#{3,}\"?[,;\t]\s*\"?[-+]?\d)"
@@ -35,19 +29,15 @@ class Row(NamedTuple):
 
 
 def decode(file: str, raw: bytes) -> str:
-    encoding = next((e for mark, e in _BYTE_ORDER_MARKS.items() if raw.startswith(mark)), "utf-8")
-    even, odd = raw[:2000:2].count(0), raw[1:2000:2].count(0)
-    if encoding == "utf-8" and abs(even - odd) > len(raw[:2000]) / 4:
-        encoding = "utf-16-be" if even > odd else "utf-16-le"
+    # This tells the UTF encodings apart by four bytes. Those of a foreign title may not show it.
+    at_start, at_end = json.detect_encoding(raw), json.detect_encoding(raw[-4:])
     try:
-        text = raw.decode(encoding)
+        text = raw.decode(at_end if at_start == "utf-8" else at_start)
     except UnicodeDecodeError:
-        if encoding != "utf-8":
-            raise InputError(f"{file} is damaged {encoding} text. Save it again.") from None
         # Digits are the same in every code page, so a wrong guess can only garble a name.
         text = raw.decode("cp1252", errors="replace")
     if "\0" in text:
-        raise InputError(f"{file} holds NUL bytes, yet is not xlsx or NetCDF. Export it as CSV.")
+        raise InputError(f"{file} is damaged text, or holds NUL bytes. Export it again as CSV.")
     return unicodedata.normalize("NFKC", text).translate(_INVISIBLE)
 
 

@@ -16,7 +16,7 @@ from ufl.corealg.traversal import unique_pre_traversal
 
 from ...errors import InputError
 from ...support import Floats
-from ..backend import compile_expression, compile_form, dolfinx
+from ..backend import compile_expression, compile_form, dolfinx, entities_of
 from ..mesh import QUADRATURE_DEGREE, Mesh
 
 _AT_ONCE = 8  # cells, whose matrices then stay in the processor's cache
@@ -150,7 +150,7 @@ class _Kernels:
         for kind, index in self._coefficients:
             integral = compiled.form_integrals[compiled.form_integral_offsets[kind.value] + index]
             # An entity is a cell, or a cell and the number of one of its facets.
-            entities = np.column_stack([self._form._cpp_object.domains(kind, index)]).tolist()
+            entities = np.column_stack([entities_of(self._form, kind, index)]).tolist()
             for row, (cell, *facet) in enumerate(entities):
                 call = integral.tabulate_tensor_float64, (kind, index), row, facet
                 self._calls.setdefault(cell, []).append(call)

@@ -9,8 +9,9 @@ from scipy import sparse
 from ...errors import SolveError
 from ...geometry.grid import Operator
 from ...support import Floats, Indices
-from ..assembly import Assembled, Equations
+from ..assembly import Assembled
 from ..backend import MPI, PETSc
+from ..equations import Equations
 from .sheet_matrix import SheetMatrix
 
 # MUMPS' controls (ICNTL) by number, and our values for them.

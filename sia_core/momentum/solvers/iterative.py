@@ -12,8 +12,8 @@ import numpy as np
 from ...errors import SolveError
 from ...geometry.grid import Operator
 from ...support import Floats
-from ..assembly import Equations
 from ..backend import PETSc
+from ..equations import Equations
 from .sheet_matrix import SheetMatrix
 from .solver import TOLERANCE
 
@@ -44,8 +44,9 @@ class ColumnGMRES:
 
     cost, keeps_cells = 4, True
 
-    def __init__(self, equations: Equations) -> None:
-        self._equations, self._matrix = equations, SheetMatrix(equations, by_columns=True)
+    def __init__(self, equations: Equations, is_tight: bool) -> None:
+        self._equations, self._is_tight = equations, is_tight
+        self._matrix = SheetMatrix(equations, by_columns=True)
         self.iterations = self.preconditioners = 0
         self._gmres: Any = None
         self._is_fresh = False  # whether the matrix was assembled for the load that comes next
@@ -63,7 +64,7 @@ class ColumnGMRES:
     def _solve(self, load: Floats) -> Floats:
         """A linear problem's solve with its own matrix is final. The `Solver` checks any other."""
         is_final, self._is_fresh = self._is_fresh and self._equations.is_linear, False
-        tolerance = _TIGHT if self._equations.is_tight else TOLERANCE if is_final else None
+        tolerance = _TIGHT if self._is_tight else TOLERANCE if is_final else None
         if self._credit > 0:
             test = _VelocityTest(self._equations, self._matrix, tolerance, self._pace)
             solution = self._iterate(load, test, is_new=False)

@@ -8,8 +8,8 @@ from scipy import sparse
 from ...errors import SolveError
 from ...geometry import lattice
 from ...support import Floats, Indices, Mask
-from ..assembly import Equations
 from ..backend import PETSc
+from ..equations import Equations
 from ..numbering import Numbering, Places
 from ..unknowns import Unknowns
 from .cell_matrices import CellMatrices

@@ -1,4 +1,4 @@
-"""A sheet's linear solver: the one that `choice.py` names, and MUMPS wherever GMRES fails."""
+"""A sheet's linear solver: the cheaper of MUMPS and GMRES, and MUMPS wherever GMRES fails."""
 
 from functools import cached_property
 
@@ -6,11 +6,28 @@ from ...errors import SolveError
 from ...geometry import Sheet
 from ...geometry.grid import Operator
 from ...support import Floats
-from ..assembly import Equations
+from ..base import DIRECT, ITERATIVE, SolverOptions
+from ..equations import Equations
 from ..memory import Needs
-from .choice import DIRECT, method_for
 from .direct import SheetLU
 from .iterative import ColumnGMRES, NoConvergenceError
+
+_FEWEST_CELLS = 400  # on which GMRES is the cheaper, if they are far wider than the ice is thick
+
+
+def cheaper_method(sheet: Sheet, needs: Needs) -> str:
+    """MUMPS, which is direct, if it is the cheaper and fits in memory.
+
+    The cost of MUMPS for each cell grows as the root of their number, and that of GMRES does not.
+    But GMRES takes more iterations where the cells are narrower than the ice is thick, since the
+    columns are then strongly coupled.
+    """
+    H = sheet.thickness[sheet.meshed]
+    typical_thickness = (H**2).sum() / max(H.sum(), 1e-300)  # the mean over the ice's volume
+    iterations = 1 + 2 * typical_thickness / min(sheet.dx, sheet.dy)  # relative to thin ice
+    is_cheaper = needs.cells < _FEWEST_CELLS * iterations**2
+    fits = needs.without_solver() + needs.direct() <= needs.free()
+    return DIRECT if is_cheaper and fits else ITERATIVE
 
 
 class SheetSolver:
@@ -23,16 +40,16 @@ class SheetSolver:
         failures: how often GMRES has failed.
     """
 
-    def __init__(self, equations: Equations, sheet: Sheet) -> None:
-        self._equations = equations
+    def __init__(self, equations: Equations, sheet: Sheet, options: SolverOptions) -> None:
+        self._equations, self._options = equations, options
         self._needs = Needs.of(sheet, equations.model, equations.mesh.cells)
-        self.method = method_for(sheet, self._needs)
+        self.method = options.method or cheaper_method(sheet, self._needs)
         self.failures = self._left_to_mumps = 0
         self.cost, self.keeps_cells = 0, False  # as of the solver that has the last matrix
 
     @cached_property
     def gmres(self) -> ColumnGMRES:
-        return ColumnGMRES(self._equations)
+        return ColumnGMRES(self._equations, self._options.is_tight)
 
     @cached_property
     def _lu(self) -> SheetLU:

@@ -14,7 +14,7 @@ from ...errors import SolveError
 from ...geometry.grid import Operator
 from ...support import Floats, Mask
 from ...support.mpi import ALONE, Ranks
-from ..assembly import Equations
+from ..equations import Equations
 
 TOLERANCE = 1e-7  # of the last correction, relative to the velocity
 _HISTORY = 6

@@ -9,9 +9,9 @@ from ..geometry import Flowline, Geometry, Sheet
 from ..geometry.cases import is_slab_or_ice_cap
 from ..geometry.points import place
 from ..model import Model
+from ..momentum import build_momentum
 from ..support import Floats, constants
 from ..support.constants import BARE_GROUND
-from . import build_momentum
 
 BADLY_OFF = 0.25  # relative error of the surface velocity
 _LEAST_GAP = 0.1  # m/yr; ice that hardly moves has no meaningful relative error
@@ -30,7 +30,7 @@ def check_extent(geometry: Geometry, model: Model) -> None:
         return
     ice = geometry.thickness * (geometry.thickness > BARE_GROUND * model.min_thickness)
     frozen = np.zeros(ice.shape)
-    frozen[model.pinned_points(geometry)] = 1
+    frozen[model.ends_on(geometry).pinned_points] = 1
     if not geometry.periodic:
         frozen[[0, -1]] = frozen[:, [0, -1]] = 0
     if (outside := ice * frozen).any():
@@ -47,7 +47,7 @@ def check_model(geometry: Geometry, model: Model, surface: Floats, time: float =
     The error is measured, because the aspect ratio, the slope and the sliding do not predict it.
     On a whole sheet that would cost more than many steps, so a few flowlines stand in for it.
     """
-    if model.family == "W-Stokes" or model.viscosity:
+    if model.traits.has_glens_viscosity or model.viscosity:
         return False
     geometry = geometry.with_surface(surface)
     if isinstance(geometry, Sheet):

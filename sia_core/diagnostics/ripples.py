@@ -5,10 +5,9 @@ import numpy as np
 from ..errors import warn_of_physics
 from ..geometry import Grid
 from ..geometry.points import place
-from ..simulation import step_advice
 from ..support import Floats
-from ..surface.scheme import Scheme, State
-from .records import ice_thickness
+from ..surface.scheme import Scheme, State, ice_thickness
+from .advice import step_advice
 
 _SWINGS, _LAST_SWINGS = 8, 4  # steps in a row, at any time and at the end of the run
 # A swing below either of these is noise.
@@ -67,7 +66,7 @@ class Swings:
             self._has_warned, model = True, self._scheme.model
             warn_of_physics(
                 f"The surface swings up and down by {heights[-1]:.2g} m RMS from step to step at "
-                f"t = {state.time:.4g} yr, so the step is too long for {model.label}, and the "
+                f"t = {state.time:.4g} yr, so the step is too long for {model.name}, and the "
                 f"result may be far off. {step_advice(model)}"
             )
 
@@ -89,7 +88,7 @@ def check_for_checkerboard(scheme: Scheme, state: State) -> bool:
     points = np.count_nonzero(height > _CHECKER_HEIGHT * thickness.max())
     if points < max(_CHECKER_POINTS, _CHECKER_SHARE * np.count_nonzero(thickness)):
         return False
-    remedy = "Use scheme='conservative'" if model.scheme == "paper" else "Take a smaller dt"
+    remedy = "Take a smaller dt" if model.is_conservative else "Use scheme='conservative'"
     warn_of_physics(
         f"At t = {state.time:.4g} yr the surface has a checkerboard: near "
         f"{place(geometry, height.argmax())} it goes up and down by {height.max():,.1f} m from "

@@ -5,10 +5,9 @@ import numpy as np
 from ..errors import warn_of_physics
 from ..geometry import Sheet
 from ..geometry.points import place
-from ..momentum.validity import check_extent, check_model
-from ..surface.scheme import Scheme, State
-from .records import ice_thickness
+from ..surface.scheme import Scheme, State, ice_thickness
 from .ripples import Swings, check_for_checkerboard
+from .validity import check_extent, check_model
 
 _PILE = 0.05  # of the greatest thickness
 _THICK_CUT = 0.2  # of the greatest thickness
@@ -30,7 +29,7 @@ class Watch:
         self._start, self._grid = start, scheme.grid
         check_extent(self._geometry, self._model)
         self._model_is_off = check_model(self._geometry, self._model, start.surface, start.time)
-        self._dams = Dams(scheme) if self._model.ends_that_are("closed", self._geometry) else None
+        self._dams = Dams(scheme) if self._grid.ends.closed else None
         # An automatic step shortens by itself when the surface starts to swing.
         self._swings = Swings(scheme, start) if fixed_step else None
 
@@ -48,7 +47,7 @@ class Watch:
         has_ripples = self._swings is not None and self._swings.after_run()
         if isinstance(self._geometry, Sheet) and not has_ripples:
             has_ripples = check_for_checkerboard(self._scheme, state)
-        if self._model.scheme == "paper":
+        if not self._model.is_conservative:
             self._check_budget(state)
         change = abs(state.surface - self._start.surface).max()
         thickest = self._scheme.greatest_thickness(self._start.surface)
@@ -63,7 +62,7 @@ class Watch:
         added = integral((floor - self._geometry.thickness).clip(0) * (ice > 0))
         if added > _FLOOR_SHARE * integral(ice):
             remedy = "Lower min_thickness"
-            if self._model.scheme == "paper":
+            if not self._model.is_conservative:
                 remedy = "Use scheme='conservative', whose floor is thin"
             warn_of_physics(
                 f"{added / integral(ice):.0%} of the ice at t = {state.time:.4g} yr is the "
@@ -133,7 +132,7 @@ class Dams:
     def __init__(self, scheme: Scheme) -> None:
         self._scheme, grid = scheme, scheme.grid
         self._walls = grid.at_wall & grid.meshed & ~scheme.pinned
-        self._walls[..., scheme.open_ends] = False
+        self._walls[..., grid.ends.open] = False
         self._piled = np.zeros(grid.shape)  # m
         self._has_warned = False
 
@@ -162,7 +161,7 @@ class Dams:
             wall, more_room, ends = "margin", "Give the sheet a larger extent", "'pinned'"
         else:
             kinds = list(model.end_kinds)
-            kinds[point > 0] = "open" if model.scheme == "conservative" else "pinned"
+            kinds[point > 0] = "open" if model.is_conservative else "pinned"
             wall, more_room, ends = "end", "Extend the line beyond the snout", str(tuple(kinds))
         warn_of_physics(
             f"Ice is piling up against the closed {wall} at {place(geometry, point)} by t = "

@@ -1,0 +1,1 @@
+"""All that only warns and advises. Nothing here changes a result."""

@@ -1,0 +1,21 @@
+"""The remedies that an error or a warning about the time step suggests."""
+
+from ..model import Model
+
+
+def step_advice(model: Model) -> str:
+    """What would cure an unstable step, of the things that this model does not have yet."""
+    wanted = []
+    if not model.fssa_weight:
+        wanted.append(f"'{model.family if model.traits.has_all_stresses else 'W-SIAStokes'}-FSSA'")
+    if model.theta < (enough := 2 if model.order == 1 else 3):
+        wanted.append(f"theta={enough}")
+    if not model.is_conservative:
+        wanted.append("scheme='conservative'")
+    other = f"use {' and '.join(wanted)}" if wanted else "raise theta"
+    return f"Take a smaller dt or dt='auto'. To keep long steps, {other}."
+
+
+def margin_advice(model: Model) -> str:
+    advice = " Behind a steep margin any step may fail, and only scheme='conservative' helps."
+    return "" if model.is_conservative else advice
