@@ -6,8 +6,8 @@ import ufl
 
 from sia_core import Flowline, Model, Sheet, forms
 from sia_core.geometry import grid_of, lattice
-from sia_core.momentum import DEFAULT_OPTIONS, Flow, SurfaceLoad
 from sia_core.momentum.backend import dolfinx, jit_options
+from sia_core.momentum.base import DEFAULT_OPTIONS, Flow, SurfaceLoad
 from sia_core.momentum.closed_form import ClosedForm
 from sia_core.momentum.equations import Equations
 from sia_core.momentum.mesh import Mesh

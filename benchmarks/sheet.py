@@ -21,8 +21,7 @@ import sia_core as sia
 from sia_core.companion.results.manifest import hardware
 from sia_core.companion.studies import sheet_cases
 from sia_core.io import public_data
-from sia_core.momentum import SurfaceLoad
-from sia_core.momentum.base import DIRECT, ITERATIVE
+from sia_core.momentum.base import DIRECT, ITERATIVE, SurfaceLoad
 from sia_core.support.mpi import world
 
 PAPERS = "W-SIAStokes-FSSA-UV"

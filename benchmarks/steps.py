@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 import sia_core as sia
 from sia_core.companion.results.manifest import hardware
-from sia_core.momentum import SurfaceLoad
+from sia_core.momentum.base import SurfaceLoad
 
 STEPS = 20
 

@@ -1,13 +1,10 @@
 """The errors that sia_core raises on purpose, and its warnings."""
 
-from __future__ import annotations
-
 import warnings
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    import xarray as xr
+import xarray as xr
 
 
 class SiaError(Exception):
@@ -132,6 +129,9 @@ class FlowlineWarning(UserWarning):
     """
 
 
-def warn_of_physics(message: str) -> None:
-    """Give a PhysicsWarning at the line of the user's code that called us."""
-    warnings.warn(message, PhysicsWarning, skip_file_prefixes=(str(Path(__file__).parent),))
+def warn(message: str, kind: type[Warning] = FlowlineWarning) -> None:
+    """Give the warning at the line of the user's code that called us."""
+    warnings.warn(message, kind, skip_file_prefixes=(str(Path(__file__).parent),))
+
+
+warn_of_physics = partial(warn, kind=PhysicsWarning)

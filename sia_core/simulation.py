@@ -15,7 +15,7 @@ from .errors import BlowUpError, RunError, SolveError
 from .geometry import Geometry, ranks_of
 from .io.datasets import flow_dataset
 from .model import Model
-from .momentum import SolverOptions
+from .momentum.base import SolverOptions
 from .momentum.checks import check_problem
 from .support import Floats, validate
 from .surface import build_scheme

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from pyproj import CRS, Transformer
 from scipy.interpolate import RegularGridInterpolator
 
 from ..errors import InputError
@@ -82,8 +83,6 @@ def _interpolated(
 ) -> Floats:
     own_crs = _crs_of(array)
     if is_on_another_map := len(axes) > 1 and own_crs is not None and crs not in (None, own_crs):
-        from pyproj import Transformer
-
         to_own = Transformer.from_crs(crs, own_crs, always_xy=True)
         points = list(to_own.transform(*np.meshgrid(axes["x"], axes["y"])))[::-1]
     else:
@@ -149,8 +148,6 @@ def _coordinate(
 
 def _crs_of(array: xr.DataArray) -> Any:
     """That of a CF grid mapping among its coordinates, as in our results and in rioxarray's."""
-    from pyproj import CRS
-
     stated = [one.attrs["crs_wkt"] for one in array.coords.values() if "crs_wkt" in one.attrs]
     in_degrees = str(array.dims[-1]).lower() in AXIS_NAMES["x"][-2:]
     return CRS(4326) if in_degrees else CRS(stated[0]).to_2d() if stated else None

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
+from pyproj import CRS
+from pyproj.exceptions import CRSError
 
 from ..errors import InputError
 from ..support import Floats, Mask, mpi, validate
@@ -174,9 +176,6 @@ class Sheet:
 def _checked_crs(given: Any) -> Any:
     if given is None:
         return None
-    from pyproj import CRS  # slow to import
-    from pyproj.exceptions import CRSError
-
     try:
         crs = CRS(given).to_2d()
     except CRSError as error:

@@ -3,7 +3,6 @@
 Without either file, a made-up ice sheet stands in.
 """
 
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from os import PathLike
@@ -13,7 +12,7 @@ import numpy as np
 import xarray as xr
 from scipy.interpolate import CubicSpline
 
-from ..errors import FlowlineWarning, InputError
+from ..errors import InputError, warn
 from ..geometry import Flowline
 from ..geometry.flowline import even_points
 from ..support import Floats, validate
@@ -64,8 +63,7 @@ def greenland(
     y, path = validate.finite("y", y), greenland_file(source)
     if path is None:
         if source is None:
-            message = f"No BedMachine file found: using a {STAND_IN}. {HOW_TO_GET_GREENLAND}"
-            warnings.warn(message, FlowlineWarning, stacklevel=2)
+            warn(f"No BedMachine file found: using a {STAND_IN}. {HOW_TO_GET_GREENLAND}")
         knots = np.linspace(-224e3, 768e3, 63)
         (bed, surface), origin = _stand_in(knots, np.array(GREENLAND_Y)), STAND_IN
     else:

@@ -15,6 +15,7 @@ from netCDF4 import default_fillvals
 from ..errors import InputError
 from ..geometry.labelled import AXIS_NAMES
 from ..support import Floats
+from ..support.files import not_found
 from .grids.projection import metres_in
 
 _CLASSIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
@@ -28,12 +29,7 @@ def open_grid(path: Path) -> Iterator[xr.Dataset]:
 
     The `units` of an axis become "m" or "degrees", and stay absent if the file gives none.
     """
-    try:
-        require_whole_netcdf(path)
-        raw = xr.open_dataset(path, engine="netcdf4", decode_times=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path} cannot be read as NetCDF ({error}). Fetch it again.") from error
-    with raw:
+    with open_whole(path) as raw:
         grid = raw
         for axis, names in AXIS_NAMES.items():
             name = next((n for n in map(str, raw.indexes) if n.lower() in names), None)
@@ -94,29 +90,30 @@ def is_depth(attributes: Mapping[Any, Any]) -> bool:
     )
 
 
-def require_whole_netcdf(path: Path) -> None:
-    """Refuse a file that was cut short.
+def open_whole(path: Path, **options: Any) -> xr.Dataset:
+    """Open a NetCDF file lazily, with its times as plain numbers. Refuse one that was cut short.
 
     HDF5 checks its own size. Past the end of a classic file (CDF-1, -2 or -5) the NetCDF library
     reads zeros, so we work out from the header where the data ends.
     """
     try:
-        # The file is measured last, because a run may be appending to it.
-        whole = classic_size(path) <= path.stat().st_size
-    except (EOFError, LookupError, OverflowError, ValueError):
-        whole = False
-    if not whole:
-        raise InputError(f"{path} is damaged or was cut short. Copy it again.")
+        if classic_size(path) > path.stat().st_size:  # in this order, as a run may be appending
+            raise EOFError("it ends too soon")
+        return xr.open_dataset(path, engine="netcdf4", decode_times=False, **options)
+    except FileNotFoundError:
+        raise not_found(path) from None
+    except (EOFError, LookupError, OSError, OverflowError, ValueError) as error:
+        raise InputError(
+            f"{path} cannot be read as NetCDF ({error}). If it is damaged or was cut short, copy "
+            "it again."
+        ) from error
 
 
 def classic_size(path: Path) -> int:
     """The bytes that a classic file needs, by its header. For any other it is zero."""
     with path.open("rb") as file:
         signature = file.read(4)
-        try:
-            return _data_end(file, version=signature[3]) if signature in _CLASSIC else 0
-        except OSError as error:  # a damaged header can send a seek anywhere
-            raise EOFError from error
+        return _data_end(file, version=signature[3]) if signature in _CLASSIC else 0
 
 
 def _padded(size: int) -> int:
@@ -126,7 +123,7 @@ def _padded(size: int) -> int:
 def _data_end(file: BinaryIO, version: int) -> int:
     def number(width: int = 8 if version == 5 else 4) -> int:
         if len(raw := file.read(width)) < width:
-            raise EOFError
+            raise EOFError("it ends in its header")
         return int.from_bytes(raw, "big")
 
     def named_items() -> Iterator[None]:

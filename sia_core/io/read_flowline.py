@@ -5,14 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..geometry import Flowline
 from ..geometry.flowline import even_points
 from ..support import Floats, validate
 from ..support.constants import MIN_THICKNESS
 from .tables import headers
 from .tables.columns import Columns
-from .tables.find_table import warn
 from .tables.formats import Source, open_table
 from .tables.series import Series, read_columns
 from .thickness import bed_and_thickness

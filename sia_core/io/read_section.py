@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..geometry import Flowline
 from ..support import Floats, Mask, validate
 from .grids.projection import distance_on_map
 from .grids.rasters import Raster
 from .grids.roles import Columns, File, open_heights
 from .read_flowline import resampled
-from .tables.find_table import warn
 from .tables.series import Series
 
 _COARSE_SAMPLES = 64  # on each leg, to count the cells that it crosses

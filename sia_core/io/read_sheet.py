@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..geometry import Sheet
 from ..momentum.memory import require_room_to_read
 from ..support import Floats, Mask, mpi, validate
@@ -15,7 +15,6 @@ from .grids import projection
 from .grids.heights import Heights, Survey
 from .grids.ice_checks import check_gaps, check_volume, locate
 from .grids.roles import Columns, File, open_heights
-from .tables.find_table import warn
 from .tables.series import Series
 from .thickness import bed_and_thickness
 

@@ -5,11 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..geometry.flowline import without_round_off
 from ..support import Floats
 from ..support.constants import DENSITY
-from .tables.find_table import warn
 from .tables.series import Series
 
 SEA_WATER_DENSITY = 1028.0  # kg m^-3

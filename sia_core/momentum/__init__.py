@@ -6,19 +6,9 @@ has W-SIA. The other files are their parts. Only this folder solves with DOLFINx
 
 from ..geometry import Flowline, Geometry
 from ..model import Model
-from .base import DEFAULT_OPTIONS, Flow, FluxLoad, Momentum, SolverOptions, SurfaceLoad
+from .base import DEFAULT_OPTIONS, Momentum, SolverOptions
 from .checks import check_problem, splits_in_three
 from .closed_form import ClosedForm
-
-__all__ = [
-    "DEFAULT_OPTIONS",
-    "Flow",
-    "FluxLoad",
-    "Momentum",
-    "SolverOptions",
-    "SurfaceLoad",
-    "build_momentum",
-]
 
 
 def build_momentum(

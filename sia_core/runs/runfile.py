@@ -8,7 +8,6 @@ import json
 import os
 import signal
 import threading
-import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
@@ -19,11 +18,11 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from ..errors import FlowlineWarning, InputError
+from ..errors import InputError, warn
 from ..geometry import Flowline, Geometry, Sheet, grid_of
-from ..io.netcdf import classic_size, require_whole_netcdf
+from ..io.netcdf import classic_size, open_whole
 from ..model import OWN_PHYSICS, Model
-from ..support.files import atomically, not_found, writing
+from ..support.files import atomically, writing
 from ..surface.scheme import State
 from .records import (
     FORMAT_VERSION,
@@ -69,13 +68,7 @@ def open_run(path: str | os.PathLike[str]) -> xr.Dataset:
     SIA [ 0.  5. 10.]
     """
     path = Path(path).expanduser()
-    try:
-        require_whole_netcdf(path)
-        run = xr.open_dataset(path, engine="netcdf4", decode_times=False, decode_timedelta=False)
-    except FileNotFoundError:
-        raise not_found(path) from None
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path} cannot be opened as a run file: {error}") from error
+    run = open_whole(path, decode_timedelta=False)
     version = run.attrs.get("format_version")
     if version not in (1, FORMAT_VERSION) or "parameters" not in run.attrs:
         run.close()
@@ -143,7 +136,7 @@ def on_stored_map(geometry: Geometry, path: Path) -> Geometry:
         stored = Sheet.from_run(run, float(run["time"][0]))
     if stored.nz != geometry.nz or not np.isclose(stored.dx, geometry.dx):
         return geometry
-    warnings.warn(f"{path} goes on with its own {stored.source}.", FlowlineWarning, stacklevel=3)
+    warn(f"{path} goes on with its own {stored.source}.")
     return stored
 
 

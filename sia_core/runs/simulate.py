@@ -26,7 +26,7 @@ MOST_RECORDS = 1000
 BYTES_PER_STORED_POINT = 192  # up to twelve profiles, each held twice while the dataset is built
 DEFAULT_TOLERANCE = 1.0  # m
 DEFAULT_RELATIVE_TOLERANCE = 1e-3  # of the thickness; on a thin glacier, 1 m would let waves grow
-_PROGRESS = "{l_bar}{bar}| {n:.4g} of {total:.4g} yr [{elapsed}<{remaining}]"
+_BAR = "{l_bar}{bar}| {n:.4g} of {total:.4g} yr [{elapsed}<{remaining}]"
 
 
 def simulate(
@@ -166,28 +166,17 @@ def simulate(
                 else AutomaticSteps(sim, tolerance or 0, end, stops, max_dt or inf, relative or inf)
             )
             watch = Watch(sim.scheme, sim.state, fixed_step=bool(step)) if check else None
-            _time_loop(sim, steps, end, recorder, watch, progress and ranks.rank == 0)
-        return ranks.each(recorder.dataset)
-
-
-def _time_loop(
-    sim: Simulation,
-    steps: FixedSteps | AutomaticSteps,
-    end: float,
-    recorder: Recorder,
-    watch: Watch | None,
-    progress: bool,
-) -> None:
-    start, title = sim.start.time, sim.model.name
-    with progress_bar(title, end - start, sim.time - start, progress, bar_format=_PROGRESS) as bar:
-        while sim.time < end:
-            steps.take()
-            recorder.store_if_due()
-            bar.update(min(sim.time, end) - start - bar.n)
+            shown = progress and ranks.rank == 0
+            with progress_bar(model.name, years, sim.time - start, shown, bar_format=_BAR) as bar:
+                while sim.time < end:
+                    steps.take()
+                    recorder.store_if_due()
+                    bar.update(min(sim.time, end) - start - bar.n)
+                    if watch:
+                        watch.after_step(sim.state)
             if watch:
-                watch.after_step(sim.state)
-    if watch:
-        watch.after_run(sim.state)
+                watch.after_run(sim.state)
+        return ranks.each(recorder.dataset)
 
 
 def _check_step(

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from ..geometry import Flowline, Geometry, Sheet
 from ..model import Model
-from ..momentum import Flow, Momentum, SolverOptions, SurfaceLoad
+from ..momentum.base import Flow, Momentum, SolverOptions, SurfaceLoad
 from ..support import Floats
 from ..surface import build_scheme
 from ..surface.forcing import Forcing

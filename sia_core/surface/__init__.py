@@ -2,7 +2,8 @@
 
 from ..geometry import Geometry
 from ..model import Model
-from ..momentum import DEFAULT_OPTIONS, SolverOptions, build_momentum
+from ..momentum import build_momentum
+from ..momentum.base import DEFAULT_OPTIONS, SolverOptions
 from .conservative_scheme import ConservativeScheme
 from .paper_scheme import PaperScheme
 from .scheme import Scheme

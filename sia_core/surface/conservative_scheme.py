@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import SolveError
-from ..momentum import Flow, FluxLoad, Momentum, SurfaceLoad
+from ..momentum.base import Flow, FluxLoad, Momentum, SurfaceLoad
 from ..support import Floats
 from ..support.constants import MIN_THICKNESS
 from .damping import Damping

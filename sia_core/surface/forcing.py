@@ -1,7 +1,6 @@
 """The climate forcing: the surface mass balance that a step sees."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import pairwise
 from math import ceil, floor
 
@@ -38,9 +37,7 @@ class Forcing:
     def initial_state(self) -> State:
         """The first surface, raised to the thickness floor, and its mass balance."""
         surface = np.maximum(self._geometry.surface, self._floor)
-        return replace(
-            State.initial(surface, self.balance.at(surface, self._start)), time=self._start
-        )
+        return State.initial(surface, self.balance.at(surface, self._start), self._start)
 
     def at_middle(self, state: State, dt: float) -> Floats:
         """For a fixed step. A series is averaged over it, or a long step would skip years."""

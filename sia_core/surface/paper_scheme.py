@@ -8,7 +8,7 @@ h_new to the rate of change. On a sheet, both terms come once more for v along y
 
 import numpy as np
 
-from ..momentum import Flow, Momentum, SurfaceLoad
+from ..momentum.base import Flow, Momentum, SurfaceLoad
 from ..support import Floats
 from .scheme import Scheme, Solve, State, StepResult
 

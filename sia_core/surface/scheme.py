@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..momentum import Flow, Momentum, SurfaceLoad
+from ..momentum.base import Flow, Momentum, SurfaceLoad
 from ..support import Floats
 from ..support.constants import BARE_GROUND
 
@@ -54,10 +54,10 @@ class State:
     round_off: float = 0.0  # yr, by which the exact sum of the steps exceeds `time`
 
     @classmethod
-    def initial(cls, surface: Floats, mass_balance: Floats) -> "State":
+    def initial(cls, surface: Floats, mass_balance: Floats, time: float = 0.0) -> "State":
         zeros = np.zeros_like(surface)
         flux = np.zeros(sum(surface.size // points * (points + 1) for points in surface.shape))
-        return cls(0.0, surface, zeros, mass_balance, Budget(), None, zeros, flux)
+        return cls(time, surface, zeros, mass_balance, Budget(), None, zeros, flux)
 
 
 class StepResult(NamedTuple):

@@ -93,9 +93,7 @@ def greenland_rows(study: Experiments, source: Path, nx: int) -> pd.DataFrame:
     wanted = published.DOMAIN_LENGTHS["Greenland"]
     lengths = bedmachine.section_lengths(source, spacing=16e3)
     rows = [y for y, length in lengths.items() if abs(length - wanted) <= LENGTH_SLACK]
-    lines, models = (
-        [bedmachine.greenland(nx, source=source, y=y) for y in rows],
-        ["W-SIA", "W-SIAStokes"],
-    )
+    lines = [bedmachine.greenland(nx, source=source, y=y) for y in rows]
+    models = ["W-SIA", "W-SIAStokes"]
     table = study.spectral_limits(setups("Greenland", lines, models))
     return table.assign(y_km=np.repeat(rows, len(models)) / 1e3)

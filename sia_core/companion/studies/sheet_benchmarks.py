@@ -52,10 +52,8 @@ def eismint(study: Experiments, spacing: float) -> list[Check]:
     made, tasks = list(product(EISMINT_DIVIDES, (SHALLOW, STOKES_FORM))), []
     for margin, model in made:
         ends, a = ("closed", exact.eismint_balance(r)) if margin == "moving" else ("pinned", 0.3)
-        setup, dt = (
-            Setup("EISMINT", sheet, replace(model, ends=ends)),
-            eismint_step(model, sheet.dx),
-        )
+        setup = Setup("EISMINT", sheet, replace(model, ends=ends))
+        dt = eismint_step(model, sheet.dx)
         tasks.append(setup.task(timed_run, 100, end=EISMINT_YEARS, dt=dt, mass_balance=a))
     checks = []
     for (margin, model), run in zip(made, study.compute(tasks, "EISMINT"), strict=True):
@@ -117,10 +115,8 @@ def ismip_hom_f(study: Experiments, cells: int, nz: int) -> list[Check]:
     ]
     checks = []
     for (sheet, model), run in zip(made, study.compute(tasks, "ISMIP-HOM F"), strict=True):
-        h, theirs = (
-            np.array(run["surfaces"][-1]),
-            exact.oga1_map("F", model.slides, sheet.x, sheet.y),
-        )
+        h = np.array(run["surfaces"][-1])
+        theirs = exact.oga1_map("F", model.slides, sheet.x, sheet.y)
         case = f"ISMIP-HOM F, {'with' if model.slides else 'no'} slip"
         row = mesh_columns(case, sheet, model.label) | _outcome(run)
         row["rms_error_m"] = np.nan if theirs is None else np.sqrt(np.mean((h - theirs) ** 2))

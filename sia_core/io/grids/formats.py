@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from pyproj import CRS
 
 from ...errors import InputError
 from ...support import Floats
@@ -92,7 +93,6 @@ def _record(name: str, variable: xr.DataArray, time: int | None) -> xr.DataArray
 
 def _geotiff(path: Path, stack: ExitStack) -> list[Layer]:
     import rasterio  # slow to import
-    from pyproj import CRS
 
     try:
         # Unless it is asked, GDAL leaves the heights out of the CRS of an older GeoTIFF.

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from scipy import ndimage
 
+from ...errors import warn
 from ...geometry import Sheet
 from ...support import Floats, Mask
-from ..tables.find_table import warn
 from . import projection
 from .heights import Heights, Survey
 

@@ -1,7 +1,4 @@
-"""What a coordinate reference system (CRS) or a unit says about places, distances and heights.
-
-pyproj answers these questions. It is imported late, because that is slow.
-"""
+"""What a coordinate reference system (CRS) or a unit says about places, distances and heights."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -10,11 +7,13 @@ from math import isclose, radians
 from typing import Any
 
 import numpy as np
+from pyproj import CRS, Transformer
+from pyproj.database import get_units_map
+from pyproj.exceptions import ProjError
 
-from ...errors import InputError
+from ...errors import InputError, warn
 from ...support import Floats
 from ..tables import headers
-from ..tables.find_table import warn
 
 ELLIPSOID, GEOID = "the ellipsoid", "the geoid"
 _MOST_DISTORTION = 0.05  # of a map's distances, before those on the ellipsoid are used
@@ -38,9 +37,6 @@ def in_map_units(axis: Floats, crs: Any) -> Floats:
 
 
 def transformed(points: Floats, source: Any, target: Any) -> Floats:
-    from pyproj import CRS
-    from pyproj.exceptions import ProjError
-
     if source is target or source is None or target is None or source == target:
         return points
     try:
@@ -55,8 +51,6 @@ def transformed(points: Floats, source: Any, target: Any) -> Floats:
 
 @lru_cache(16)
 def _transformer(source: Any, target: Any) -> Any:
-    from pyproj import Transformer
-
     return Transformer.from_crs(source.to_2d(), target.to_2d(), always_xy=True)
 
 
@@ -87,8 +81,6 @@ def map_in_metres(ice: Floats, crs: Any, candidates: Sequence[Any], outline: Flo
     Those are in `crs`. If none is, it is a new map about the centre of the first's `outline`, whose
     corners come first.
     """
-    from pyproj import CRS
-
     ice = ice[:: max(len(ice) // 200, 1)]
     for one in candidates:
         if one is None or one.geodetic_crs is None:
@@ -155,8 +147,6 @@ def _plain(name: str) -> str:
 
 @cache
 def _units_of_proj() -> dict[str, float]:
-    from pyproj.database import get_units_map  # slow to import
-
     units = get_units_map(auth_name="EPSG", category="linear").values()
     names = ((name, unit) for unit in units for name in (unit.name, unit.proj_short_name))
     known = {_plain(name): unit.conv_factor for name, unit in names if name}

@@ -8,10 +8,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from ...errors import InputError
+from ...errors import InputError, warn
 from ...support import validate
 from ..tables import headers
-from ..tables.find_table import warn
 from .formats import open_layers
 from .heights import Heights
 from .rasters import Layer, Raster

@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from pyproj import CRS
+from pyproj.exceptions import CRSError
 
 from ...errors import InputError
 from ..tables.formats import read_bytes
@@ -59,9 +61,6 @@ def _name_of_mapping(grid: xr.Dataset, plane: xr.DataArray) -> str:
 
 
 def _of_mapping(attributes: Mapping[Any, Any]) -> Any:
-    from pyproj import CRS
-    from pyproj.exceptions import CRSError
-
     cf = dict(attributes)
     with (
         suppress(CRSError, KeyError, TypeError, ValueError),
@@ -79,9 +78,6 @@ def _of_mapping(attributes: Mapping[Any, Any]) -> Any:
 
 
 def _of_text(attributes: Mapping[Any, Any]) -> Any:
-    from pyproj import CRS
-    from pyproj.exceptions import CRSError
-
     for text in (str(attributes[key]).strip() for key in _AS_TEXT if key in attributes):
         if re.search(r"\+lat_0=-90\b", text):  # a southern map, whose parallel may lack its sign
             text = re.sub(r"\+lat_ts=\+?(?=\d)", "+lat_ts=-", text)
@@ -103,9 +99,6 @@ def _agree(one: Any, other: Any, grid: xr.Dataset) -> bool:
 
 def beside(path: Path) -> Any:
     """A text grid keeps its projection in a file of the same name with the suffix .prj."""
-    from pyproj import CRS
-    from pyproj.exceptions import CRSError
-
     prj = next((p for p in map(path.with_suffix, (".prj", ".PRJ")) if p.is_file()), None)
     if prj is None:
         return None

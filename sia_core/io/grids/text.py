@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pyproj import CRS
 
 from ...errors import InputError
 from ...support import Floats, Indices
@@ -96,8 +97,6 @@ def _in_memory(
 
 
 def _xyz_layers(table: Table, crs: Any) -> list[Layer]:
-    from pyproj import CRS
-
     places = _coordinate_columns(table)
     if "longitude" in places and not (crs and crs.is_geographic):
         crs = CRS(4326)

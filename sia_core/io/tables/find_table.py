@@ -1,11 +1,10 @@
 """Find the header and the data among the rows of a file."""
 
-import warnings
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ...errors import FlowlineWarning, InputError
+from ...errors import InputError, warn
 from . import headers
 from .numerals import Cell, is_missing, is_number
 from .text import Row
@@ -25,10 +24,6 @@ class Table:
 
 class NoTableError(InputError):
     """A file holds no rows of numbers."""
-
-
-def warn(message: str) -> None:
-    warnings.warn(message, FlowlineWarning, stacklevel=2)
 
 
 def name_rows(rows: Sequence[int]) -> str:

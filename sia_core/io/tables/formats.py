@@ -9,14 +9,13 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import openpyxl
 import pandas as pd
 import xarray as xr
 
 from ...errors import InputError
 from ...support import validate
 from ...support.files import not_found
-from ..netcdf import SIGNATURES, is_depth, require_whole_netcdf, valid_values
+from ..netcdf import SIGNATURES, is_depth, open_whole, valid_values
 from . import headers
 from .find_table import Table, find_table, numeric_rows
 from .headers import role_of_variable
@@ -49,7 +48,8 @@ def open_table(source: Source, sheet: str | None) -> Table:
     path = Path(source).expanduser()
     raw = read_bytes(path)
     if raw.startswith(SIGNATURES):
-        return _netcdf(path)
+        with open_whole(path, create_default_indexes=False) as dataset:
+            return _dataset(path.name, dataset)
     if raw.startswith(TIFF_SIGNATURES) or is_esri_ascii(raw):
         raise InputError(f"{path.name} is a grid. Cut a line out of it with read_section.")
     return table_in(path.name, raw, sheet)
@@ -102,6 +102,8 @@ def _cell(value: Any) -> Cell:
 
 
 def _workbook(file: str, raw: bytes, sheet: str | None) -> Table:
+    import openpyxl  # slow to import
+
     sheets: dict[str, list[Row]] = {}
     try:
         with zipfile.ZipFile(io.BytesIO(raw)) as archive:
@@ -136,20 +138,6 @@ def _frame(frame: pd.DataFrame) -> Table:
     return Table(
         "the DataFrame", names if has_header else None, columns, [*range(1, len(frame) + 1)]
     )
-
-
-def _netcdf(path: Path) -> Table:
-    try:
-        require_whole_netcdf(path)
-        dataset = xr.open_dataset(
-            path, engine="netcdf4", decode_times=False, create_default_indexes=False
-        )
-    except InputError:
-        raise
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path.name} is not readable NetCDF ({error}). Save it again.") from error
-    with dataset:
-        return _dataset(path.name, dataset)
 
 
 def _dataset(file: str, dataset: xr.Dataset) -> Table:

@@ -4,13 +4,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from pyproj import Geod
 from scipy.interpolate import PchipInterpolator
 
-from ...errors import InputError
+from ...errors import InputError, warn
 from ...support import Floats, Indices, Mask
 from . import headers
 from .columns import GEOGRAPHIC, PROJECTED, Columns, choose_columns, stated_unit
-from .find_table import Table, name_rows, warn
+from .find_table import Table, name_rows
 from .numerals import decimal_mark, to_numbers
 
 HIGHEST = 9000.0  # m; no height or thickness on Earth is beyond this
@@ -256,8 +257,6 @@ def _step_lengths(east: Floats, north: Floats, degrees: bool) -> Floats:
     """In metres, from each point to the next. Longitudes and latitudes lie on WGS 84."""
     if not degrees:
         return np.hypot(np.diff(east), np.diff(north))
-    from pyproj import Geod  # slow to import
-
     return np.asarray(Geod(ellps="WGS84").line_lengths(east, north))
 
 
