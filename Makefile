@@ -8,7 +8,7 @@ PYTEST := $(PYTHON) -m pytest -n 2 --dist loadgroup
 
 PRESET := quick
 
-.PHONY: gallery figures test test-fast test-all test-lab paper book setup lab data lint bench lock
+.PHONY: gallery figures test test-fast test-notebooks test-all test-lab paper book setup lab data lint bench lock
 
 figures: setup
 	$(SIA) reproduce --preset quick --output figures/quick
@@ -23,7 +23,10 @@ test-fast: setup
 	$(PYTEST) $(addprefix tests/test_,simulation.py stepping.py momentum.py inputs.py layout.py)
 
 test: setup
-	$(PYTEST) -m "not slow"
+	$(PYTEST) -m "not slow and not notebooks"
+
+test-notebooks: setup
+	$(PYTHON) -m pytest -m "notebooks and not slow"
 
 test-all: setup
 	$(PYTEST)

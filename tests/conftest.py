@@ -16,6 +16,8 @@ from tiny import on_tiny_meshes
 
 import sia_core as sia
 from sia_core.companion.cli import reproduce
+from sia_core.companion.studies.experiments import Experiments
+from sia_core.companion.sweeps.sweeper import Sweeper
 from sia_core.io import public_data
 from sia_core.support.files import cache_folder
 
@@ -67,6 +69,14 @@ def quick(tmp_path_factory, empty_cache):
         done = subprocess.run(command, capture_output=True, text=True, **setting)
         assert done.returncode == 0, done.stderr[-3000:]
     return folder / "figures" / "quick"
+
+
+@pytest.fixture(scope="session")
+def study(tmp_path_factory):
+    """Sweeps on one worker, which takes seconds to start and so is shared."""
+    sweeper = Sweeper(tmp_path_factory.mktemp("tasks"), 1)
+    yield Experiments(sweeper)
+    sweeper.close()
 
 
 @pytest.fixture

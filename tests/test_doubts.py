@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from sia_core.runs.watch import Swings
 
 import sia_core as sia
 from sia_core.companion.studies import exact, sheet_cases
+from sia_core.diagnostics.ripples import Swings
 from sia_core.families import FAMILIES
 
 pytestmark = pytest.mark.filterwarnings("error::sia_core.PhysicsWarning")

@@ -5,21 +5,20 @@ import re
 import shutil
 import subprocess
 import sys
-from importlib import import_module
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
 import pytest
 
 import sia_core
-from sia_core.support.old_paths import MOVED
 
 PACKAGE = Path(sia_core.__file__).parent
 ROOT = Path(__file__).parents[1]
 COMPANION = ("__init__", "sweeps", "results", "studies", "plots", "notebook", "cli")
 LAYERS = [
-    *("errors", "support", "geometry", "forms", "model", "momentum", "surface", "io"),
-    *("simulation", "runs", "stability", "__init__"),
+    *("errors", "support", "geometry", "forms", "families", "model", "momentum", "surface"),
+    *("diagnostics", "io", "simulation", "runs", "stability", "__init__"),
     *(f"companion.{name}" for name in COMPANION),
     "__main__",
 ]
@@ -51,6 +50,28 @@ def test_a_module_imports_only_the_layers_before_its_own(module):
         assert package != "petsc4py" or layer in ("momentum", "companion.sweeps")
 
 
+def test_no_files_import_each_other_in_a_circle():
+    """An import within a function, or for annotations alone, counts too."""
+
+    def file_of(path):
+        stems = (Path(*path[:length]) for length in range(len(path), 0, -1))
+        files = (one for stem in stems for one in (stem.with_suffix(".py"), stem / "__init__.py"))
+        return next(one for one in files if one in MODULES)
+
+    graph = {
+        module: {file_of(path) for package, *path in imports(module) if package == "sia_core"}
+        for module in MODULES
+    }
+    order = list(TopologicalSorter(graph).static_order())  # a CycleError names the circle
+    assert order.index(Path("momentum/flux.py")) < order.index(Path("momentum/border.py"))
+
+
+def test_the_core_asks_a_model_for_its_traits_and_a_simulation_to_accept_a_state():
+    by_name = re.compile(r"\.(family|scheme|label) (==|!=|in|not in) |sim\.state = ")
+    core = [one for one in MODULES if one.parts[0] not in ("companion", "model.py")]
+    assert [one for one in core if by_name.search((PACKAGE / one).read_text())] == []
+
+
 WITHOUT_COMPANION = """
 import pathlib, sys, sia_core as sia
 assert pathlib.Path(sia.__file__).is_relative_to(pathlib.Path.cwd())
@@ -68,33 +89,3 @@ def test_a_file_is_read_and_run_without_the_companion(tmp_path):
     assert subprocess.check_output(command, cwd=tmp_path, text=True) == "bounded\n"
 
 
-@pytest.mark.parametrize("old", MOVED)
-def test_an_old_path_has_the_new_modules_own_objects(old):
-    found = import_module(f"sia_core.{old}")
-    for new in MOVED[old]:
-        for name, value in vars(import_module(f"sia_core.{new}")).items():
-            assert not callable(value) or getattr(found, name) is value
-
-
-def test_a_module_within_an_old_package_is_the_new_one_and_a_typo_is_an_error():
-    from sia_core.studies import published as old
-
-    from sia_core.companion.studies import published
-
-    assert old is published is import_module("sia_core.studies.published")
-    assert published.__spec__.name == "sia_core.companion.studies.published"
-    with pytest.raises(ModuleNotFoundError, match=r"'sia_core\.studies\.publishd'"):
-        import_module("sia_core.studies.publishd")
-
-
-def test_our_own_notebooks_and_pages_use_the_new_paths():
-    patterns = (
-        "README.md",
-        "docs/*.md",
-        "benchmarks/*.py",
-        "notebooks/*",
-        "figures/paper/**/*.ipynb",
-    )
-    old = re.compile(rf"sia_core[./]({'|'.join(MOVED)})\b")  # the dots match slashes too
-    pages = [page for pattern in patterns for page in ROOT.glob(pattern) if page.is_file()]
-    assert [page.name for page in pages if old.search(page.read_text())] == []

@@ -67,6 +67,18 @@ def test_a_loop_to_a_round_time_takes_no_extra_step(dt, end, steps):
     assert (taken, sim.time) == (steps, end)
 
 
+def test_a_run_has_one_clock():
+    sim = sia.Simulation(sia.ice_cap(6, 2), "SIA")
+    sim.step(1 / 3)
+    earlier = sim.state
+    sim.advance(5.0, sim.state.mass_balance, sim.time + 5)
+    sim.step(2 / 3)
+    assert sim.time == 6
+    sim.accept(earlier)
+    sim.step(2 / 3)
+    assert (sim.time, sim.state.steps) == (1, 2)
+
+
 @pytest.mark.parametrize(
     ("model", "bad", "error"),
     [

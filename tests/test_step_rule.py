@@ -12,13 +12,6 @@ from sia_core.companion.sweeps.sweeper import Sweeper
 from sia_core.stability.energy import RESOLUTION, energy_limit
 
 
-@pytest.fixture(scope="module")
-def study(tmp_path_factory):
-    sweeper = Sweeper(tmp_path_factory.mktemp("tasks"), 1)
-    yield Experiments(sweeper)
-    sweeper.close()
-
-
 def longest(study, line, model, quoted, horizon, end):
     cases = study.setups("slab", line, [model])
     return step_rule.longest_runs(cases, study.energy_limits(cases, horizon), {model: quoted}, end)
@@ -106,5 +99,5 @@ def test_models_work_wherever_labels_do(study):
     assert figure.axes[0].get_title() == "W-SIA-FSSA, θ = 2\nΔt = 50 yr (paper)"
     with pytest.raises(sia.InputError, match="no horizon for W-SIA-FSSA"):
         study.energy_limits([runs[0].setup], {"SIA": 5.0})
-    with pytest.raises(sia.InputError, match="list it only once"):
+    with pytest.raises(sia.InputError, match="List it only once"):
         with_theta([model, "W-SIA-FSSA"], 1.0)

@@ -4,13 +4,16 @@ on:
   push:
     branches: [main]
   pull_request:
+  schedule:
+    - cron: "17 3 * * 1" # the slow tests, every Monday
+  workflow_dispatch:
 
 permissions:
   contents: read
 
 # One run at a time for each branch. A deployment from main is never cut short.
 concurrency:
-  group: ${{ github.workflow }}-${{ github.ref }}
+  group: ${{ github.workflow }}-${{ github.event_name }}-${{ github.ref }}
   cancel-in-progress: ${{ github.event_name == 'pull_request' }}
 
 jobs:
@@ -27,6 +30,8 @@ jobs:
           python-version: "3.12"
       - run: make data
       - run: .ci/run
+      - if: github.event_name == 'schedule' || github.event_name == 'workflow_dispatch'
+        run: make test-all
       - uses: actions/upload-pages-artifact@v5
         with:
           path: site
