@@ -52,8 +52,11 @@ class RunError(SiaError, RuntimeError):
     True
     """
 
-    time: float | None = None
     run: xr.Dataset | None = None
+
+    def __init__(self, *message: object, time: float | None = None) -> None:
+        super().__init__(*message)
+        self.time = time
 
 
 class SolveError(RunError):

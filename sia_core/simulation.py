@@ -190,12 +190,11 @@ class Simulation:
         )
 
     def _failure(self, kind: type[RunError], what: str, state: State, dt: float) -> RunError:
-        error = kind(
+        return kind(
             f"{self.model.name} {what} in the step of {dt:g} yr from t = {state.time:g} yr. "
-            f"{step_advice(self.model)} largest_step finds the limit.{margin_advice(self.model)}"
+            f"{step_advice(self.model)} largest_step finds the limit.{margin_advice(self.model)}",
+            time=self.time,
         )
-        error.time = self.time
-        return error
 
     @cached_property
     def _spare_scheme(self) -> Scheme:
@@ -257,11 +256,10 @@ def _solve_for_velocity(scheme: Scheme, state: State, dt: float = 0.0) -> xr.Dat
     try:
         flow = scheme.flow_ahead(state, dt)
     except RunError as cause:
-        error = type(cause)(
+        raise type(cause)(
             f"{scheme.model.name} failed to solve at t = {state.time:g} ({cause}). Check that the "
-            "geometry is in metres and the friction in MPa yr/m, and smooth any cliffs."
-        )
-        error.time = state.time
-        raise error from cause
+            "geometry is in metres and the friction in MPa yr/m, and smooth any cliffs.",
+            time=state.time,
+        ) from cause
     dataset = flow_dataset(scheme.geometry, state.surface.copy(), flow, scheme.momentum.fields())
     return dataset.assign_attrs(model=scheme.model.name)

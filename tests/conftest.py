@@ -7,16 +7,16 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 import shutil
 import subprocess
 import sys
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
-from tiny import on_tiny_meshes
 
 import sia_core as sia
-from sia_core.companion.cli import reproduce
 from sia_core.companion.studies.experiments import Experiments
+from sia_core.companion.sweeps import pool
 from sia_core.companion.sweeps.sweeper import Sweeper
 from sia_core.io import public_data
 from sia_core.support.files import cache_folder
@@ -30,6 +30,15 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """The tests of the quick run share it, so they stay in one process."""
+    for item in items:
+        if "quick" in item.fixturenames:
+            item.add_marker(pytest.mark.notebooks)
+            item.add_marker(pytest.mark.xdist_group("quick"))
 
 
 FORMS = cache_folder("forms")
@@ -59,24 +68,33 @@ def mpiexec():
 
 @pytest.fixture(scope="session")
 def quick(tmp_path_factory, empty_cache):
-    """Every notebook at the quick preset, from an empty cache, and a tiny closest reading."""
+    """Every notebook at the quick preset, from an empty cache."""
     folder = tmp_path_factory.mktemp("quick")
     (folder / "cache").symlink_to(empty_cache())
     setting = {"cwd": folder, "env": os.environ | {"SIA_CACHE_DIR": str(folder / "cache")}}
-    closest = on_tiny_meshes(reproduce.choose(["5"]), reading="closest")
-    for words in (closest, ["-p", "reading", "default"]):
-        command = [sys.executable, "-m", "sia_core", "reproduce", *words]
-        done = subprocess.run(command, capture_output=True, text=True, **setting)
-        assert done.returncode == 0, done.stderr[-3000:]
+    command = [sys.executable, "-m", "sia_core", "reproduce", "-p", "reading", "default"]
+    done = subprocess.run(command, capture_output=True, text=True, **setting)
+    assert done.returncode == 0, done.stderr[-3000:]
     return folder / "figures" / "quick"
 
 
 @pytest.fixture(scope="session")
-def study(tmp_path_factory):
-    """Sweeps on one worker, which takes seconds to start and so is shared."""
-    sweeper = Sweeper(tmp_path_factory.mktemp("tasks"), 1)
-    yield Experiments(sweeper)
-    sweeper.close()
+def workers():
+    """A worker takes seconds to start, so the tests share one."""
+    with closing(pool.Pool()) as shared:
+        yield shared
+
+
+@pytest.fixture
+def sweeper(tmp_path, workers, monkeypatch):
+    monkeypatch.setattr(pool, "shared", workers)
+    monkeypatch.setenv("SIA_WORKERS", "1")
+    return Sweeper(tmp_path)
+
+
+@pytest.fixture
+def study(sweeper):
+    return Experiments(sweeper)
 
 
 @pytest.fixture

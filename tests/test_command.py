@@ -48,18 +48,16 @@ def assert_eleven_figures(folder):
         assert len(tables.read_table(picture.with_suffix(".csv")))
 
 
-@pytest.mark.xdist_group("quick")
 def test_every_notebook_runs_and_writes_the_eleven_figures(quick):
     executed = read_manifest(quick)["notebooks"]
     stems = [path.stem for path in reproduce.notebooks().values()]
-    assert list(executed) == [*stems, "closest/05_greenland_limits"]
+    assert list(executed) == stems
     assert_eleven_figures(quick)
     section = tables.read_table(quick / "fig10_greenland_errors.csv").greenland_data
     assert set(section) == {"BedMachine" if public_data.find("*.nc") else STAND_IN}
 
 
 @pytest.mark.slow
-@pytest.mark.xdist_group("quick")
 def test_the_closest_reading_is_drawn_and_set_beside_the_default(quick, tmp_path, monkeypatch):
     monkeypatch.setenv("SIA_CACHE_DIR", str(quick.parents[1] / "cache"))
     folder = shutil.copytree(quick, tmp_path / "figures" / "quick")
@@ -73,14 +71,12 @@ def test_the_closest_reading_is_drawn_and_set_beside_the_default(quick, tmp_path
     assert "| Claim | Paper | Default reading | Closest reading |" in choices
 
 
-@pytest.mark.xdist_group("quick")
 def test_a_rerun_agrees_with_the_committed_tables_where_their_meshes_meet(quick, capsys):
     assert main(["compare", str(quick), "--subset"]) == 0, capsys.readouterr().out
     assert "agrees  fig03_slab_limits_and_errors" in capsys.readouterr().out
     assert main(["compare", str(quick)]) == 1
 
 
-@pytest.mark.xdist_group("quick")
 def test_the_quick_run_tells_the_committed_story(quick):
     cells = nbformat.read(quick / "executed" / "03_slab_limits.ipynb", as_version=4).cells
     (conclusion,) = (cell for cell in cells if "notebook.conclude" in cell.source)
@@ -94,28 +90,37 @@ def test_the_quick_run_tells_the_committed_story(quick):
     assert "losest reading" not in page
 
 
-@pytest.mark.xdist_group("quick")
-def test_compare_covers_the_closest_reading(quick, tmp_path, capsys):
-    rerun = shutil.copytree(quick, tmp_path / "rerun")
-    path = rerun / "closest" / "fig08_greenland_limits.csv"
-    table = tables.read_table(path)
-    tables.write_table(path, table.assign(limit_yr=2 * table.limit_yr))
-    assert main(["compare", str(rerun), "--reference", str(quick)]) == 1
+def test_one_notebook_runs_through_papermill_in_the_closest_reading(tmp_path):
+    words = on_tiny_meshes(reproduce.choose(["2"]), reading="closest", models="W-SIA")
+    assert main(["reproduce", *words, "--output", str(tmp_path)]) == 0
+    assert list(read_manifest(tmp_path)["notebooks"]) == ["closest/02_slab_surfaces"]
+    assert (tmp_path / "closest" / "fig02_slab_models.png").read_bytes().startswith(b"\x89PNG")
+    runs = tables.read_table(tmp_path / "closest" / "fig02_slab_runs.csv")
+    assert dict(zip(runs.model, runs.slope, strict=True)) == {
+        "W-Stokes": "projected",
+        "W-SIA": "mean",
+    }
+
+
+def test_compare_covers_the_closest_reading(tmp_path, capsys):
+    name = "closest/fig08_greenland_limits.csv"
+    table = tables.read_table(committed.WORKING_COPY / name)
+    tables.write_table(tmp_path / name, table.assign(limit_yr=2 * table.limit_yr))
+    assert main(["compare", str(tmp_path), "--subset"]) == 1
     assert re.findall(r"DIFFERS (\S+):", capsys.readouterr().out) == [
         "closest/fig08_greenland_limits"
     ]
 
 
 def test_compare_catches_a_changed_result_but_not_a_runtime(tmp_path, capsys):
-    rerun = shutil.copytree(committed.WORKING_COPY, tmp_path / "rerun")
-    path = rerun / "fig03_slab_errors.csv"
-    table = tables.read_table(path)
-    tables.write_table(path, table.assign(runtime_s=9 * table.runtime_s)[::-1])
-    assert main(["compare", str(rerun)]) == 0
-    tables.write_table(path, table.assign(error=1.1 * table.error))
-    assert main(["compare", str(rerun)]) == 1
-    assert "DIFFERS fig03_slab_errors" in capsys.readouterr().out
     assert main(["compare", str(tmp_path), "--subset"]) == 1
+    path = tmp_path / "fig03_slab_errors.csv"
+    table = tables.read_table(committed.WORKING_COPY / path.name)
+    tables.write_table(path, table.assign(runtime_s=9 * table.runtime_s)[::-1])
+    assert main(["compare", str(tmp_path), "--subset"]) == 0
+    tables.write_table(path, table.assign(error=1.1 * table.error))
+    assert main(["compare", str(tmp_path), "--subset"]) == 1
+    assert "DIFFERS fig03_slab_errors" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(("shift", "status"), [(1e-5, 0), (1e-3, 1)])

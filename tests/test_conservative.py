@@ -150,7 +150,7 @@ def test_sliding_ice_grows_no_waves():
     assert (tongue - np.minimum.accumulate(tongue)).max() < 3
 
 
-@pytest.mark.parametrize("mirrored", [False, True])
+@pytest.mark.parametrize("mirrored", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_an_open_cut_hardly_changes_the_ice_upstream(mirrored):
     line, way = valley(40, 4000.0, 0.1), -1 if mirrored else 1
     balance = 1 - line.x / 1700

@@ -64,7 +64,7 @@ def test_a_cut_glacier_is_the_uncut_one(label, kind):
 
 
 @pytest.mark.parametrize("label", MODELS)
-@pytest.mark.parametrize(("order", "way"), [(1, 1), (2, -1)])
+@pytest.mark.parametrize(("order", "way"), [pytest.param(1, 1, marks=pytest.mark.slow), (2, -1)])
 def test_in_both_orders_and_directions(label, order, way):
     at_cut, upstream = errors(label, order=order, way=way)
     assert at_cut < 0.1
@@ -77,7 +77,7 @@ def test_a_finer_mesh_builds_no_dam():
 
 
 @pytest.mark.filterwarnings("error::sia_core.PhysicsWarning")
-@pytest.mark.parametrize("way", [1, -1])
+@pytest.mark.parametrize("way", [1, *slow(-1)])
 def test_a_cut_through_a_slab_like_glacier_is_left_in_peace(way):
     thickness("W-Stokes-FSSA", "narrowing", CUT, way=way, check=True)
 

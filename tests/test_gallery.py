@@ -35,7 +35,6 @@ def execute(name, output, **given):
     return path, reproduce.execute_here(path, offered | {"output": str(output)})
 
 
-@pytest.mark.xdist_group("quick")
 def test_the_command_draws_the_eleven_figures_and_names_their_page(
     quick, tmp_path, monkeypatch, capsys
 ):
@@ -57,7 +56,6 @@ def test_the_command_draws_the_eleven_figures_and_names_their_page(
     assert ("make data" in page) == (greenland_file() is None)
 
 
-@pytest.mark.xdist_group("quick")
 def test_every_quick_curve_has_three_meshes(quick):
     for name in (NAMES[2], NAMES[3], NAMES[4], NAMES[7]):
         energy = tables.read_table(quick / f"{name}.csv").query("criterion == 'energy'")
@@ -95,14 +93,42 @@ def test_a_conclusion_that_differs_names_the_parameters(tmp_path, monkeypatch):
     )
 
 
-def test_a_cap_on_the_steps_cuts_the_horizon_short(tmp_path):
-    notebook = Notebook("test", "quick", str(tmp_path))
-    cases = notebook.experiments.setups("slab", sia.slab(20), ["SIA"])
-    whole, cut = (
-        notebook.experiments.capped({"SIA": n}).energy_limits(cases, 50) for n in (999, 20)
-    )
-    notebook.finish()
+def test_a_cap_on_the_steps_cuts_the_horizon_short(study):
+    cases = study.setups("slab", sia.slab(20), ["SIA"])
+    whole, cut = (study.capped({"SIA": n}).energy_limits(cases, 50) for n in (999, 20))
     assert (whole.shortened[0], cut.shortened[0], cut.step_budget[0]) == (False, True, 20)
+
+
+def drawn_values(lines):
+    return np.asarray(lines[-1].get_ydata())
+
+
+# What a reader should learn from each exercise, as a test of its result and the notebook's names.
+LESSONS = {
+    "02_slab_surfaces": [
+        lambda peak, _: peak - 1000 == pytest.approx(0.389, abs=0.03),  # an independent code's
+        lambda lines, _: 0.01 < np.ptp(drawn_values(lines)) < 1,
+        lambda volume, _: np.ptp(volume.values) < 1e-12 * volume[0],
+    ],
+    "03_slab_limits": [
+        lambda limit, names: limit.dt > 1.05 * names["spectral"].dt,
+        lambda limits, _: limits[0] / limits[1] > 2 > limits[2] / limits[3] > 1,
+        lambda limit, _: limit.dt > 100 * 0.016,  # which is the limit for θ = 1
+    ],
+    "04_ice_cap": [
+        lambda limit, names: names["spectral"].dt < limit.dt < names["energy"].dt,
+        lambda limit, names: limit.dt / names["spectral"].dt == pytest.approx(2**7, rel=0.15),
+    ],
+    "05_greenland_limits": [
+        lambda limits, _: limits[1] > limits[0] > 1,
+        lambda limit, names: limit.dt != sia.largest_step(names["coarse"], "W-SIA").dt,
+    ],
+    "06_greenland_surfaces": [
+        lambda lines, names: np.array_equal(drawn_values(lines), names["miss"]),
+        lambda lines, names: 0.5 < drawn_values(lines).std() / names["miss"].std() < 1,
+        lambda steps, _: 5 < steps < 100,
+    ],
+}
 
 
 @pytest.mark.slow
@@ -119,8 +145,8 @@ def test_a_notebook_takes_other_models_and_its_exercises_run(name, tmp_path):
     (exercises,) = (cell.source for cell in cells if cell.source.startswith("## Try this"))
     snippets = re.findall(r"`([^`]+)`", exercises)
     assert len(snippets) == exercises.count("\n- ")
-    for snippet in snippets:
-        assert eval(snippet, variables) is not None
+    for snippet, teaches in zip(snippets, LESSONS[name], strict=True):
+        assert teaches(result := eval(snippet, variables), variables), (snippet, result)
 
 
 @pytest.mark.parametrize(
@@ -169,27 +195,75 @@ def test_a_rerun_of_the_papers_coarsest_meshes_agrees_with_the_committed_limits(
     assert f"agrees  {table}" in capsys.readouterr().out
 
 
-def test_the_committed_run_has_the_papers_values():
+# As the paper prints them: the meshes, and for the errors Δx, the end and the reference's step.
+SLAB_MESHES = [
+    20,
+    30,
+    40,
+    50,
+    60,
+    70,
+    80,
+    120,
+    160,
+    200,
+    240,
+    280,
+    320,
+    480,
+    640,
+    1000,
+    1280,
+    1560,
+    1800,
+]
+OTHER_MESHES = [80, 200, 400, 600, 800, 1000]
+
+
+@pytest.mark.parametrize(
+    ("limits", "meshes", "errors", "setting", "longest_steps"),
+    [
+        (NAMES[2], SLAB_MESHES, "fig03_slab_errors", (250, 20, 0.1), (0.04, 12, 1.8, 6)),
+        (NAMES[4], OTHER_MESHES, "fig05_ice_cap_errors", (3750, 100, 0.1), (1, 50, 1.6, 50)),
+        (NAMES[7], OTHER_MESHES, "fig10_greenland_errors", (2472, 400, 0.4), (0.76, 5, 1.37, 249)),
+    ],
+)
+def test_the_committed_tables_have_the_papers_values(
+    limits, meshes, errors, setting, longest_steps
+):
+    searches = committed(limits).query("criterion == 'energy'")
+    for model in published.MODELS:
+        assert sorted(searches.nx[searches.model == model]) == meshes
+    runs = committed(errors)
+    (found,) = runs[["dx_m", "end_yr", "reference_dt_yr"]].drop_duplicates().to_numpy()
+    assert found == pytest.approx(setting, rel=0.004)  # our Greenland is 992 km long, not 989
+    quoted = runs.query("step_from == 'paper'").groupby("model").dt_yr.max()
+    assert (
+        tuple(quoted[["W-SIA", "W-SIA-FSSA", "W-SIAStokes", "W-SIAStokes-FSSA"]]) == longest_steps
+    )
+
+
+def test_the_committed_run_has_our_own_choices():
     entries = read_manifest(WORKING_COPY)["notebooks"]
-    slab, cap, limits, runs = (entries[name]["parameters"] for name in list(gallery.FIGURES)[1:])
-    for case, own in {"slab": slab, "ice cap": cap, "Greenland": runs}.items():
-        assert {model: tuple(steps) for model, steps in own["steps"].items()} == (
-            published.STEPS[case]
-        )
-        assert own["nx"] == published.ERROR_MESHES[case]
-    for case, own in {"slab": slab, "ice cap": cap, "Greenland": limits}.items():
-        assert tuple(own["meshes"]) == published.MESHES[case]
-    assert slab["horizons"] == published.SLAB_HORIZONS
+    _, cap, limits, runs = (entries[name]["parameters"] for name in list(gallery.FIGURES)[1:])
     assert limits["y"] == runs["y"] == GREENLAND_ROW
     assert cap["fssa_horizon"] == limits["fssa_horizon"] == LONG_HORIZON
 
 
-def test_no_committed_curve_is_a_failed_run():
-    names = ["fig02_slab_runs", "fig03_slab_errors", "fig05_ice_cap_errors", "fig06_ice_cap_runs"]
-    names += ["fig10_greenland_errors", "fig11_greenland_runs"]
-    drawn = [committed(name).query("step_from == 'rule'") for name in names]
-    assert [runs.model.nunique() for runs in drawn] == [5, 5, 5, 2, 7, 4]
-    assert not pd.concat(drawn).status.isin(["blew up", "gained energy"]).any()
+@pytest.mark.parametrize(
+    ("name", "models"),
+    [
+        *[("fig02_slab_runs", 5), ("fig03_slab_errors", 5), ("fig05_ice_cap_errors", 5)],
+        *[("fig06_ice_cap_runs", 2), ("fig10_greenland_errors", 7), ("fig11_greenland_runs", 4)],
+    ],
+)
+def test_every_committed_curve_ran_to_its_end_and_is_nearer_than_the_start(name, models):
+    drawn = committed(name).query("step_from == 'rule'")
+    assert drawn.model.nunique() == models
+    assert set(drawn.status) <= {"stable", "above limit"}
+    assert (drawn.reached_yr == drawn.end_yr).all()
+    assert (drawn.steps == np.ceil(drawn.end_yr / drawn.dt_yr - 1e-6)).all()
+    assert drawn.error_of_change.between(0, 1, inclusive="neither").all()
 
 
 def test_limits_without_a_bound_are_one_labelled_line_and_the_caption_explains_it():
@@ -221,4 +295,4 @@ def test_only_a_figure_of_greenland_names_its_data(tmp_path, case, credited):
 def test_a_committed_reference_is_far_better_than_the_runs_that_it_judges(name):
     for _, runs in committed(name).groupby(["case", "scheme"]):
         (drift,) = runs.error_of_change[runs.step_from == "check"]
-        assert drift < runs.query("model != 'W-Stokes-FSSA'").error_of_change.median() / 3
+        assert 0 < drift < runs.query("model != 'W-Stokes-FSSA'").error_of_change.min() / 4

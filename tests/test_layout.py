@@ -87,5 +87,3 @@ def test_a_file_is_read_and_run_without_the_companion(tmp_path):
     shutil.copytree(PACKAGE, tmp_path / "sia_core", ignore=shutil.ignore_patterns("companion"))
     command = [sys.executable, "-c", WITHOUT_COMPANION, ROOT / "data" / "example_valley.csv"]
     assert subprocess.check_output(command, cwd=tmp_path, text=True) == "bounded\n"
-
-

@@ -54,8 +54,18 @@ def test_fssa_makes_a_third_of_the_diffusion_implicit(theta):
     assert damped / plain == pytest.approx(3 / (3 - 2 * theta), rel=0.03)
 
 
-@pytest.mark.parametrize("label", ["SIA", "W-SIA-FSSA", "W-SIAStokes", "W-SIAStokes-FSSA-UV"])
-@pytest.mark.parametrize("case", ["slab", "ice cap", "stand-in"])
+@pytest.mark.parametrize(
+    ("case", "label"),
+    [
+        *[("slab", "W-SIAStokes"), ("slab", "W-SIAStokes-FSSA-UV")],
+        *[("ice cap", "SIA"), ("ice cap", "W-SIA-FSSA"), ("stand-in", "SIA")],
+        *(
+            pytest.param(case, label, marks=pytest.mark.slow)
+            for case in ("ice cap", "stand-in")
+            for label in ("W-SIAStokes", "W-SIAStokes-FSSA-UV")
+        ),
+    ],
+)
 def test_noise_dies_below_the_spectral_limit_and_grows_above(case, label):
     line = {
         "slab": sia.slab(40, 4),

@@ -21,7 +21,12 @@ ROOT = Path(__file__).parents[1]
 def definitions(old):
     """The name of each function and class that an old path stands for."""
     sources = (vars(import_module(f"sia_core.{new}")) for new in MOVED[old])
-    return [name for source in sources for name, value in source.items() if callable(value) and "sia_core" in getattr(value, "__module__", "")]
+    return [
+        name
+        for source in sources
+        for name, value in source.items()
+        if callable(value) and "sia_core" in getattr(value, "__module__", "")
+    ]
 
 
 @pytest.mark.parametrize("old", MOVED)
@@ -30,7 +35,10 @@ def test_inspect_finds_its_file_and_its_source(old):
     assert inspect.getfile(found) == found.__spec__.origin == first.__file__
     assert inspect.getsource(found) == inspect.getsource(first)
     assert inspect.getdoc(found) == inspect.getdoc(first)
-    listed = ([one.name for one in pkgutil.iter_modules(vars(m).get("__path__", []))] for m in (found, first))
+    listed = (
+        [one.name for one in pkgutil.iter_modules(vars(m).get("__path__", []))]
+        for m in (found, first)
+    )
     assert next(listed) == next(listed)
 
 

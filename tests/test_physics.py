@@ -16,7 +16,7 @@ def velocity(line, label, dt=0.0, **options):
     return sia.velocity(line, sia.Model(label, **options), dt=dt, check=False)
 
 
-@pytest.mark.parametrize("m", [1, 3, 5])
+@pytest.mark.parametrize("m", [1, 3, pytest.param(5, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("label", FAMILIES)
 def test_weertmans_slab_slides_at_the_exact_speed(label, m, flat_slab):
     flow = velocity(flat_slab(), label, friction=0.05, friction_exponent=m)

@@ -109,6 +109,7 @@ np.testing.assert_allclose(flow.surface_u, 79.8, rtol=0.02)  # A (rho g sin(0.75
     assert finish(launch(5, code)) == (0, "")
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_on_another_number_of_ranks(launch, tmp_path):
     code = """
 import os, time
@@ -192,6 +193,7 @@ def test_a_rank_that_exits_ends_the_job(launch):
     assert "Rank 1 has ended" in errors
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", ["sys.exit()", "MPI.Finalize()"])
 def test_a_rank_may_leave_once_the_shared_work_is_done(launch, ending):
     code = f"import sys, time; sia.velocity(dome, 'SIA'); rank and {ending}; time.sleep(0.5)"
@@ -205,6 +207,7 @@ print(sia.support.mpi.world().size)
 """
 
 
+@pytest.mark.slow
 def test_mpi_itself_tells_how_many_ranks_there_are(mpiexec):
     if "HYDRA" not in subprocess.check_output([mpiexec, "--version"], text=True):
         pytest.skip("only MPICH's launcher has -pmi-port")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import sia_core as sia
-from sia_core.companion.studies.readings import CLOSEST, DEFAULT
+from sia_core.companion.studies.readings import CLOSEST, DEFAULT, ONE_AT_A_TIME
 from sia_core.companion.studies.theory import SlabTheory
 from sia_core.stability.energy import energy_limit
 
@@ -24,15 +24,28 @@ def test_the_mean_slope_keeps_a_plain_slabs_speed(flat_slab):
         np.testing.assert_allclose(flow.surface_u, 79.78, rtol=0.01)
 
 
-def test_by_parts_on_the_slab_meets_the_probe():
+def test_each_choice_moves_the_slabs_limit_as_theory_and_the_probe_say():
     line = sia.slab()
-    model = CLOSEST.model(line, sia.Model("W-SIA"))
-    assert sia.largest_step(line, model).dt == pytest.approx(0.027, rel=0.05)
+    models = [
+        reading.model(line, sia.Model("W-SIA"))
+        for reading in (DEFAULT, *ONE_AT_A_TIME[:2], CLOSEST)
+    ]
+    default, by_parts, mean_slope, both = (sia.largest_step(line, model).dt for model in models)
+    assert default == pytest.approx(SlabTheory.of(line).quadratic_bound(250, "W-SIA"), rel=0.04)
+    # The mean slope leaves one of the three factors of the diffusion, with either pressure.
+    assert [mean_slope / default, both / by_parts] == pytest.approx([3, 3], rel=0.01)
+    assert (mean_slope, both) == pytest.approx((0.016, 0.027), rel=0.03)
 
 
 def test_by_parts_on_the_ice_cap_meets_the_probe():
-    shallow, weak = (sia.velocity(sia.ice_cap(), m).surface_u for m in ("SIA", BY_PARTS))
-    assert np.linalg.norm(weak - shallow) / np.linalg.norm(shallow) == pytest.approx(0.025, 0.1)
+    """Both pressures give nearly SIA's speed at each point, and the gradient is much the nearer."""
+    line = sia.ice_cap()
+    shallow, *weak = (sia.velocity(line, m).surface_u.values for m in ("SIA", "W-SIA", BY_PARTS))
+    gradient, by_parts = (np.linalg.norm(u - shallow) / np.linalg.norm(shallow) for u in weak)
+    assert gradient < 0.004
+    assert by_parts == pytest.approx(0.025, abs=0.0005)
+    assert abs(weak[1] - shallow).max() < 0.03 * shallow.max()
+    np.testing.assert_allclose(weak[1], -weak[1][::-1], atol=0.01 * shallow.max())
 
 
 def test_by_parts_has_a_spurious_mode_when_three_divides_nx():

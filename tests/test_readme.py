@@ -39,6 +39,7 @@ def test_the_sheets_example_runs(tmp_path, monkeypatch):
     assert (tmp_path / "dome.vtu").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::sia_core.PhysicsWarning")
 def test_the_maps_example_lands_in_the_oetztal(tmp_path, monkeypatch, public, capsys):
     (tmp_path / "data").symlink_to(public("hintereisferner/hef_srtm.tif").absolute().parents[1])

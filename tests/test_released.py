@@ -28,11 +28,12 @@ import sia_core as sia
 from sia_core.companion.cli import main, reproduce
 from sia_core.companion.notebook import Notebook, context
 from sia_core.companion.plots import runs
+from sia_core.companion.results.tables import read_table, write_table
 from sia_core.companion.studies import evidence, scorecard
 from sia_core.companion.sweeps import pool
 
-RELEASES = ("d3d9488", "fbcae5a", "af49f68")
-OLDER, NEWEST = RELEASES[:-1], RELEASES[-1]
+RELEASES = ("d3d9488", "fbcae5a", "af49f68", "d459cbf")
+NEWEST = RELEASES[-1]
 ROOT, STORED = Path(__file__).parents[1], Path(__file__).parent / "released"
 
 
@@ -44,7 +45,8 @@ def interface(request):
 @pytest.fixture(scope="module", params=RELEASES)
 def release(request, tmp_path_factory):
     """The notebooks and results of a release, from the repository's history."""
-    words = ["git", "-C", ROOT, "archive", request.param, "notebooks", "figures/paper"]
+    words = ["git", "-C", ROOT, "archive", request.param, "notebooks"]
+    words += ["figures/paper/*.csv", "figures/paper/manifest.json"]
     archive = subprocess.run(words, capture_output=True)
     if archive.returncode:
         pytest.skip(f"this copy of the repository lacks the commit {request.param}")
@@ -106,10 +108,11 @@ def test_what_the_released_notebooks_import_is_there(release):
     exec("\n".join(sorted(ours)), {})
 
 
+@pytest.mark.notebooks
 @pytest.mark.xdist_group("released")
 @pytest.mark.parametrize(
     ("release", "which"),
-    [*(pytest.param(name, "*", marks=pytest.mark.slow) for name in RELEASES), (NEWEST, "0[1-6]_*")],
+    [*(pytest.param(name, "*", marks=pytest.mark.slow) for name in RELEASES), ("af49f68", "02_*")],
     indirect=["release"],
 )
 def test_copies_of_the_released_notebooks_run(release, which, shared_cache, tmp_path, monkeypatch):
@@ -124,7 +127,8 @@ def test_copies_of_the_released_notebooks_run(release, which, shared_cache, tmp_
         for path in sorted((release / "notebooks").glob(f"{which}.ipynb")):
             tiny = {name: TINY[name] for name in reproduce.defaults(path) if name in TINY}
             reproduce.execute_here(path, tiny | {"output": str(tmp_path)})
-    assert len({path.name[:5] for path in tmp_path.glob("fig??_*.csv")}) == 11
+    drawn = {path.name[:5] for path in tmp_path.glob("fig??_*.csv")}
+    assert len(drawn) == (11 if which == "*" else 2)
 
 
 @pytest.mark.slow
@@ -194,28 +198,62 @@ def test_a_sheets_run_file_resumes(tmp_path):
         np.testing.assert_allclose(resumed[name], unbroken[name], rtol=1e-5)
 
 
-def test_tables_open_whole_and_serve_as_a_reference(release, tmp_path):
+def test_a_run_file_on_a_map_resumes(tmp_path):
+    path = shutil.copy(STORED / "run_format_2_map.nc", tmp_path)
+    stored = xr.load_dataset(path)
+    sheet = sia.Sheet.from_run(stored, 2000)
+    model = sia.Model("W-SIAStokes-FSSA", scheme="conservative", order=2, ends="pinned")
+    balance = stored.mass_balance.shift(time=-1).fillna(0.1)  # each holds until the next record
+    options = {"start": 2000, "mass_balance": balance, "check": False}
+    resumed = sia.simulate(sheet, model, 1.0, 2008, output=path, resume=True, **options)
+    xr.testing.assert_equal(resumed[list(stored)].sel(time=stored.time), stored)
+    unbroken = sia.simulate(sheet, model, 1.0, 2008, **options)
+    np.testing.assert_allclose(resumed.surface, unbroken.surface, rtol=0, atol=1e-4)
+    assert sia.Sheet.from_run(resumed).crs.to_epsg() == 32632
+
+
+def test_tables_open_whole_and_serve_as_a_reference(release, tmp_path, capsys):
     folder = release / "figures" / "paper"
     names = [path.stem for path in folder.glob("*.csv") if path.stem != "example_valley"]
     tables = Notebook("10_scorecard", "paper", str(folder)).read_tables(names)
     for name, table in tables.items():
         plain = pd.read_csv(folder / f"{name}.csv").drop(columns="format_version")
         pd.testing.assert_frame_equal(table, plain)
-    card = scorecard.scorecard({name: tables[name] for name in evidence.TABLES})
-    corrected = card.paper.str.startswith("at least")  # older releases took these for limits
-    corrected |= card.claim.str.endswith("only W-SIA-FSSA oscillates")  # and missed longer ripples
-    assert corrected.sum() == 3
-    corrected &= not release.name.startswith(NEWEST)
-    # All of them trusted a blind energy test, and judged ties.
-    corrected |= card.explanation.str.contains("blind") | card.ours.str.contains("≈")
-    corrected |= card.ours.str.count("energy") < tables["scorecard"].ours.str.count("energy")
-    assert corrected.sum() < len(card) / 2
-    assert card.verdict[~corrected].tolist() == tables["scorecard"].verdict[~corrected].tolist()
-    rerun = shutil.copytree(folder, tmp_path / "rerun")
-    assert main(["compare", str(rerun), "--reference", str(folder)]) == 0
+    errors = tables["fig03_slab_errors"]
+    for factor, status in ((1.0, 0), (1.1, 1)):
+        write_table(tmp_path / "fig03_slab_errors.csv", errors.assign(error=factor * errors.error))
+        assert main(["compare", str(tmp_path), "--subset", "--reference", str(folder)]) == status
+        assert f"{len(errors)} of {len(errors)} rows compared" in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("release", OLDER, indirect=True)
+# Today's verdict on each row that a release judged wrongly from its own tables.
+BLIND_TEST = {"W-SIA-FSSA takes 100 times SIA's step": "not"}
+MISSED_RIPPLES = {"After 10,000 years of the ice cap only W-SIA-FSSA oscillates": "partly"}
+BLIND_TEST_AND_TIES = BLIND_TEST | {
+    "ice cap, W-SIA-FSSA, nx = 400": "partly",
+    "Slab: W-SIAStokes is closest to W-Stokes": "reproduced",
+    "With FSSA and the longest steps, both weak forms still beat SIA's error": "not",
+}
+
+
+@pytest.mark.parametrize(
+    ("release", "corrected"),
+    [
+        ("d3d9488", BLIND_TEST | MISSED_RIPPLES),
+        pytest.param("fbcae5a", BLIND_TEST | MISSED_RIPPLES, marks=pytest.mark.slow),
+        pytest.param("af49f68", BLIND_TEST_AND_TIES, marks=pytest.mark.slow),
+        pytest.param("d459cbf", {}, marks=pytest.mark.slow),
+    ],
+    indirect=["release"],
+)
+def test_a_releases_tables_give_its_verdicts_but_for_the_corrected_ones(release, corrected):
+    folder = release / "figures" / "paper"
+    card = scorecard.scorecard({n: read_table(folder / f"{n}.csv") for n in evidence.TABLES})
+    changed = card[card.verdict != read_table(folder / "scorecard.csv").verdict]
+    assert dict(zip(changed.claim, changed.verdict, strict=True)) == corrected
+
+
+@pytest.mark.parametrize("release", RELEASES[:2], indirect=True)
 def test_a_releases_tables_compare_with_todays_where_their_rows_meet(release, tmp_path, capsys):
     for name in ("fig03_slab_errors.csv", "fig08_greenland_limits.csv"):
         shutil.copy(release / "figures" / "paper" / name, tmp_path)

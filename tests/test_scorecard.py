@@ -6,13 +6,39 @@ import pytest
 
 from sia_core.companion.results import tables
 from sia_core.companion.results.committed import WORKING_COPY
-from sia_core.companion.studies import evidence, published, scorecard
+from sia_core.companion.studies import claims, evidence, published, scorecard
+
+pytestmark = pytest.mark.xdist_group("scorecard")
+
+
+@pytest.fixture(scope="module")
+def stored():
+    names = (*evidence.TABLES, evidence.LONG_STEPS)
+    return {name: tables.read_table(WORKING_COPY / f"{name}.csv") for name in names}
+
+
+@pytest.fixture(scope="module")
+def card(stored):
+    return scorecard.scorecard(stored)
 
 
 @pytest.fixture
-def committed():
-    names = (*evidence.TABLES, evidence.LONG_STEPS)
-    return {name: tables.read_table(WORKING_COPY / f"{name}.csv") for name in names}
+def committed(stored):
+    """Copies, for a test to change."""
+    return {name: table.copy() for name, table in stored.items()}
+
+
+def verdict_on(claim, committed):
+    """One claim's, since the whole scorecard takes seconds."""
+    checks = (claims.RANKINGS | claims.CONCLUSIONS)[claim](evidence.Evidence(committed))
+    return scorecard.claim_verdict([check.holds for check in checks])
+
+
+def verdicts_on_limits(committed):
+    return {
+        claim: verdict
+        for _, claim, *_, verdict, _ in scorecard._limits(evidence.Evidence(committed))
+    }
 
 
 @pytest.mark.parametrize(
@@ -46,8 +72,7 @@ def test_rule_for_a_quoted_exponent_of_one(energy, spectral, verdict):
     assert scorecard.exponent_verdict(1, energy, spectral) == verdict
 
 
-def test_the_committed_scorecard_follows_from_the_committed_tables(committed):
-    card = scorecard.scorecard(committed)
+def test_the_committed_scorecard_follows_from_the_committed_tables(card):
     stored = tables.read_table(WORKING_COPY / "scorecard.csv")
     pd.testing.assert_series_equal(card.verdict, stored.verdict)
     assert (card.kind == "step limit").sum() == len(published.LIMITS)
@@ -55,24 +80,24 @@ def test_the_committed_scorecard_follows_from_the_committed_tables(committed):
     assert (card.explanation[card.verdict != "reproduced"] != "").all()
 
 
-def test_theta_explains_only_what_it_cures(committed):
-    def whys():
-        card = scorecard.scorecard(committed).set_index("claim")
+def test_theta_explains_only_what_it_cures(committed, card):
+    def whys(card):
+        card = card.set_index("claim")
         return card.explanation[card.explanation.str.contains("θ = 1 leaves")]
 
-    assert "FSSA makes the surface diffusion implicit, so the limit is not quadratic" in whys()
-    assert not whys().index.str.contains("error|hardly changes|cost").any()
+    assert "FSSA makes the surface diffusion implicit, so the limit is not quadratic" in whys(card)
+    assert not whys(card).index.str.contains("error|hardly changes|cost").any()
     study = committed["theta_limits"]
     committed["theta_limits"] = study[study.theta == 1].assign(theta=3)  # as if θ changed nothing
     del committed[evidence.LONG_STEPS]
-    assert whys().empty
+    assert whys(scorecard.scorecard(committed)).empty
 
 
-def test_another_reading_explains_only_rows_that_it_reproduces(committed):
+def test_another_reading_explains_only_rows_that_it_reproduces(committed, card):
     figures = {name: committed[name].copy() for name in evidence.FIGURE_TABLES}
     limits = figures["fig08_greenland_limits"]
     limits.loc[(limits.model == "W-SIA") & (limits.nx == 400), "limit_yr"] = 0.76
-    plain = {"default": scorecard.scorecard(committed), "closest": scorecard.scorecard(figures)}
+    plain = {"default": card, "closest": scorecard.scorecard(figures)}
     card = scorecard.side_by_side(plain)["default"]
     assert card.claim[card.explanation.str.contains("closest")].tolist() == [
         "Greenland, W-SIA, nx = 400"
@@ -88,7 +113,7 @@ def test_the_ice_caps_fifty_years_are_a_lower_bound(committed):
         limits = committed["fig05_ice_cap_limits_and_errors"]
         chosen = limits.model.str.endswith("FSSA")
         limits.loc[chosen, ["limit_yr", "status"]] = limit, "bounded"
-        card = scorecard.scorecard(committed).set_index("claim").verdict
+        card = verdicts_on_limits(committed)
         return [card[f"ice cap, {m}-FSSA, nx = 400"] for m in ("W-SIA", "W-SIAStokes")]
 
     assert verdicts(160.0) == ["reproduced", "reproduced"]
@@ -101,12 +126,12 @@ def test_ripples_that_are_no_sawtooth_still_count_as_oscillation(committed, heig
     points = committed["fig06_ice_cap_surfaces"]
     dome = 3000 * (1 - (points.x_m / 750e3) ** 2).clip(lower=0) ** 0.4
     points["surface_m"] = dome + height * np.sin(2 * np.pi * points.x_m / 9e3)
-    card = scorecard.scorecard(committed)
-    assert card.verdict[card.claim.str.endswith("oscillates")].tolist() == [verdict]
+    claim = "After 10,000 years of the ice cap only W-SIA-FSSA oscillates"
+    assert verdict_on(claim, committed) == verdict
 
 
-def test_a_step_that_passes_only_a_blind_energy_test_is_not_reproduced(committed):
-    card = scorecard.scorecard(committed).set_index("claim")
+def test_a_step_that_passes_only_a_blind_energy_test_is_not_reproduced(card):
+    card = card.set_index("claim")
     row = card.loc["ice cap, W-SIA-FSSA, nx = 400"]
     assert (row.verdict, "blind" in row.explanation) == ("partly", True)
     assert "ice cap ×5.7 (spectral)" in card.ours["W-SIA-FSSA takes 100 times SIA's step"]
@@ -119,8 +144,8 @@ def test_a_step_that_passes_only_a_blind_energy_test_is_not_reproduced(committed
 def test_a_few_per_cent_are_a_tie(committed, ratio, verdict):
     runs = committed["fig03_slab_errors"]
     runs["rms_error_m"] = np.where(runs.model == "W-SIAStokes-FSSA", ratio, 1.0)
-    card = scorecard.scorecard(committed).set_index("claim").verdict
-    assert card["Slab: W-SIAStokes-FSSA is more accurate than W-SIA-FSSA"] == verdict
+    claim = "Slab: W-SIAStokes-FSSA is more accurate than W-SIA-FSSA"
+    assert verdict_on(claim, committed) == verdict
 
 
 def test_a_model_that_was_left_out_is_not_judged(committed):
@@ -137,6 +162,6 @@ def test_verdicts_follow_the_tables(committed):
     def verdict(limit):
         limits = committed["fig03_slab_limits_and_errors"]
         limits.loc[(limits.model == "SIA") & (limits.nx == 320), "limit_yr"] = limit
-        return scorecard.scorecard(committed).set_index("claim").verdict["slab, SIA, nx = 320"]
+        return verdicts_on_limits(committed)["slab, SIA, nx = 320"]
 
     assert (verdict(0.008), verdict(0.8)) == ("reproduced", "not")

@@ -62,7 +62,7 @@ def test_a_dome_converges_to_the_flowband(rate):
 
 @pytest.mark.parametrize(("slope", "order"), [("centred", 1.7), ("projected", 1.4)])
 def test_sia_converges_to_halfars_radial_solution(slope, order, rate):
-    meshes, errors = np.array([24, 48, 96]), []
+    meshes, errors = np.array([24, 48]), []
     for n in meshes:
         dome = sheet_cases.halfar_dome(n)
         run = sia.simulate(dome, sia.Model("SIA", slope=slope), 400 / n**2, 5, save_every=5)

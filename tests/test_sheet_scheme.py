@@ -34,9 +34,17 @@ def assert_keeps_its_ice(run):
     assert H.min() >= 0
 
 
-@pytest.mark.parametrize("margin", ["moving", "fixed"])
 @pytest.mark.parametrize(
-    ("label", "cells"), [("SIA", 30), (FSSA, 10), pytest.param(FSSA, 30, marks=slow)]
+    ("margin", "label", "cells"),
+    [
+        ("moving", FSSA, 10),
+        ("fixed", "SIA", 14),
+        *(
+            pytest.param(m, label, 30, marks=slow)
+            for m in ("moving", "fixed")
+            for label in ("SIA", FSSA)
+        ),
+    ],
 )
 def test_eismint(margin, label, cells):
     sheet = sheet_cases.eismint(cells, 2)

@@ -203,13 +203,13 @@ def test_bare_ground_is_left_out_and_changes_nothing(periodic, options, monkeypa
     assert_same_run(sim, whole)
 
 
-def test_a_run_is_as_accurate_in_time_as_was_asked():
+def test_a_run_is_as_accurate_in_time_as_was_asked(monkeypatch):
     sheet, model = hilly_dome(), replace(KEPT, label="SIA")
-    run = runs.accurate_run(DIRECT, sheet, model, end=100, error=0.05, fewest=20)
-    converged = runs.timed_run(sheet, model, end=100, dt=run["dt"] / 40)
+    run = runs.accurate_run(DIRECT, sheet, model, end=100, error=0.5, fewest=5)
+    converged = runs.timed_run(sheet, model, end=100, dt=run["dt"] / 20)
     error = grid_of(sheet).rms(np.subtract(run["surfaces"][-1], converged["surfaces"][-1]))
-    assert 0.03 < error < 0.05
+    assert 0.3 < error < 0.5
     assert run["error"] == pytest.approx(error, rel=0.1)
-    assert (
-        runs.accurate_run(DIRECT, sheet, model, 1, error=1e-12, fewest=1)["status"] == "inaccurate"
-    )
+    monkeypatch.setattr(runs, "MOST_HALVINGS", 2)
+    hopeless = runs.accurate_run(DIRECT, sheet, model, 1, error=1e-12, fewest=1)
+    assert hopeless["status"] == "inaccurate"

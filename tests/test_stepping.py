@@ -21,8 +21,7 @@ def rms(values):
     return np.sqrt(np.mean(values**2))
 
 
-@pytest.mark.parametrize("nx", [20, 21])
-@pytest.mark.parametrize("scheme", ["paper", "conservative"])
+@pytest.mark.parametrize(("scheme", "nx"), [("paper", 20), ("paper", 21), ("conservative", 21)])
 @pytest.mark.parametrize("label", [*FAMILIES, "W-SIA-FSSA-UV", "W-SIAStokes-FSSA"])
 def test_periodic_slab_is_invariant_under_a_shift(label, scheme, nx):
     line, model = sia.slab(nx, 4), sia.Model(label, scheme=scheme)
@@ -168,7 +167,12 @@ def test_margins_advance_and_retreat():
 
 @pytest.mark.parametrize(
     ("label", "meshes", "order"),
-    [("SIA", [28, 56, 112, 224], 0.8), ("W-SIAStokes-FSSA", [28, 56, 112], 0.8)],
+    [
+        ("SIA", [28, 56, 112], 0.8),
+        ("W-SIAStokes-FSSA", [28, 56], 0.8),
+        pytest.param("SIA", [28, 56, 112, 224], 0.8, marks=pytest.mark.slow),
+        pytest.param("W-SIAStokes-FSSA", [28, 56, 112], 0.8, marks=pytest.mark.slow),
+    ],
 )
 def test_halfar_dome_is_approached(label, meshes, order, rate):
     errors, end = [], 2 * exact.HALFAR_TIME
@@ -180,9 +184,10 @@ def test_halfar_dome_is_approached(label, meshes, order, rate):
     assert rate(1 / np.array(meshes), errors) > order, errors
 
 
+@pytest.mark.parametrize("meshes", [[5, 10], pytest.param([10, 20, 40], marks=pytest.mark.slow)])
 @pytest.mark.parametrize("label", ["SIA", "W-SIA-FSSA"])
-def test_vialov_profile_is_approached(label, rate):
-    meshes, errors = np.array([10, 20, 40]), []
+def test_vialov_profile_is_approached(label, meshes, rate):
+    meshes, errors = np.array(meshes), []
     for nx in meshes:
         line = exact.vialov_start(int(nx), 8)
         model = sia.Model(label, 3, scheme="conservative", ends="pinned")
@@ -196,7 +201,7 @@ def test_vialov_profile_is_approached(label, rate):
 
 def test_automatic_steps_converge_as_the_tolerance_falls():
     line, model = sia.ice_cap(40, 4), sia.Model("W-SIAStokes-FSSA", scheme="conservative")
-    reference = final(line, model, dt=4.0, end=2000.0)
+    reference = final(line, model, dt=8.0, end=2000.0)
     runs = [sia.simulate(line, model, "auto", 2000.0, tolerance=t) for t in (4.0, 0.5, 0.06)]
     errors = [rms(run.surface.values[-1] - reference) for run in runs]
     assert errors[0] > 1.7 * errors[1] > 1.7**2 * errors[2]

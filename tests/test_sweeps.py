@@ -22,13 +22,6 @@ from sia_core.companion.sweeps.sweeper import Sweeper
 ARGUMENTS = {"geometry": sia.slab(8), "model": sia.Model("SIA"), "end": 1.0, "dt": 0.5}
 
 
-@pytest.fixture
-def sweeper(tmp_path):
-    sweeper = Sweeper(tmp_path, workers=1)
-    yield sweeper
-    sweeper.close()
-
-
 def test_results_are_kept_and_damaged_ones_recomputed(sweeper):
     tasks = [Task(timed_run, ARGUMENTS | {"end": end}) for end in (1.0, 2.0, 3.0, 1.0)]
     first = sweeper.run(tasks)
@@ -56,6 +49,7 @@ def test_the_key_follows_parameters_and_data():
     assert Task(timed_run, ARGUMENTS | {"mass_balance": ElevationBalance(0, 1, 1)}).is_cached
 
 
+@pytest.mark.slow
 def test_a_notebooks_functions_reach_the_workers_and_are_never_cached(sweeper):
     notebook = {"snow": 1.0, "mu": 0.5}
     exec("balance = lambda x, h, t: snow\nviscosity = lambda ice: mu", notebook)
@@ -110,6 +104,7 @@ def test_the_key_follows_the_numerical_code_alone(tmp_path, file, addition, matt
 EDIT_WHILE_OPEN = """
 import pathlib, sia_core as sia
 from sia_core.companion.studies.runs import surface_speed
+from sia_core.companion.sweeps import pool
 from sia_core.companion.sweeps.cache import Task
 from sia_core.companion.sweeps.sweeper import Sweeper
 

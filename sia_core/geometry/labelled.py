@@ -73,9 +73,7 @@ def placed(
             given = given.transpose(*sorted(given.dims, key=lambda dim: roles[dim] == "x"))
         if given.ndim == len(axes) and given.indexes:
             given = _interpolated(name, given, axes, crs, needed)
-    if len(axes) == 1:
-        return validate.profile(name, given, axes["x"].size)
-    return validate.on_map(name, given, (axes["y"].size, axes["x"].size))
+    return validate.at_each_point(name, given, tuple(axis.size for axis in axes.values()))
 
 
 def _interpolated(

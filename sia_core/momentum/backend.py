@@ -1,12 +1,13 @@
 """Start DOLFINx and PETSc in the right order, and compile forms through a shared cache."""
 
 import re
+import shutil
 import sys
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
+from uuid import uuid4
 
 import numpy as np
 
@@ -76,28 +77,21 @@ def _folder_for(source: Any, ranks: Ranks) -> Iterator[Path]:
     if ranks.first(finished.exists):
         yield finished
         return
-    with ExitStack() as stack:
-        draft = ranks.first(lambda: stack.enter_context(_draft_of(finished)))
-        try:
-            yield draft
-        except (VerificationError, RuntimeError) as error:  # the second on several ranks
-            raise SiaError(
-                f"A weak form could not be compiled ({error}). DOLFINx needs a C compiler and "
-                "Python's headers: install them, or use the model 'SIA', which needs neither."
-            ) from error
-        ranks.gathered(None)  # all must have loaded the form before it moves
-
-
-@contextmanager
-def _draft_of(finished: Path) -> Iterator[Path]:
+    draft = ranks.first(lambda: finished.with_name(f".draft-{uuid4().hex}"))
     try:
-        temporary = TemporaryDirectory(None, ".draft-", finished.parent, ignore_cleanup_errors=True)
-    except OSError as error:
-        raise unwritable_cache(finished.parent, error) from error
-    with temporary as name:
-        yield (draft := Path(name, "form"))
+        yield draft
+        ranks.gathered(None)  # all must have loaded the form before it moves
         with suppress(OSError):  # another process has finished the same form meanwhile
             draft.rename(finished)
+    except (VerificationError, RuntimeError) as error:  # the second on several ranks
+        raise SiaError(
+            f"A weak form could not be compiled ({error}). DOLFINx needs a C compiler and "
+            "Python's headers: install them, or use the model 'SIA', which needs neither."
+        ) from error
+    except OSError as error:
+        raise unwritable_cache(finished.parent, error) from error
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
 
 
 # DOLFINx 0.11, to which pyproject.toml and environment.yml hold it, has no public way to these two.

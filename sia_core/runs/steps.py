@@ -9,7 +9,6 @@ import numpy as np
 
 from ..diagnostics.advice import margin_advice
 from ..errors import RunError, StepSizeError
-from ..model import Model
 from ..simulation import Simulation, rounded_time
 from ..surface.scheme import State
 
@@ -84,7 +83,12 @@ class AutomaticSteps:
                 sim.accept(replace(trial, next_dt=next_dt))
                 return
             if not next_dt >= SMALLEST_STEP:
-                raise _stuck(sim.model, state.time, dt, allowed) from failure
+                raise StepSizeError(
+                    f"At t = {state.time:g} yr no step down to {dt:.1e} yr meets the tolerance of "
+                    f"{allowed:g} m. Loosen it, or look for a jump in the mass balance or geometry."
+                    + margin_advice(sim.model),
+                    time=state.time,
+                ) from failure
             sim.accept(replace(state, next_dt=next_dt, solves=state.solves + 1))  # the try counts
 
     def _error(self, state: State, trial: State) -> float:
@@ -103,12 +107,3 @@ class AutomaticSteps:
         most_growth = min(max(recent_growth, _GENTLE_GROWTH), _MOST_GROWTH[self._sim.model.order])
         factor = _SAFETY * np.sqrt(allowed_over_error)
         return dt * float(np.clip(factor, _MOST_SHRINKING, most_growth))
-
-
-def _stuck(model: Model, time: float, dt: float, allowed: float) -> StepSizeError:
-    error = StepSizeError(
-        f"At t = {time:g} yr no step down to {dt:.1e} yr meets the tolerance of {allowed:g} m. "
-        f"Loosen it, or look for a jump in the mass balance or geometry.{margin_advice(model)}"
-    )
-    error.time = time
-    return error

@@ -162,15 +162,8 @@ def _patch(geometry: Geometry, thickness: float, cells: int | None) -> Geometry:
 
     x = axis(geometry.dx, geometry.nx)
     if isinstance(geometry, Sheet):
-        return Sheet(
-            x,
-            axis(geometry.dy, geometry.ny),
-            0.0,
-            thickness,
-            geometry.nz,
-            True,
-            geometry.tilt_degrees,
-        )
+        y = axis(geometry.dy, geometry.ny)
+        return Sheet(x, y, 0.0, thickness, geometry.nz, True, geometry.tilt_degrees)
     return Flowline(x, 0 * x, 0 * x + thickness, geometry.ny, True, geometry.tilt_degrees)
 
 

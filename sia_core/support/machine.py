@@ -1,7 +1,5 @@
 """The cores and memory that this process may use. A container or a batch job gets only a share."""
 
-from __future__ import annotations
-
 import os
 import resource
 from collections.abc import Iterator

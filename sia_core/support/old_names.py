@@ -1,7 +1,6 @@
 """What released programs rely on, and the package itself does not need. A reader may skip it."""
 
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import InitVar, dataclass, field
 from functools import wraps
 from inspect import signature
@@ -60,14 +59,11 @@ def replace_chooses_defaults_afresh[T: type](cls: T) -> T:
     return cls
 
 
-@contextmanager
-def insisting_on(method: str | None) -> Iterator[None]:
+def insisting_on(method: str | None) -> AbstractContextManager[Any]:
     """Within this block, a sheet takes that solver as if `solver=method` had been passed."""
     from unittest.mock import patch  # slow to import
 
-    with ExitStack() as stack:
-        if method is not None:
-            validate.choice("solver", method, ("direct", "iterative"))
-            choice = "sia_core.momentum.solvers.sheet_solver.cheaper_method"
-            stack.enter_context(patch(choice, return_value=method))
-        yield
+    if method is None:
+        return nullcontext()
+    chosen = validate.choice("solver", method, ("direct", "iterative"))
+    return patch("sia_core.momentum.solvers.sheet_solver.cheaper_method", lambda *_: chosen)

@@ -63,30 +63,26 @@ def by_key[T](name: str, given: Mapping[str, T] | None, keys: Sequence[str]) -> 
     return {choice(f"key of {name}", key, keys): value for key, value in (given or {}).items()}
 
 
-def profile(name: str, values: Any, size: int | None = None) -> Floats:
-    """A finite one-dimensional copy of `values`. With `size`, a single number is repeated."""
+def profile(name: str, values: Any) -> Floats:
+    """A finite one-dimensional copy of `values`."""
     array = numbers(name, values)
-    if size is not None and array.ndim == 0:
-        array = np.full(size, array)
-    if array.ndim != 1 or (size is not None and array.size != size):
-        wanted = "a one-dimensional array" if size is None else f"one value per point ({size})"
-        raise InputError(f"{name} has shape {array.shape}; give {wanted}.")
-    bad = np.flatnonzero(~np.isfinite(array))
-    if bad.size:
-        raise InputError(f"{name} is {array[bad[0]]} at point {bad[0]}; fill or drop such points.")
-    return array
+    if array.ndim != 1:
+        raise InputError(f"{name} has shape {array.shape}; give a one-dimensional array.")
+    return at_each_point(name, array, array.shape)
 
 
-def on_map(name: str, values: Any, shape: tuple[int, ...]) -> Floats:
-    """A finite copy of `values`, indexed [y, x]. A single number is repeated."""
+def at_each_point(name: str, values: Any, shape: tuple[int, ...]) -> Floats:
+    """A finite copy of `values` along a line, or on a map by [y, x]. A number is repeated."""
     array = numbers(name, values)
     if array.ndim == 0:
         array = np.full(shape, array)
     if array.shape != shape:
         remedy = "Transpose it" if array.shape == shape[::-1] else "Give one value per point"
-        raise InputError(f"{name} has shape {array.shape}, and [y, x] is {shape}. {remedy}.")
-    for j, i in np.argwhere(~np.isfinite(array))[:1]:
-        raise InputError(f"{name} is {array[j, i]} at [{j}, {i}]; fill such points.")
+        axes = "x" if len(shape) == 1 else "[y, x]"
+        raise InputError(f"{name} has shape {array.shape}, and {axes} is {shape}. {remedy}.")
+    for bad in np.argwhere(~np.isfinite(array))[:1].tolist():
+        place = f"point {bad[0]}" if len(shape) == 1 else bad
+        raise InputError(f"{name} is {array[*bad]} at {place}; fill such points.")
     return array
 
 

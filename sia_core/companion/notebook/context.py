@@ -28,14 +28,15 @@ from ...support.files import atomically
 from ...support.progress import is_interactive
 from ..plots import style
 from ..results import committed, manifest, tables
-from ..studies.experiments import Experiments
+from ..studies.experiments import STEP_CAPS, Experiments
 from ..studies.readings import DEFAULT, READINGS
 from ..sweeps.pool import forget_launcher
 from ..sweeps.sweeper import Sweeper
 from . import parameters
 
 PRESETS = ("quick", "paper")
-QUICK_LAYERS = 5
+QUICK_LAYERS = 4
+QUICK_STEP_CAPS = {"SIA": 400, "W-SIA": 60, "W-SIAStokes": 30, "W-Stokes": 30}
 _SETTINGS = "sia_core settings"  # the key of a PNG file's text
 _FILE_PARAMETERS = ("file", "surface_file", "source", "dem", "thickness")
 
@@ -99,7 +100,8 @@ class Notebook:
         self._chosen_output = output
         self._set_output(parameters.changed(given))
         self._sweeper, self._started = Sweeper(), time.perf_counter()
-        self.experiments = Experiments(self._sweeper, self.reading)
+        caps = QUICK_STEP_CAPS if self.preset == "quick" else STEP_CAPS
+        self.experiments = Experiments(self._sweeper, self.reading, caps)
         self._record: dict[str, dict[str, Any]] = {"parameters": {}, "data": {}, "tables": {}}
         self._given: list[str] = []  # the parameters that the user set
         self._greenland: Path | str | None = None
@@ -212,7 +214,7 @@ class Notebook:
         png, pdf = BytesIO(), BytesIO()
         self._tell_of_replacing(self.path(f"{name}.png"))
         figure.savefig(png, format="png", metadata={_SETTINGS: json.dumps(self._settings())})
-        figure.set_layout_engine("none")  # the layout is the slow part, and is done
+        figure.set_layout_engine(None)  # the layout is the slow part, and is done
         figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
         for suffix, content in ((".png", png), (".pdf", pdf)):
             with atomically(self.path(name + suffix)) as draft:

@@ -69,14 +69,10 @@ def animate(run: xr.Dataset, path: Path, frames: int = 30) -> Path:
     writer = PillowWriter(fps=8)
     with atomically(path) as draft, writer.saving(figure, draft, dpi=80):
         for time, surface in zip(times, run["surface"].interp(time=times), strict=True):
-            ice = axes.fill_between(
-                x / 1e3,
-                bed,
-                _outline(run[["bed"]].assign(surface=surface)),
-                fc=style.ICE,
-                ec="#0072B2",
-            )
+            outline = _outline(run[["bed"]].assign(surface=surface))
+            ice = axes.fill_between(x / 1e3, bed, outline, fc=style.ICE, ec="#0072B2")
             axes.set_title(f"t = {time:,.4g} yr")
             writer.grab_frame()
+            figure.set_layout_engine(None)  # the first frame's layout serves them all
             ice.remove()
     return path

@@ -76,6 +76,8 @@ def _compare_tables(
     lines, compared, faults = [], 0, 0
     for notebook in notebooks:
         for name, keys in notebook["tables"].items():
+            if subset and not (folder / f"{name}.csv").exists():
+                continue
             old, path = tables.read_table(reference / f"{name}.csv"), folder / f"{name}.csv"
             new = tables.read_table(path) if path.exists() else old[:0]
             shared, problems = _differences(old, new, keys)

@@ -8,8 +8,8 @@ import pandas as pd
 from ...geometry import Flowline
 from ...model import Model
 from ...stability.spectral import FourierGains
-from . import published
 from .experiments import HORIZONS, Experiments, Setup, setups
+from .published import MODELS, SLAB_HORIZONS
 from .readings import LONG_HORIZON
 from .theory import SlabTheory
 
@@ -75,18 +75,14 @@ def variant_limits(study: Experiments, lines: Mapping[str, Sequence[Flowline]]) 
     named = [
         (variant, replace(setup, model=model))
         for case in lines
-        for setup in setups(case, lines[case], published.MODELS)
+        for setup in setups(case, lines[case], MODELS)
         for variant, model in _variants(setup.model, setup.line.periodic)
     ]
     spectral = study.spectral_limits([setup for _, setup in named])
     tables = [spectral.assign(variant=[variant for variant, _ in named])]
     for case, (line, *_) in lines.items():
-        cases = setups(case, line, published.MODELS)
-        full = (
-            published.SLAB_HORIZONS
-            if case == "slab"
-            else dict.fromkeys(published.MODELS, HORIZONS[case])
-        )
+        cases = setups(case, line, MODELS)
+        full = SLAB_HORIZONS if case == "slab" else dict.fromkeys(MODELS, HORIZONS[case])
         short = {model: years / 10 for model, years in full.items()}
         energy = study.energy_limits(cases, full, fssa_horizon=LONG_HORIZON)
         brief = study.energy_limits(cases, short, fssa_horizon=LONG_HORIZON / 10)

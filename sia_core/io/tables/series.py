@@ -253,18 +253,13 @@ def _clean(table: Table, role: str, x: Floats, values: Floats, spare: bool) -> S
     return Series(table.file, x, values[first], rows[first])
 
 
-def _step_lengths(east: Floats, north: Floats, degrees: bool) -> Floats:
-    """In metres, from each point to the next. Longitudes and latitudes lie on WGS 84."""
-    if not degrees:
-        return np.hypot(np.diff(east), np.diff(north))
-    return np.asarray(Geod(ellps="WGS84").line_lengths(east, north))
-
-
 def _distance_along(east: Floats, north: Floats, degrees: bool) -> Floats:
-    """From the first point. It is NaN where a coordinate is."""
+    """In metres from the first point, on WGS 84 if in `degrees`. It is NaN where a point is."""
     known, distance = np.isfinite(east + north), np.full(east.size, np.nan)
     if known.sum() > 1:
-        distance[known] = np.append(0, _step_lengths(east[known], north[known], degrees).cumsum())
+        track = east[known], north[known]
+        steps = Geod(ellps="WGS84").line_lengths(*track) if degrees else np.hypot(*np.diff(track))
+        distance[known] = np.append(0, np.cumsum(steps))
     return distance
 
 
