@@ -90,7 +90,8 @@ def test_the_quick_run_tells_the_committed_story(quick):
     assert "losest reading" not in page
 
 
-def test_one_notebook_runs_through_papermill_in_the_closest_reading(tmp_path):
+def test_one_notebook_runs_through_papermill_in_the_closest_reading(tmp_path, monkeypatch):
+    monkeypatch.setenv("SIA_WORKERS", "1")
     words = on_tiny_meshes(reproduce.choose(["2"]), reading="closest", models="W-SIA")
     assert main(["reproduce", *words, "--output", str(tmp_path)]) == 0
     assert list(read_manifest(tmp_path)["notebooks"]) == ["closest/02_slab_surfaces"]

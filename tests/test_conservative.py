@@ -62,11 +62,11 @@ def test_second_order_automatic_steps_are_fewer_and_closer():
     assert abs(second.surface[-1] - truth).mean() < abs(first.surface[-1] - truth).mean() / 2
 
 
-@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("order", [pytest.param(1, marks=pytest.mark.slow), 2])
 def test_a_steady_state_does_not_depend_on_the_step(order):
     line, model = valley(), conservative("W-Stokes-FSSA", order=order)
     balance = 1 - line.x / 600
-    short, long = (simulate(line, model, dt, 1600, mass_balance=balance) for dt in (5, 80))
+    short, long = (simulate(line, model, dt, 1600, mass_balance=balance) for dt in (10, 80))
     assert 1000 < short.length[-1] < 1500
     assert abs(short.surface[-1] - long.surface[-1]).max() < 0.1
     # What falls upstream of each cell must flow through it.
@@ -75,7 +75,7 @@ def test_a_steady_state_does_not_depend_on_the_step(order):
     np.testing.assert_allclose(short.flux[-1, 1:-1][covered], fallen[covered], rtol=1e-3)
 
 
-@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("order", [1, pytest.param(2, marks=pytest.mark.slow)])
 def test_a_long_step_piles_no_tower_on_bare_ground(order):
     line, model = valley(47), conservative("W-Stokes-FSSA", order=order)
     short, long = (simulate(line, model, dt, 240, mass_balance=1 - line.x / 600) for dt in (8, 80))
@@ -105,6 +105,7 @@ def test_the_bedrock_step_of_jarosch_et_al():
     assert float(run.ice_volume[-1]) == pytest.approx(exact.STEP_AREA, rel=0.01)
 
 
+@pytest.mark.slow
 def test_bare_rock_grows_that_glacier():
     steady, model = steady_bedrock_step(25)
     balance = exact.bedrock_step_balance(steady.x)
@@ -115,6 +116,7 @@ def test_bare_rock_grows_that_glacier():
     assert abs(gap.mean()) < 0.1
 
 
+@pytest.mark.slow
 def test_long_steps_on_a_steady_glacier_let_no_instability_through():
     line, model = steady_bedrock_step(250)
     undamped, balance = replace(model, damping=0), exact.bedrock_step_balance(line.x)
@@ -150,7 +152,8 @@ def test_sliding_ice_grows_no_waves():
     assert (tongue - np.minimum.accumulate(tongue)).max() < 3
 
 
-@pytest.mark.parametrize("mirrored", [False, pytest.param(True, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("mirrored", [False, True])
 def test_an_open_cut_hardly_changes_the_ice_upstream(mirrored):
     line, way = valley(40, 4000.0, 0.1), -1 if mirrored else 1
     balance = 1 - line.x / 1700

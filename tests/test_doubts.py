@@ -76,7 +76,7 @@ def test_shallow_ice_is_left_in_peace(label):
         sia.velocity(copy, label)
 
 
-@pytest.mark.parametrize("way", [1, -1])
+@pytest.mark.parametrize("way", [pytest.param(1, marks=pytest.mark.slow), -1])
 def test_ice_that_dams_against_a_closed_end(way):
     line = sia.Flowline(X, BED[::way], (BED + ICE)[::way], ny=3)
     remedy = ("closed", "open")[::way]
@@ -105,6 +105,7 @@ def test_snow_on_a_divide_is_no_dam():
     assert run.thickness[-1, 0] > 70
 
 
+@pytest.mark.slow
 def test_ice_that_flows_back_to_a_high_divide_is_no_dam():
     line, model = exact.bedrock_step_start(25), conservative("W-Stokes-FSSA", order=2)
     run = sia.simulate(line, model, "auto", 6000, mass_balance=exact.bedrock_step_balance(line.x))
@@ -126,7 +127,7 @@ FSSA = "W-SIAStokes-FSSA"
     ("model", "remedy"),
     [
         (sia.Model(FSSA), "use theta=2 and scheme='conservative'."),
-        (conservative(FSSA, ends="pinned"), "use theta=2."),
+        pytest.param(conservative(FSSA, ends="pinned"), "use theta=2.", marks=pytest.mark.slow),
     ],
 )
 def test_a_run_that_swings_although_its_energy_falls(model, remedy):
@@ -193,7 +194,11 @@ def trough(**options):
     return sia.Sheet(x, y, bed, np.maximum(surface, bed), 2, **options)
 
 
-@pytest.mark.parametrize("geometry", [sia.ice_cap(40, 2), sheet_cases.dome(8, 2)], ids=type)
+@pytest.mark.parametrize(
+    "geometry",
+    [sia.ice_cap(40, 2), pytest.param(sheet_cases.dome(8, 2), marks=pytest.mark.slow)],
+    ids=type,
+)
 def test_ice_that_the_papers_scheme_loses(geometry):
     model = sia.Model(FSSA, theta=3)
     run, said = said_by(geometry, model, 200, 10_000)
@@ -241,7 +246,7 @@ def test_ice_outside_the_extent():
         call(dome.with_surface(dome.surface + 10 * dome.meshed), "SIA")  # the floor is no ice
 
 
-@pytest.mark.parametrize("turned", [False, True])
+@pytest.mark.parametrize("turned", [pytest.param(False, marks=pytest.mark.slow), True])
 def test_a_shallow_model_on_a_valley_glacier_in_three_dimensions(turned):
     sheet = trough()
     if turned:
@@ -253,6 +258,7 @@ def test_a_shallow_model_on_a_valley_glacier_in_three_dimensions(turned):
     assert peaks[0] > 1.25 * peaks[1]
 
 
+@pytest.mark.slow
 def test_shallow_sheets_are_left_in_peace(public):
     greenland = sheet_cases.greenland_sheet(16e3, 1, public("GRL-16KM_TOPO-M17.nc"))
     for sheet in (sheet_cases.slab_patch(8, 1e3, 1), sheet_cases.halfar_dome(96), greenland):

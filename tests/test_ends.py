@@ -56,14 +56,14 @@ def errors(label, kind="plain", dx=250.0, **options):
 
 
 @pytest.mark.parametrize("label", ["W-Stokes-FSSA", *slow(*MODELS[:3])])
-@pytest.mark.parametrize("kind", ["sliding", "rough", *slow("narrowing", "headwall", "bare")])
+@pytest.mark.parametrize("kind", ["sliding", *slow("rough", "narrowing", "headwall", "bare")])
 def test_a_cut_glacier_is_the_uncut_one(label, kind):
     at_cut, upstream = errors(label, kind)
     assert at_cut < 0.1
     assert upstream < 0.03
 
 
-@pytest.mark.parametrize("label", MODELS)
+@pytest.mark.parametrize("label", [*MODELS[:2], *slow(*MODELS[2:])])
 @pytest.mark.parametrize(("order", "way"), [pytest.param(1, 1, marks=pytest.mark.slow), (2, -1)])
 def test_in_both_orders_and_directions(label, order, way):
     at_cut, upstream = errors(label, order=order, way=way)

@@ -29,7 +29,7 @@ def run(model="SIA", dt=1.0, end=2.0, **options):
         (lambda: run(dt="auto", tolerance=0), "tolerance must be greater"),
         (lambda: run(end=1e13, save_every=1), "Raise save_every"),
         (lambda: run(resume=True), "needs output="),
-        (lambda: run(mass_balance=[1, 2]), r"one value per point \(9\)"),
+        (lambda: run(mass_balance=[1, 2]), r"x is \(9,\)\. Give one value per point"),
         (lambda: run(mass_balance=lambda x, h, t: x * np.nan), "mass_balance.*nan at point 0"),
         (lambda: run(sia.Model("SIA", friction=0)), "friction=None"),
         (lambda: run(sia.Model("W-Stokes", friction=lambda x: x)), "negative nowhere"),

@@ -61,6 +61,7 @@ def test_progress_is_a_few_whole_lines_in_a_log():
     assert 1 <= log.count(b"work: ") == log.count(b"\n") < 30
 
 
+@pytest.mark.slow
 def test_progress_is_a_bar_in_a_terminal():
     screen, terminal = pty.openpty()
     termios.tcsetwinsize(terminal, (24, 100))
@@ -72,6 +73,7 @@ def test_progress_is_a_bar_in_a_terminal():
     assert b"\n" not in shown
 
 
+@pytest.mark.slow
 def test_a_relative_path_starts_from_the_checkout_in_lab_too(lab, tmp_path):
     for name in ("above.csv", "notebooks/above.csv", "notebooks/beside.csv"):
         (tmp_path / name).write_text(name)

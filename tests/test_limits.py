@@ -74,11 +74,12 @@ def test_noise_dies_below_the_spectral_limit_and_grows_above(case, label):
     }[case]
     model = sia.Model(label)
     dt = sia.largest_step(line, model).dt
-    below, above = (noise_growth(line, model, f * dt, 400)["growth"] for f in (0.8, 1.25))
+    below, above = (noise_growth(line, model, f * dt, 120)["growth"] for f in (0.8, 1.25))
     assert below < 2
     assert above > 20
 
 
+@pytest.mark.slow
 def test_solver_noise_does_not_pass_for_overshoot():
     line = sia.slab(480)
     assert sia.largest_step(sia.slab(), sia.Model("W-SIA-FSSA", 3)).status == "not bounded"

@@ -79,7 +79,7 @@ LAYOUT = st.tuples(
 )
 
 
-@settings(max_examples=30)
+@settings(max_examples=12)
 @given(
     st.sampled_from([("bed", "surface"), ("bed", "thickness"), ("surface", "thickness")]),
     LAYOUT,

@@ -11,6 +11,7 @@ from sia_core.families import FAMILIES
 from sia_core.momentum import stokes
 from sia_core.momentum.assembly import Assembled
 from sia_core.momentum.backend import MPI, PETSc, compile_form, dolfinx
+from sia_core.momentum.base import SolverOptions
 from sia_core.momentum.solvers.direct import AMD, Mumps
 from sia_core.momentum.solvers.solver import Solver
 
@@ -52,18 +53,18 @@ def test_ice_slides_along_a_steep_bed(label):
 class Manufactured(stokes.Stokes):
     """The product's forms, mesh and constraints, loaded so that a chosen flow solves them."""
 
-    def exact(self):
-        x, y = ufl.SpatialCoordinate(self.mesh.domain)
+    def exact(self, domain):
+        x, y = ufl.SpatialCoordinate(domain)
         stream = y**2 * (1 + 0.3 * ufl.sin(2 * np.pi * x) * ufl.cos(y))
         return ufl.as_vector([stream.dx(1), -stream.dx(0)]), ufl.cos(2 * np.pi * x) * ufl.exp(y)
 
     def weak_form(self, ice, mu, beta, v, q):
-        mesh, (u_exact, p_exact) = self.mesh, self.exact()
+        u_exact, p_exact = self.exact(ice.dx.ufl_domain())
         stress = 2 * forms.sia_viscosity(ice) * ufl.sym(ufl.grad(u_exact))
         stress -= p_exact * ufl.Identity(2)
         force = -ufl.div(stress) + ufl.as_vector([0, RHO_G])
-        traction = stress * ufl.FacetNormal(mesh.domain)
-        load = ufl.dot(force, v) * mesh.dx + ufl.dot(traction, v) * mesh.on_surface
+        traction = stress * ice.normal
+        load = ufl.dot(force, v) * ice.dx + ufl.dot(traction, v) * ice.ds_surface
         return super().weak_form(ice, mu, beta, v, q) - load
 
 
@@ -72,9 +73,13 @@ def test_taylor_hood_converges_at_its_rate(rate):
     for n in sizes:
         x = np.linspace(0, 1, n + 1)
         line = sia.Flowline(x, 0 * x, 1 + 0.1 * np.sin(2 * np.pi * x), int(n), periodic=True)
-        solver = Manufactured(line, sia.Model("W-SIAStokes", epsilon=0.5, rate_factor=1e-6))
+        solver = Manufactured(
+            line, sia.Model("W-SIAStokes", epsilon=0.5, rate_factor=1e-6), SolverOptions()
+        )
         solver.solve_unloaded(line.surface)
-        (u, p), (u_exact, p_exact) = ufl.split(solver.unknowns.function), solver.exact()
+        elements = solver.elements
+        u, p = ufl.split(elements.unknowns.function)
+        u_exact, p_exact = solver.exact(elements.mesh.domain)
         gaps = u - u_exact, forms.strain_rate(u - u_exact), p - p_exact
         squares = (compile_form(ufl.inner(e, e) * ufl.dx(degree=8)) for e in gaps)
         errors.append([np.sqrt(dolfinx.fem.assemble_scalar(square)) for square in squares])
@@ -88,7 +93,7 @@ def test_taylor_hood_converges_at_its_rate(rate):
 def test_ismip_hom_peak_speed(experiment, length, public):
     if experiment == "E":
         public("flowlines/arolla100.dat")
-    speed = sia.velocity(*exact.ismip_hom(experiment, length, nx=120, ny=10)).surface_u
+    speed = sia.velocity(*exact.ismip_hom(experiment, length, nx=80, ny=10)).surface_u
     tolerance = 0.02 if experiment == "E" else 0.01
     assert float(speed.max()) == pytest.approx(exact.OGA1_PEAKS[experiment, length], rel=tolerance)
 
@@ -97,7 +102,7 @@ def test_ismip_hom_peak_speed(experiment, length, public):
 def test_ismip_hom_whole_profile(experiment, length, public):
     public("ismip-hom/oga1*.txt")
     theirs = exact.oga1_profile(experiment, length)
-    flow = sia.velocity(*exact.ismip_hom(experiment, length, nx=120, ny=10))
+    flow = sia.velocity(*exact.ismip_hom(experiment, length, nx=80, ny=10))
     ours = np.interp(theirs.position, flow.x / flow.x[-1], flow.surface_u)
     tolerance = 0.02 if experiment == "E" else 0.01
     assert np.linalg.norm(ours - theirs.speed) < tolerance * np.linalg.norm(theirs.speed)

@@ -16,7 +16,9 @@ def velocity(line, label, dt=0.0, **options):
     return sia.velocity(line, sia.Model(label, **options), dt=dt, check=False)
 
 
-@pytest.mark.parametrize("m", [1, 3, pytest.param(5, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "m", [pytest.param(1, marks=pytest.mark.slow), 3, pytest.param(5, marks=pytest.mark.slow)]
+)
 @pytest.mark.parametrize("label", FAMILIES)
 def test_weertmans_slab_slides_at_the_exact_speed(label, m, flat_slab):
     flow = velocity(flat_slab(), label, friction=0.05, friction_exponent=m)
@@ -31,7 +33,15 @@ def test_weertmans_slab_slides_at_the_exact_speed(label, m, flat_slab):
         np.testing.assert_allclose(flow.u[0], (BED_STRESS / 0.05) ** m, 1e-5)
 
 
-@pytest.mark.parametrize("label", ["SIA", *(f"{family}-FSSA" for family in WEAK)])
+@pytest.mark.parametrize(
+    "label",
+    [
+        "SIA",
+        "W-SIA-FSSA",
+        pytest.param("W-SIAStokes-FSSA", marks=pytest.mark.slow),
+        "W-Stokes-FSSA",
+    ],
+)
 def test_halfars_radial_dome_is_approached(label, rate):
     meshes, errors, end = np.array([12, 24, 48]), [], exact.RADIAL_HALFAR_TIME
     for nx in meshes:

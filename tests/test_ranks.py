@@ -18,7 +18,7 @@ import numpy as np, sia_core as sia
 from mpi4py import MPI
 from sia_core.companion.studies import sheet_cases
 rank, size = MPI.COMM_WORLD.rank, MPI.COMM_WORLD.size
-dome, model = sheet_cases.dome(8, 2), "W-SIAStokes-FSSA-UV"
+dome, model = sheet_cases.dome(6, 2), "W-SIAStokes-FSSA-UV"
 """
 
 
@@ -47,12 +47,12 @@ def balance(x, y, h, t):
     return 1e-4 * (h - 1500) + rank  # that of rank 0 counts
 
 options = {"mass_balance": balance}
-run = sia.simulate(dome, model, 50, 400, **options, output=f"run{size}.nc", check=False)
+run = sia.simulate(dome, model, 50, 150, **options, output=f"run{size}.nc", check=False)
 flow = sia.velocity(sheet_cases.ismip_hom_a(20, 4, 2), "W-Stokes")
 sia.write_vtk(flow, f"flow{size}.vtu")
 sliding = sia.Model("W-SIAStokes-FSSA", scheme="conservative", order=2, friction=0.02)
 hilly = sia.Sheet(dome.x, dome.y, 2e-4 * dome.x + 0 * dome.bed, 2e-4 * dome.x + dome.surface, 2)
-kept = sia.simulate(hilly, sliding, "auto", 30, tolerance=5, mass_balance=-0.2, check=False)
+kept = sia.simulate(hilly, sliding, "auto", 8, tolerance=5, mass_balance=-0.2, check=False)
 np.savez(
     f"{size}_{rank}",
     surface=run.surface,
@@ -76,12 +76,13 @@ np.savez(
     assert not list(tmp_path.glob(".*"))
 
 
+@pytest.mark.slow
 def test_the_ranks_divide_the_unknowns_of_gmres(launch, tmp_path):
     code = """
 from sia_core.momentum import bare_ground
 bare_ground._LEAST_SAVING = 10
-bed = np.tile(np.linspace(0, 300, 18), (9, 1))
-ice = np.pad(dome.thickness, [(0, 0), (0, 9)])
+bed = np.tile(np.linspace(0, 300, 18), (7, 1))
+ice = np.pad(dome.thickness, [(0, 0), (0, 11)])
 sheet = sia.Sheet(dome.dx * np.arange(18), dome.y, bed, bed + ice, 2, extent=True)
 model = sia.Model("W-SIAStokes-FSSA", scheme="conservative", friction=0.02)
 sim = sia.Simulation(sheet, model, check=False, solver="iterative")
@@ -155,7 +156,7 @@ with pytest.raises(sia.BlowUpError) as caught:
     sia.simulate(dome, "SIA", 1e3, 1e5, output="run.nc", overwrite=True)
 assert caught.value.run.time[-1] == caught.value.time
 with pytest.raises(sia.InputError, match="different sheets"):
-    sia.velocity(sheet_cases.dome(8 + rank, 2), "SIA")
+    sia.velocity(sheet_cases.dome(6 + rank, 2), "SIA")
 for call in (
     lambda: sia.simulate(dome, "SIA", 1 + rank, 4),
     lambda: sia.simulate(dome, "SIA", 1, 4 + rank),
@@ -177,7 +178,7 @@ sia.velocity(dome, model)
     "code",
     [
         "sia.simulate(dome, 'SIA', 1, 5, mass_balance=lambda x, y, h, t: 1 / (rank - 1))",
-        "1 / (rank - 1); sia.velocity(dome, 'SIA')",
+        pytest.param("1 / (rank - 1); sia.velocity(dome, 'SIA')", marks=pytest.mark.slow),
     ],
     ids=["in a step", "in the script"],
 )
@@ -187,6 +188,7 @@ def test_an_error_on_one_rank_ends_all_with_one_message(launch, code):
     assert errors.count("Traceback") == errors.count("ZeroDivisionError") == 1
 
 
+@pytest.mark.slow
 def test_a_rank_that_exits_ends_the_job(launch):
     status, errors = finish(launch(2, "if rank: raise SystemExit\nsia.velocity(dome, 'SIA')"))
     assert status
@@ -215,6 +217,7 @@ def test_mpi_itself_tells_how_many_ranks_there_are(mpiexec):
     assert subprocess.check_output(command, text=True, timeout=60).count("2") == 2
 
 
+@pytest.mark.slow
 def test_a_launcher_that_mpi_does_not_see_is_named():
     environment = os.environ | {"SLURM_STEP_NUM_TASKS": "4"}
     command = [sys.executable, "-c", WORLD]

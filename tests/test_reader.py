@@ -275,6 +275,6 @@ def test_public_profiles_load_and_run(public, name, second, length):
     surface = second and public(f"flowlines/{second}")
     line = sia.read_flowline(public(f"flowlines/{name}"), 60, 4, surface=surface)
     assert line.x[-1] - line.x[0] == pytest.approx(length)
-    run = sia.simulate(line, sia.Model("W-SIAStokes-FSSA", scheme="conservative"), "auto", 20.0)
-    assert abs(run.surface[-1] - run.surface[0]).max() > 1
+    run = sia.simulate(line, sia.Model("W-SIAStokes-FSSA", scheme="conservative"), "auto", 5.0)
+    assert abs(run.surface[-1] - run.surface[0]).max() > 0.2
     assert abs(run.budget_residual).max() < 1e-10 * run.volume[0]

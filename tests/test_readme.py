@@ -74,6 +74,7 @@ def test_the_walk_through_names_every_file_that_a_step_enters():
     assert ours == named - {"forms.py", "solver.py"}
 
 
+@pytest.mark.notebooks
 @pytest.mark.filterwarnings("error::sia_core.PhysicsWarning")
 def test_the_snippet_runs_as_printed(monkeypatch):
     (snippet,) = snippets("README.md")

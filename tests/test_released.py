@@ -9,6 +9,7 @@ import io
 import json
 import pkgutil
 import re
+import runpy
 import shutil
 import subprocess
 import sys
@@ -57,8 +58,10 @@ def release(request, tmp_path_factory):
 
 
 @pytest.mark.parametrize("program", sorted(STORED.glob("program_*.py")), ids=lambda path: path.stem)
-def test_a_program_prints_what_it_did(program, tmp_path):
-    printed = json.loads(subprocess.check_output([sys.executable, program, tmp_path]))
+def test_a_program_prints_what_it_did(program, tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", [str(program), str(tmp_path)])
+    runpy.run_path(str(program))
+    printed = json.loads(capsys.readouterr().out)
     for name, values in json.loads(program.with_suffix(".json").read_text()).items():
         scale = np.abs(values).max()
         np.testing.assert_allclose(printed[name], values, atol=1e-5 * scale + 1e-6, err_msg=name)

@@ -56,7 +56,10 @@ def test_the_file_declares_only_what_passes(tmp_path):
 def test_an_existing_file_is_never_replaced_unasked(tmp_path):
     path = tmp_path / "run.nc"
     path.write_text("my thesis")
-    for options, message in (({}, "overwrite=True"), ({"resume": True}, "cannot be opened")):
+    for options, message in (
+        ({}, "overwrite=True"),
+        ({"resume": True}, "cannot be read as NetCDF"),
+    ):
         with pytest.raises(sia.InputError, match=message):
             sia.simulate(LINE, "SIA", 5.0, 10.0, output=path, **options)
     with pytest.raises(sia.InputError):
@@ -113,7 +116,14 @@ def test_resume_notices_another_law(tmp_path):
     assert run(0.5, 2.0).time.values.tolist() == [0, 1, 2]
 
 
-@pytest.mark.parametrize("size", [3_000, 40_000, 200_000])
+@pytest.mark.parametrize(
+    "size",
+    [
+        pytest.param(3_000, marks=pytest.mark.slow),
+        pytest.param(40_000, marks=pytest.mark.slow),
+        200_000,
+    ],
+)
 def test_a_killed_run_opens_and_resumes(tmp_path, size):
     path = tmp_path / "run.nc"
     script = (

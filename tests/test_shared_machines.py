@@ -98,6 +98,7 @@ def python(code, **variables):
     return subprocess.run(command, capture_output=True, text=True, env=os.environ | variables)
 
 
+@pytest.mark.slow
 def test_without_a_compiler_sia_runs_and_a_weak_form_names_the_cause(tmp_path):
     code = """
 line = sia.Flowline([0, 1e3, 2e3, 3e3], [0, 0, 0, 0], [50, 90, 80, 50], 2)
@@ -133,7 +134,10 @@ def test_peak_memory_is_in_bytes_on_each_system(platform, reported, monkeypatch)
     assert peak_bytes() == 2**20
 
 
-@pytest.mark.parametrize(("method", "megabytes"), [("direct", 150), ("iterative", 20)])
+@pytest.mark.parametrize(
+    ("method", "megabytes"),
+    [pytest.param("direct", 150, marks=pytest.mark.slow), ("iterative", 20)],
+)
 def test_a_solve_that_runs_out_of_memory_says_so_at_once(method, megabytes):
     """Each solver is left at most half of the memory that its step needs."""
     code = f"""

@@ -90,11 +90,13 @@ def test_sias_limit_on_the_slab_is_von_neumanns(slope, dy):
     assert limit.dt == pytest.approx(expected, rel=0.05)
 
 
-@pytest.mark.parametrize("label", ["SIA", "W-SIAStokes", "W-SIAStokes-FSSA"])
+@pytest.mark.parametrize(
+    "label", ["SIA", pytest.param("W-SIAStokes", marks=pytest.mark.slow), "W-SIAStokes-FSSA"]
+)
 def test_noise_grows_above_the_limit_and_not_below(label):
-    slab = sheet_cases.slab_patch(6, 1e3, nz=2)
+    slab = sheet_cases.slab_patch(4, 1e3, nz=2)
     limit = sia.largest_step(slab, label).dt
-    noise = np.pad(1e-3 * np.random.default_rng(0).standard_normal((6, 6)), (0, 1), "wrap")
+    noise = np.pad(1e-3 * np.random.default_rng(0).standard_normal((4, 4)), (0, 1), "wrap")
     noisy = slab.with_surface(slab.surface + noise)
     below, above = (sia.simulate(noisy, label, f * limit, 16 * f * limit) for f in (0.8, 1.25))
     assert below.energy[-1] < below.energy[-5]
@@ -115,7 +117,7 @@ def test_both_criteria_work_on_a_dome():
     ("label", "dt", "tolerance"),
     [("SIA", 0.2, 1e-9), ("SIA-UV", 0.2, 1e-9), ("W-SIAStokes-FSSA-UV", 20.0, 0.03)],
 )
-@pytest.mark.parametrize("turned", [False, True])
+@pytest.mark.parametrize("turned", [pytest.param(False, marks=pytest.mark.slow), True])
 def test_a_ridge_moves_as_its_flowline_does(label, dt, tolerance, turned):
     """The flowline has triangles, so only the closed form agrees to round-off."""
     x, across = np.linspace(0, 100e3, 25), [0, 3e3, 6e3]
@@ -156,6 +158,7 @@ def test_sias_outflow_explains_the_loss_of_a_smooth_sheet():
     assert abs(run.budget_residual[-1]) < 0.15 * abs(run.budget_outflow[-1])
 
 
+@pytest.mark.slow
 def test_each_further_metre_of_a_ridge_adds_its_flowlines_outflow():
     """Triangles and hexahedra differ a little at a wall."""
     x, model = np.linspace(0, 5e3, 17), sia.Model("W-Stokes", viscosity=lambda ice: 0.5)

@@ -180,7 +180,7 @@ def test_a_grid_with_no_ice_or_too_few_points_is_refused(tmp_path):
 
 @pytest.mark.parametrize("spacing", [0.01, 50])
 def test_a_mesh_too_large_is_refused_with_a_spacing_that_fits(spacing, tmp_path, monkeypatch):
-    monkeypatch.setattr(machine, "available_memory", lambda: 5e8)
+    monkeypatch.setattr(machine, "available_memory", lambda: 2e8)
     path = netcdf(tmp_path / "a.nc")
     with pytest.raises(sia.InputError, match="GB") as refusal:
         sia.velocity(sia.read_sheet(path, spacing), "W-SIAStokes")

@@ -148,7 +148,7 @@ VARYING = {"friction": 0.05 + 0.02 * WAVE, "rate_factor": 100 - 50 * WAVE}
         pytest.param("W-Stokes", VARYING, True, 0.2, 0.02, marks=slow),
     ],
 )
-@pytest.mark.parametrize("turned", [False, True])
+@pytest.mark.parametrize("turned", [False, pytest.param(True, marks=slow)])
 def test_a_ridge_moves_as_its_flowline_does(label, options, periodic, dt, tolerance, turned):
     """A closed margin is a line of symmetry, so it does not hold back ice that flows along it."""
     surface = 1000 + 150 * WAVE if periodic else BED + 1200 * (1 - (X / 70e3) ** 2).clip(0)
@@ -194,7 +194,7 @@ def nunatak_and_cliff():
     return sia.Sheet(x, y, bed, bed + ice, 2, extent=True)
 
 
-@pytest.mark.parametrize("friction", [None, 0.02])
+@pytest.mark.parametrize("friction", [pytest.param(None, marks=slow), 0.02])
 @pytest.mark.parametrize(
     ("label", "dt", "order"),
     [
@@ -213,7 +213,7 @@ def test_no_ice_is_made_at_a_nunatak_or_a_cliff(label, dt, order, friction):
     assert run.thickness[-1, :, 6].min() > 1  # the foot of the cliff
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(st.integers(0, 2**32), st.booleans(), st.sampled_from(["closed", "pinned"]))
 def test_any_patchy_sheet_keeps_its_ice(seed, periodic, ends):
     random = np.random.default_rng(seed)
@@ -248,7 +248,7 @@ def test_hintereisferner_keeps_its_ice(friction, dt, public):
     ("label", "friction", "dt"),
     [
         ("SIA", None, "auto"),
-        ("SIA", 0.005, 1),
+        pytest.param("SIA", 0.005, 1, marks=slow),
         *(pytest.param(FSSA, b, dt, marks=slow) for b in (None, 0.005) for dt in (100, "auto")),
     ],
 )

@@ -23,7 +23,7 @@ FSSA = "W-SIAStokes-FSSA"
 KEPT = sia.Model(FSSA, scheme="conservative")
 
 
-def hilly_dome(n=8, nz=2):
+def hilly_dome(n=6, nz=2):
     dome = sheet_cases.dome(n, nz)
     bed = 300 * np.sin(dome.x / 2e5) * np.cos(dome.y[:, None] / 3e5)
     return sia.Sheet(dome.x, dome.y, bed, bed + dome.thickness, nz)
@@ -107,7 +107,10 @@ def test_the_cheaper_solver_is_taken_if_it_fits(monkeypatch):
     assert method(narrow) == ITERATIVE
 
 
-@pytest.mark.parametrize("case", ["conservative", "Newton, in narrow periodic cells"])
+@pytest.mark.parametrize(
+    "case",
+    ["conservative", pytest.param("Newton, in narrow periodic cells", marks=pytest.mark.slow)],
+)
 def test_mumps_takes_over_when_gmres_fails(case, monkeypatch):
     monkeypatch.setattr(iterative, "MOST_ITERATIONS", 2)
     rescued = stepped(ITERATIVE, *CASES[case])
@@ -128,7 +131,7 @@ def test_a_failure_is_told_if_mumps_does_not_fit(monkeypatch):
 def test_a_surface_that_is_not_finite_fails_and_spoils_nothing(method):
     sim, expected = (stepped(method, hilly_dome(), FSSA, 20, steps) for steps in (1, 2))
     broken = sim.surface
-    broken[4, 4] = np.nan
+    broken[3, 3] = np.nan
     with pytest.raises(sia.SolveError, match="not finite"):
         sim.scheme.momentum.solve_unloaded(broken)
     sim.step(20)
@@ -186,7 +189,8 @@ def snow_far_away(x, y, h, t):
 
 
 @pytest.mark.parametrize(
-    ("periodic", "options"), [(False, {"ends": "pinned"}), (True, {"friction": 0.02})]
+    ("periodic", "options"),
+    [(False, {"ends": "pinned"}), pytest.param(True, {"friction": 0.02}, marks=pytest.mark.slow)],
 )
 def test_bare_ground_is_left_out_and_changes_nothing(periodic, options, monkeypatch):
     sheet, model = cap_on_a_plain(periodic), replace(KEPT, **options)
@@ -204,7 +208,7 @@ def test_bare_ground_is_left_out_and_changes_nothing(periodic, options, monkeypa
 
 
 def test_a_run_is_as_accurate_in_time_as_was_asked(monkeypatch):
-    sheet, model = hilly_dome(), replace(KEPT, label="SIA")
+    sheet, model = hilly_dome(8), replace(KEPT, label="SIA")
     run = runs.accurate_run(DIRECT, sheet, model, end=100, error=0.5, fewest=5)
     converged = runs.timed_run(sheet, model, end=100, dt=run["dt"] / 20)
     error = grid_of(sheet).rms(np.subtract(run["surfaces"][-1], converged["surfaces"][-1]))

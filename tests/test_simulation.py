@@ -111,6 +111,7 @@ def test_the_line_and_the_velocity_are_the_present_ones():
     assert abs(sim.velocity().surface_u - before.surface_u).max() > 1
 
 
+@pytest.mark.filterwarnings("error::sia_core.PhysicsWarning")
 def test_a_shallow_model_on_a_glacier_warns():
     x = np.linspace(0, 2000, 21)
     line = sia.Flowline(x, -0.3 * x, -0.3 * x + 300 * np.sin(np.pi * x / 2000), 3)

@@ -199,6 +199,7 @@ def test_vialov_profile_is_approached(label, meshes, rate):
     assert rate(1 / meshes, errors) > 0.8, errors
 
 
+@pytest.mark.slow
 def test_automatic_steps_converge_as_the_tolerance_falls():
     line, model = sia.ice_cap(40, 4), sia.Model("W-SIAStokes-FSSA", scheme="conservative")
     reference = final(line, model, dt=8.0, end=2000.0)

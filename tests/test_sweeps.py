@@ -65,6 +65,7 @@ def test_a_notebooks_functions_reach_the_workers_and_are_never_cached(sweeper):
     assert not list(sweeper.folder.glob("*.json"))
 
 
+@pytest.mark.slow
 def test_an_edited_module_is_not_served_from_before(sweeper, tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")
@@ -131,6 +132,7 @@ if __name__ == "__main__":
 """
 
 
+@pytest.mark.slow
 def test_code_that_is_edited_while_a_program_runs_stores_nothing(tmp_path):
     shutil.copytree(PACKAGE, tmp_path / "sia_core")
     (tmp_path / "program.py").write_text(EDIT_WHILE_OPEN)
@@ -156,9 +158,10 @@ def test_a_failing_task_raises_and_the_sweeper_recovers(sweeper):
 
 def test_a_failure_stops_the_tasks_that_have_begun(tmp_path):
     endless = Task(timed_run, ARGUMENTS | {"end": 1e12}, cost=1)
+    others = set(multiprocessing.active_children())
     with pytest.raises(sia.InputError, match="mass_balance"):
         Sweeper(tmp_path, 2).run([endless, Task(timed_run, ARGUMENTS | {"mass_balance": [1, 2]})])
-    assert not multiprocessing.active_children()
+    assert set(multiprocessing.active_children()) <= others
 
 
 def test_a_sawtooth_counts_and_an_ice_front_does_not():

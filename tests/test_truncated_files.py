@@ -84,7 +84,7 @@ def test_a_geotiff(tmp_path, layout):
 
     if layout.get("driver") == "COG":  # which repeats its last four bytes as a guard
         (tmp_path / "grid.tif").write_bytes((tmp_path / "grid.tif").read_bytes()[:-4])
-    assert_only_the_whole_is_read(tmp_path / "grid.tif", read, 7)
+    assert_only_the_whole_is_read(tmp_path / "grid.tif", read, 23)
 
 
 def test_a_run_file(tmp_path):

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy  # which loads `interpolate`, a slow import, at its first use
 import xarray as xr
 from pyproj import CRS, Transformer
-from scipy.interpolate import RegularGridInterpolator
 
 from ..errors import InputError
 from ..support import Floats, Mask, validate
@@ -109,7 +109,9 @@ def _interpolated(
         found = values
     else:
         parts = np.stack([np.nan_to_num(values), np.isfinite(values)], axis=-1)
-        total, known = np.moveaxis(RegularGridInterpolator(lines, parts)(tuple(points)), -1, 0)
+        total, known = np.moveaxis(
+            scipy.interpolate.RegularGridInterpolator(lines, parts)(tuple(points)), -1, 0
+        )
         found = total / np.where(known > 1e-9, known, np.nan)
     if np.isfinite(found).any():  # any typical value will do where none is needed
         found[np.isnan(found) & ~np.asarray(needed)] = np.nanmean(found)

@@ -9,8 +9,8 @@ from os import PathLike
 from pathlib import Path
 
 import numpy as np
+import scipy  # which loads `interpolate`, a slow import, at its first use
 import xarray as xr
-from scipy.interpolate import CubicSpline
 
 from ..errors import InputError, warn
 from ..geometry import Flowline
@@ -70,7 +70,7 @@ def greenland(
         knots, bed, surface, y = read_row(path, y)
         origin = f"BedMachine ({path.name}, y = {y / 1e3:g} km)"
     x = even_points(knots[0], knots[-1], nx)
-    bed, surface = CubicSpline(knots, [bed, surface], axis=1)(x)
+    bed, surface = scipy.interpolate.CubicSpline(knots, [bed, surface], axis=1)(x)
     return Flowline(x, bed, np.maximum(surface, bed + MIN_THICKNESS), ny, source=origin)
 
 

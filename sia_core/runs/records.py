@@ -122,16 +122,15 @@ def last_state(run: xr.Dataset) -> State:
 
 def add_records(run: xr.Dataset, records: list[Record]) -> None:
     """Give `run` a variable for each entry of the records."""
+    variables = {}
     for name in (name for name in RECORDED if name in records[0]):
         units, long_name = RECORDED[name]
         if ("width" in run or "extent" in run) and name != "area":
             units = units.replace("m3", "m4").replace("m2", "m3")
         along = run["bed"].dims if name in PROFILES else _FACE_DIMENSIONS.get(name, [])
-        run[name] = (
-            ["time", *along],
-            np.array([r[name] for r in records]),
-            describe(units, long_name),
-        )
+        values = np.array([record[name] for record in records])
+        variables[name] = (["time", *along], values, describe(units, long_name))
+    run.update(variables)
 
 
 def settings(run: xr.Dataset) -> dict[str, Any]:

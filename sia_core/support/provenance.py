@@ -24,6 +24,7 @@ _NUMERICAL_PACKAGES = (
 )
 
 
+@cache
 def library_versions(*others: str) -> dict[str, str]:
     """The installed versions of the numerical libraries and of `others`, without importing any."""
     versions = {}

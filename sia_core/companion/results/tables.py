@@ -33,7 +33,8 @@ def write_table(path: Path, table: pd.DataFrame) -> None:
 
 def read_table(path: Path) -> pd.DataFrame:
     try:
-        table = pd.read_csv(path, converters={"model": lambda name: name or None})  # even "2"
+        # A model's name is text, even if it is "2" or "NA".
+        table = pd.read_csv(path, dtype={"model": str}, keep_default_na=False, na_values=[""])
     except (OSError, ValueError) as error:
         raise InputError(f"{path} cannot be read ({error}). Run its notebook again.") from error
     if "format_version" not in table or (table.format_version != FORMAT_VERSION).any():

@@ -6,7 +6,7 @@ import time
 import uuid
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, is_dataclass, replace
-from functools import cache, cached_property
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +19,6 @@ FORMAT_VERSION = 1
 _UNCACHED = "uncached-"
 
 Result = dict[str, Any]
-_libraries = cache(library_versions)
 
 
 @dataclass(frozen=True)
@@ -36,7 +35,7 @@ class Task:
             call = canonical([self.function, self.arguments])
         except ForeignCodeError:
             return f"{_UNCACHED}{uuid.uuid4()}"
-        return _digest([FORMAT_VERSION, call, _libraries()])
+        return _digest([FORMAT_VERSION, call, library_versions()])
 
     @property
     def is_cached(self) -> bool:

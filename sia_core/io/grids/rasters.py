@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.interpolate import interp1d
+import scipy  # which loads `interpolate`, a slow import, at its first use
 
 from ...errors import InputError
 from ...support import Floats, Mask
@@ -28,7 +28,8 @@ class Placement(NamedTuple):
     @classmethod
     def on_axes(cls, x: Floats, y: Floats) -> "Placement":
         row_of, column_of = (
-            interp1d(a, np.arange(a.size), fill_value="extrapolate") for a in (y, x)
+            scipy.interpolate.interp1d(a, np.arange(a.size), fill_value="extrapolate")
+            for a in (y, x)
         )
 
         def along(axis: Floats, index: Floats) -> Floats:

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+import scipy  # which loads `interpolate`, a slow import, at its first use
 from pyproj import Geod
-from scipy.interpolate import PchipInterpolator
 
 from ...errors import InputError, warn
 from ...support import Floats, Indices, Mask
@@ -32,7 +32,9 @@ class Series:
     def at(self, x: Floats) -> Floats:
         """Interpolate by monotone cubics, which stay between the two points around them."""
         with np.errstate(over="ignore"):
-            return PchipInterpolator(self.x, self.values)(x.clip(self.x[0], self.x[-1]))
+            return scipy.interpolate.PchipInterpolator(self.x, self.values)(
+                x.clip(self.x[0], self.x[-1])
+            )
 
     def part(self, kept: slice | Mask) -> "Series":
         rows = None if self.rows is None else self.rows[kept]
