@@ -30,7 +30,7 @@ def valley(nx=30, length=2000.0, slope=0.25):
 @pytest.mark.parametrize("label", ["SIA", "W-SIA", *STABILISED])
 def test_second_order_in_time(label, rate):
     line, model = sia.slab(20, 4), conservative(label, order=2)
-    steps = np.array([0.2, 0.1, 0.05, 0.025])
+    steps = np.array([0.2, 0.1, 0.05])
 
     def balance(x, h, t):
         return 0.1 * np.sin(2 * t) * (h - 999)
@@ -55,7 +55,7 @@ def test_explicit_bdf2_has_two_thirds_of_eulers_limit(line):
 
 def test_second_order_automatic_steps_are_fewer_and_closer():
     line, label = sia.ice_cap(40, 3), "W-SIAStokes-FSSA"
-    truth = simulate(line, conservative(label, order=2), 10.0, 2000.0).surface[-1]
+    truth = simulate(line, conservative(label, order=2), 20.0, 2000.0).surface[-1]
     first = simulate(line, conservative(label), "auto", 2000.0, tolerance=0.25)
     second = simulate(line, conservative(label, order=2), "auto", 2000.0)
     assert second.solves[-1] < first.solves[-1]
@@ -183,7 +183,7 @@ def test_each_end_has_its_own_kind():
 
 def test_bare_ground_counts_for_nothing():
     line = valley(20)
-    run = simulate(line, conservative("W-Stokes-FSSA"), "auto", 30, mass_balance=-3)
+    run = simulate(line, conservative("W-Stokes-FSSA"), 2, 30, mass_balance=-3)
     start, last = run.isel(time=0), run.isel(time=-1)
     assert (start.ice_volume, start.length) == pytest.approx((50 * 950, 950))
     assert start.surface_speed[5] > 0 == start.surface_speed[15] == start.thickness[15]

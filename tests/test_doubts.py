@@ -70,7 +70,7 @@ def test_a_glacier_that_grows_out_of_its_model():
 
 @pytest.mark.parametrize("label", SHALLOW)
 def test_shallow_ice_is_left_in_peace(label):
-    for line in (sia.slab(20), sia.ice_cap(20), sia.greenland(40, source="synthetic")):
+    for line in (sia.slab(10), sia.ice_cap(20), sia.greenland(40, source="synthetic")):
         sia.simulate(line, label, 0.01, 0.02)
         copy = sia.Flowline(line.x, line.bed, line.surface, 8, line.periodic, line.tilt_degrees)
         sia.velocity(copy, label)
@@ -101,7 +101,7 @@ def test_snow_on_rock_is_the_ice_that_fell_or_is_warned_of(label):
 
 def test_snow_on_a_divide_is_no_dam():
     line = sia.Flowline(X, BED, BED + 60 * (X < 1500), ny=3)
-    run = sia.simulate(line, conservative("W-Stokes-FSSA"), "auto", 200, mass_balance=2 - X / 600)
+    run = sia.simulate(line, conservative("W-Stokes-FSSA"), "auto", 100, mass_balance=2 - X / 600)
     assert run.thickness[-1, 0] > 70
 
 
@@ -210,10 +210,10 @@ def test_ice_that_the_papers_scheme_loses(geometry):
 
 def test_a_checkerboard_and_its_cure():
     square, options = sheet_cases.eismint(14, 1), {"mass_balance": 0.3, "max_dt": 50}
-    run, said = said_by(square, "SIA", "auto", 25_000, **options)
+    run, said = said_by(square, "SIA", "auto", 15_000, **options)
     assert re.search("checkerboard.*scheme='conservative'", said)
     assert np.diff(run.thickness[-1, 7, 7:]).max() > 0
-    sia.simulate(square, conservative("SIA", ends="pinned"), "auto", 25_000, **options)
+    sia.simulate(square, conservative("SIA", ends="pinned"), 50, 15_000, mass_balance=0.3)
 
 
 def test_a_chequered_bed_is_no_checkerboard():

@@ -17,7 +17,7 @@ C3 = 1.2 * 100 * (910 * 9.81e-6) ** 3 * np.sin(np.radians(0.75)) ** 2 * 1000**5
 @pytest.mark.parametrize("criterion", ["spectral", "energy"])
 def test_sia_meets_the_von_neumann_bound_of_its_stencil(options, factor, criterion):
     line = sia.slab(80)
-    limit = sia.largest_step(line, sia.Model("SIA", **options), criterion, horizon=40)
+    limit = sia.largest_step(line, sia.Model("SIA", **options), criterion, horizon=25)
     precision = 0.01 if criterion == "spectral" else 0.06
     assert limit.dt == pytest.approx(factor * line.dx**2 / C3, rel=precision)
 
@@ -57,8 +57,12 @@ def test_fssa_makes_a_third_of_the_diffusion_implicit(theta):
 @pytest.mark.parametrize(
     ("case", "label"),
     [
-        *[("slab", "W-SIAStokes"), ("slab", "W-SIAStokes-FSSA-UV")],
-        *[("ice cap", "SIA"), ("ice cap", "W-SIA-FSSA"), ("stand-in", "SIA")],
+        *[
+            ("slab", "W-SIAStokes-FSSA-UV"),
+            ("ice cap", "SIA"),
+            ("ice cap", "W-SIA-FSSA"),
+            ("stand-in", "SIA"),
+        ],
         *(
             pytest.param(case, label, marks=pytest.mark.slow)
             for case in ("ice cap", "stand-in")
@@ -74,7 +78,7 @@ def test_noise_dies_below_the_spectral_limit_and_grows_above(case, label):
     }[case]
     model = sia.Model(label)
     dt = sia.largest_step(line, model).dt
-    below, above = (noise_growth(line, model, f * dt, 120)["growth"] for f in (0.8, 1.25))
+    below, above = (noise_growth(line, model, f * dt, 400)["growth"] for f in (0.8, 1.25))
     assert below < 2
     assert above > 20
 

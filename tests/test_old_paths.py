@@ -15,6 +15,8 @@ from sia_core.companion.studies import sheet_cases
 from sia_core.companion.sweeps.cache import Task
 from sia_core.support.old_paths import MOVED
 
+pytestmark = pytest.mark.filterwarnings("error::sia_core.PhysicsWarning")
+
 ROOT = Path(__file__).parents[1]
 
 

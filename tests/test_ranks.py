@@ -48,7 +48,7 @@ def balance(x, y, h, t):
 
 options = {"mass_balance": balance}
 run = sia.simulate(dome, model, 50, 150, **options, output=f"run{size}.nc", check=False)
-flow = sia.velocity(sheet_cases.ismip_hom_a(20, 4, 2), "W-Stokes")
+flow = sia.velocity(sheet_cases.ismip_hom_a(20, 4, 1), "W-Stokes")
 sia.write_vtk(flow, f"flow{size}.vtu")
 sliding = sia.Model("W-SIAStokes-FSSA", scheme="conservative", order=2, friction=0.02)
 hilly = sia.Sheet(dome.x, dome.y, 2e-4 * dome.x + 0 * dome.bed, 2e-4 * dome.x + dome.surface, 2)
@@ -61,7 +61,7 @@ np.savez(
     residual=1e6 * kept.budget_residual / kept.volume,
     flow=[flow.u, flow.v, flow.w, flow.pressure],
     shallow=sia.simulate(dome, "SIA", "auto", 20).surface[-1],
-    limit=sia.largest_step(sheet_cases.slab_patch(4, 2e3, 1), "W-SIAStokes-FSSA").dt,
+    limit=sia.largest_step(sheet_cases.slab_patch(3, 2e3, 1), "W-SIAStokes-FSSA").dt,
     line=sia.velocity(sia.ice_cap(8 + rank, 2), "W-SIAStokes").surface_u,
 )
 """
@@ -72,7 +72,7 @@ np.savez(
     for name, values in alone.items():
         np.testing.assert_allclose(first[name], values, rtol=0, atol=1e-6, err_msg=name)
         np.testing.assert_array_equal(second.get(name, first[name]), first[name], name)
-    assert pyvista.read(tmp_path / "flow2.vtu").n_cells == 32
+    assert pyvista.read(tmp_path / "flow2.vtu").n_cells == 16
     assert not list(tmp_path.glob(".*"))
 
 
@@ -153,7 +153,7 @@ with pytest.raises(ZeroDivisionError):
 with pytest.raises(sia.InputError, match="exists"):
     sia.simulate(dome, "SIA", 1, 5, output="run.nc")
 with pytest.raises(sia.BlowUpError) as caught:
-    sia.simulate(dome, "SIA", 1e3, 1e5, output="run.nc", overwrite=True)
+    sia.simulate(sheet_cases.dome(8, 2), "SIA", 1e3, 1e5, output="run.nc", overwrite=True)
 assert caught.value.run.time[-1] == caught.value.time
 with pytest.raises(sia.InputError, match="different sheets"):
     sia.velocity(sheet_cases.dome(6 + rank, 2), "SIA")

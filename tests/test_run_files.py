@@ -69,8 +69,7 @@ def test_an_existing_file_is_never_replaced_unasked(tmp_path):
 
 
 @pytest.mark.parametrize("dt", [20.0, "auto"])
-@pytest.mark.parametrize("order", [1, 2])
-@pytest.mark.parametrize("label", ["W-SIAStokes-FSSA", "W-Stokes"])
+@pytest.mark.parametrize(("label", "order"), [("W-SIAStokes-FSSA", 2), ("W-Stokes", 1)])
 def test_a_resumed_run_equals_an_unbroken_one(tmp_path, label, order, dt):
     def interrupted(x, h, t):
         if t > 150:

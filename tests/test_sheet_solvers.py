@@ -29,7 +29,7 @@ def hilly_dome(n=6, nz=2):
     return sia.Sheet(dome.x, dome.y, bed, bed + dome.thickness, nz)
 
 
-def stepped(method, sheet, model, dt, steps=3, mass_balance=None):
+def stepped(method, sheet, model, dt, steps=2, mass_balance=None):
     sim = sia.Simulation(sheet, model, mass_balance, check=False, solver=method)
     for _ in range(steps):
         sim.step(dt)

@@ -49,7 +49,7 @@ def test_a_run_that_no_step_can_pass_says_so(study):
 @pytest.mark.parametrize(("shortest", "points"), [(0.3, 4), (0.01, 6)])
 def test_an_error_curve_halves_thrice_and_on_to_the_papers_shortest_step(study, shortest, points):
     line = sia.slab(20)
-    reference = Run(study.setups("slab", line, ["SIA"])[0], 0.0005)
+    reference = Run(study.setups("slab", line, ["SIA"])[0], 0.001)
     runs = longest(study, line, "SIA", [0.5, shortest], 5, 2.0)
     curve = step_rule.error_curves(study, runs, reference, 2.0)[1:]
     assert curve.dt_yr.tolist() == [0.5 / 2**k for k in range(points)]

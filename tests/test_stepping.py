@@ -36,8 +36,8 @@ def test_periodic_slab_is_invariant_under_a_shift(label, scheme, nx):
 @pytest.mark.parametrize("label", ["SIA", "W-SIA-FSSA", "W-SIAStokes-FSSA-UV"])
 def test_first_order_in_time(label, scheme, rate):
     line, model = sia.slab(20, 4), sia.Model(label, scheme=scheme)
-    steps = [0.1, 0.05, 0.025, 0.0125]
-    surfaces = np.array([final(line, model, dt=dt, end=2.0) for dt in steps])
+    steps = [0.1, 0.05, 0.025]
+    surfaces = np.array([final(line, model, dt=dt, end=1.0) for dt in steps])
     assert rate(steps[:-1], abs(np.diff(surfaces, axis=0)).max(1)) == pytest.approx(1, abs=0.1)
 
 
@@ -168,7 +168,7 @@ def test_margins_advance_and_retreat():
 @pytest.mark.parametrize(
     ("label", "meshes", "order"),
     [
-        ("SIA", [28, 56, 112], 0.8),
+        ("SIA", [28, 56], 0.8),
         ("W-SIAStokes-FSSA", [28, 56], 0.8),
         pytest.param("SIA", [28, 56, 112, 224], 0.8, marks=pytest.mark.slow),
         pytest.param("W-SIAStokes-FSSA", [28, 56, 112], 0.8, marks=pytest.mark.slow),

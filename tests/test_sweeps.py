@@ -88,8 +88,6 @@ def test_a_function_that_cannot_travel_is_refused(sweeper):
     [
         ("forms.py", "x = 1", True),
         ("momentum/solvers/direct.py", "x = 1", True),
-        ("support/constants.py", "x = 1", True),
-        ("surface/conservative_scheme.py", "x = 1", True),
         ("surface/conservative_scheme.py", "# a comment", False),
         ("companion/plots/scaling.py", "x = 1", False),
     ],

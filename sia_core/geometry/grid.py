@@ -42,12 +42,7 @@ class Grid(ABC):
     """
 
     def __init__(
-        self,
-        spacings: Sequence[Floats],
-        cells: Mask,
-        periodic: bool,
-        ends: Ends,
-        width: Floats | None = None,
+        self, spacings: list[Floats], cells: Mask, periodic: bool, ends: Ends, width: Floats | None
     ) -> None:
         """`spacings` has the lengths of the cells along x and, on a sheet, along y."""
         self.periodic, self.ends, self.axes, self.cells = periodic, ends, cells.ndim, cells

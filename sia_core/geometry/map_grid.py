@@ -27,8 +27,8 @@ class MapGrid(Grid):
 
     def __init__(self, sheet: Sheet, ends: Ends) -> None:
         self._dx, self._dy = sheet.dx, sheet.dy
-        spacings = np.full(sheet.nx, sheet.dx), np.full(sheet.ny, sheet.dy)
-        super().__init__(spacings, sheet.cells, sheet.periodic, ends)
+        spacings = [np.full(sheet.nx, sheet.dx), np.full(sheet.ny, sheet.dy)]
+        super().__init__(spacings, sheet.cells, sheet.periodic, ends, width=None)
 
     def cell_mean(self, values: Floats) -> Floats:
         return _mean_along_x(_mean_along_y(values))

@@ -21,23 +21,18 @@ class Elements:
     """Holds the mesh, the unknown velocity and pressure on it, and the solver that finds them."""
 
     def __init__(
-        self,
-        mesh: Mesh,
-        model: Model,
-        options: SolverOptions,
-        form: WeakForm,
-        layer: LayerWeight | None,
+        self, mesh: Mesh, model: Model, options: SolverOptions, form: WeakForm, layer: LayerWeight
     ) -> None:
-        """`layer` is FSSA's term, if the thickness of its layer must be a further unknown."""
+        """`layer` is FSSA's term, for when the thickness of its layer must be a further unknown."""
         self.mesh, self.unknowns = mesh, Unknowns(mesh, model)
         ice = mesh.ice(model, *ufl.split(self.unknowns.function))
         # In W-SIA no stress ties one column to the next, so each must feel only its own drag.
         self._ice = forms.drag_at_vertices(ice) if model.is_hydrostatic else ice
         self._flux = FaceFlux(self.unknowns, self._ice)
         self.border: Border | None = None
-        if layer and model.coupled:
+        if model.coupled:
             self.border = FluxBorder(self._flux, self._ice, layer)
-        elif layer:
+        elif model.fssa_weight and model.is_hydrostatic:
             self.border = KinematicBorder(self.unknowns, self._ice, layer)
         equations = Equations(form, self._ice, self.unknowns, model, self.border)
         if isinstance(mesh.geometry, Sheet):

@@ -51,8 +51,7 @@ class Stokes(Momentum):
         self._build(cells)
 
     def _build(self, cells: Mask) -> None:
-        mesh = Mesh(self.geometry, self.grid, cells)
-        layer = forms.surface_load if self.model.coupled else None
+        mesh, layer = Mesh(self.geometry, self.grid, cells), forms.surface_load
         self.elements = Elements(mesh, self.model, self._options, self.weak_form, layer)
 
     def _reach_the_ice(self, surface: Floats, load: SurfaceLoad) -> None:

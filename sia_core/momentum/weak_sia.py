@@ -49,8 +49,8 @@ class WeakSIA(Momentum):
     @reporting_memory()
     def __init__(self, geometry: Geometry, model: Model, options: SolverOptions) -> None:
         super().__init__(geometry, model)
-        layer = forms.hydrostatic_load if model.fssa_weight and model.is_hydrostatic else None
-        self.elements = Elements(Mesh(geometry, self.grid), model, options, self.weak_form, layer)
+        mesh = Mesh(geometry, self.grid)
+        self.elements = Elements(mesh, model, options, self.weak_form, forms.hydrostatic_load)
 
     def fields(self) -> Fields:
         """The unknown pressure is zero at the surface, so that of FSSA's layer is added to it."""

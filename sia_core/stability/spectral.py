@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from ..geometry import Flowline, Geometry, Sheet
 from ..model import Model
-from ..momentum.base import Flow, Momentum, SolverOptions, SurfaceLoad
+from ..momentum.base import Flow, SolverOptions, SurfaceLoad
 from ..support import Floats
 from ..surface import build_scheme
 from ..surface.forcing import Forcing
@@ -42,6 +42,8 @@ class _Linearisation:
     It keeps the flows that it solved for, since without FSSA they are the same for every dt.
     """
 
+    _starts_afresh = False  # whether each solve goes without the factors of the earlier ones
+
     def __init__(
         self, geometry: Geometry, model: Model, mass_balance: MassBalance, solver: str | None
     ) -> None:
@@ -55,9 +57,6 @@ class _Linearisation:
         self._flows: dict[bytes, Flow] = {}
         self._look_ahead = 0.0
 
-    def _momentum(self) -> Momentum:
-        return self.scheme.momentum
-
     def change(self, direction: Floats, dt: float) -> Floats:
         """The step's change of the nudged surface, per unit of the nudge's size.
 
@@ -70,7 +69,9 @@ class _Linearisation:
 
         def solve(surface: Floats, load: SurfaceLoad) -> Flow:
             if key not in self._flows:
-                self._flows[key] = self._momentum().solve(surface, load)
+                if self._starts_afresh:
+                    self.scheme.momentum.forget()
+                self._flows[key] = self.scheme.momentum.solve(surface, load)
                 self.solves += 1
             return self._flows[key]
 
@@ -104,13 +105,9 @@ class FourierGains(_Linearisation):
             # Its shortest waves respond so weakly that a smaller nudge drowns in solver error.
             self.size = 5e-5 * thickness
         self.phases = 2 * np.pi * np.fft.rfftfreq(patch.nx)[1:]
-
-    def _momentum(self) -> Momentum:
         # At a long step FSSA leaves a response as faint as an iteration's error. With no old
         # factors to iterate with, a linear model is solved directly.
-        if self.model.fssa_weight and not self.model.traits.has_glens_viscosity:
-            self.scheme.momentum.forget()
-        return self.scheme.momentum
+        self._starts_afresh = model.fssa_weight > 0 and not model.traits.has_glens_viscosity
 
     @staticmethod
     def suits(geometry: Geometry, model: Model) -> bool:
@@ -275,9 +272,8 @@ def spectral_limit(
     mass_balance: MassBalance = None,
     solver: str | None = None,
 ) -> StepLimit:
-    gains: FourierGains | ArnoldiGains
     if mass_balance is None and FourierGains.suits(geometry, model):
-        gains = FourierGains(geometry, model, solver=solver)
+        gains: FourierGains | ArnoldiGains = FourierGains(geometry, model, solver=solver)
     else:
         gains = ArnoldiGains(geometry, model, mass_balance, solver)
     dt = _first_crossing(gains.worst, largest)

@@ -46,17 +46,9 @@ class Forcing:
         return self.balance.at(self._surface_during(state, dt), state.time + dt / 2)
 
     def mean_over(self, state: State, dt: float, end: float) -> Floats:
-        """For an automatic step, in a run that ends at the time `end`."""
-        stop = min(state.time + dt, end)
-        return self.mean(self._surface_during(state, dt), state.time, stop, end)
-
-    def _surface_during(self, state: State, dt: float) -> Floats:
-        if self._order == 1:
-            return state.surface
-        return np.maximum(state.surface + dt / 2 * state.rate, self._floor)
-
-    def mean(self, surface: Floats, start: float, stop: float, end: float) -> Floats:
-        """The mean from `start` to `stop`. The user's function is never asked beyond `end`."""
+        """For an automatic step. The user's function is never asked beyond the run's `end`."""
+        surface = self._surface_during(state, dt)
+        start, stop = state.time, min(state.time + dt, end)
         if (years := self.balance.years).size and stop > start:
             bounds = [start, *years[(years > start) & (years < stop)], stop]
             parts = (
@@ -73,6 +65,11 @@ class Forcing:
                 samples = list(_samples(first, last, 1 / 12))
             total += sum(length * self.balance.at(surface, time) for time, length in samples)
         return total / (stop - start)
+
+    def _surface_during(self, state: State, dt: float) -> Floats:
+        if self._order == 1:
+            return state.surface
+        return np.maximum(state.surface + dt / 2 * state.rate, self._floor)
 
     def _is_smooth(self, surface: Floats, block: int, end: float) -> bool:
         """Whether a cubic fits one sample from each year of the block, each in another season."""

@@ -69,12 +69,7 @@ def prepare(
         output = parameters.default_output(preset, changes)
         if output.name != preset:
             report(parameters.diversion(changes, output))
-    uses_greenland = "source" in options
-    if uses_greenland and bedmachine.greenland_file(given.get("source")) is None:
-        if preset == "paper":
-            raise InputError(
-                f"The paper preset needs BedMachine data. {bedmachine.HOW_TO_GET_GREENLAND}"
-            )
+    if "source" in options and parameters.greenland_file(given.get("source"), preset) is None:
         report(f"Greenland will be a {bedmachine.STAND_IN}. {bedmachine.HOW_TO_GET_GREENLAND}")
     try:
         output.mkdir(parents=True, exist_ok=True)

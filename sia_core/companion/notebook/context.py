@@ -19,7 +19,6 @@ import PIL.Image
 from IPython.display import Image, Markdown, display
 from matplotlib.figure import Figure
 
-from ...errors import InputError
 from ...families import LABELS
 from ...geometry import Flowline, cases
 from ...io import bedmachine
@@ -36,7 +35,7 @@ from . import parameters
 
 PRESETS = ("quick", "paper")
 QUICK_LAYERS = 4
-QUICK_STEP_CAPS = {"SIA": 400, "W-SIA": 60, "W-SIAStokes": 30, "W-Stokes": 30}
+QUICK_STEP_CAPS = {"SIA": 300, "W-SIA": 40, "W-SIAStokes": 20, "W-Stokes": 20}
 _SETTINGS = "sia_core settings"  # the key of a PNG file's text
 _FILE_PARAMETERS = ("file", "surface_file", "source", "dem", "thickness")
 
@@ -134,11 +133,7 @@ class Notebook:
 
     def greenland_source(self, source: str | None, y: float = bedmachine.GREENLAND_Y) -> Path | str:
         """Choose the BedMachine file and its row nearest `y`, or else the stand-in, for `line`."""
-        path = bedmachine.greenland_file(source)
-        if path is None and self.preset == "paper":
-            raise InputError(
-                f"The paper preset needs BedMachine data. {bedmachine.HOW_TO_GET_GREENLAND}"
-            )
+        path = parameters.greenland_file(source, self.preset)
         if path is None:
             say(f"**Greenland is a {bedmachine.STAND_IN}.** {bedmachine.HOW_TO_GET_GREENLAND}")
         else:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import InputError
+from ...io import bedmachine
 from ...model import Model, as_model
 from ...support import validate
 
@@ -103,6 +104,13 @@ def differences(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> dict[str,
         for name, value in ours.items()
         if theirs.get(name, value) != value
     }
+
+
+def greenland_file(source: str | None, preset: str) -> Path | None:
+    """The BedMachine file, or None for the stand-in, which only the quick preset may take."""
+    if (path := bedmachine.greenland_file(source)) or preset != "paper":
+        return path
+    raise InputError(f"The paper preset needs BedMachine data. {bedmachine.HOW_TO_GET_GREENLAND}")
 
 
 def default_output(preset: str, changes: Iterable[str]) -> Path:
