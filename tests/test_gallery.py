@@ -121,7 +121,10 @@ LESSONS = {
     ],
     "05_greenland_limits": [
         lambda limits, _: limits[1] > limits[0] > 1,
-        lambda limit, names: limit.dt != sia.largest_step(names["coarse"], "W-SIA").dt,
+        lambda limit, names: (  # the stand-in is the same on every row
+            (limit.dt == sia.largest_step(names["coarse"], "W-SIA").dt)
+            == (names["source"] == "synthetic")
+        ),
     ],
     "06_greenland_surfaces": [
         lambda lines, names: np.array_equal(drawn_values(lines), names["miss"]),
@@ -135,7 +138,8 @@ LESSONS = {
 @pytest.mark.parametrize("name", gallery.FIGURES)
 def test_a_notebook_takes_other_models_and_its_exercises_run(name, tmp_path):
     models = "['SIA', 'W-SIAStokes-FSSA']"
-    path, variables = execute(name, tmp_path, models=models, theta=2, **TINY)
+    data = {"source": None} if name == "05_greenland_limits" else {}  # an exercise moves the row
+    path, variables = execute(name, tmp_path, models=models, theta=2, **TINY | data)
     last = list(gallery.FIGURES[name])[-1].replace("fig04_slab_theta", NAMES[2])
     table = tables.read_table(tmp_path / f"{last}.csv")
     assert set(table.theta[table.model == "W-SIAStokes-FSSA"]) >= {2}

@@ -4,6 +4,7 @@ import inspect
 import pickle
 import pkgutil
 import re
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
@@ -50,6 +51,15 @@ def test_a_pickle_that_names_it_loads(old):
     assert cloudpickle.loads(cloudpickle.dumps(found)) is found
     for name in definitions(old):
         assert pickle.loads(f"csia_core.{old}\n{name}\n.".encode()) is getattr(found, name)
+
+
+def test_a_model_that_was_pickled_without_a_name_goes_by_its_label():
+    model = sia.Model("W-SIA", theta=2)
+    del vars(model)["name"]
+    vars(model)["_defaults"] = ("min_thickness",)
+    loaded = pickle.loads(pickle.dumps(model))
+    assert (loaded.name, loaded.theta) == ("W-SIA", 2)
+    assert replace(loaded, label="W-Stokes").name == "W-Stokes"
 
 
 def test_a_worker_that_has_imported_them_all_computes_and_stores(study):

@@ -16,6 +16,11 @@ class ReleasedModel:
 
     _defaults: InitVar[tuple[str, ...]] = field(default=(), kw_only=True)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A model from a released pickle has no name, and so gets the default one."""
+        named = {"name": state["label"], "_defaults": (*state.get("_defaults", ()), "name")}
+        vars(self).update(state if "name" in state else state | named)
+
     @property
     def pinned(self: Any) -> bool:
         """Whether both ends are pinned."""
