@@ -139,9 +139,8 @@ def solvers() -> None:
     heading("Case", "Spacing (km)", "Δt (yr)", *names)
     for case, size, dt, steps in cases:
         sheet, model = set_up(case, size)
-        chosen = sia.Simulation(
-            sheet, model, check=False
-        ).scheme.momentum.elements.solver.linear.method
+        elements = sia.Simulation(sheet, model, check=False).scheme.momentum.elements
+        chosen = elements.solver.linear.method
         runs = [launch(1, case, size, dt, steps, one, False) for one in (DIRECT, ITERATIVE)]
         costs = [f"{run[name]:.2f}" for run in runs for name in ("step", "GB")]
         ratio = f"{runs[0]['step'] / runs[1]['step']:.1f}"

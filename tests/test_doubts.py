@@ -1,5 +1,6 @@
 """A PhysicsWarning comes where an answer deserves doubt, and nowhere else."""
 
+import gc
 import re
 import warnings
 from contextlib import nullcontext
@@ -19,6 +20,12 @@ SHALLOW = FAMILIES[:3]
 X = np.linspace(0, 4000, 31)
 BED, ICE = 2000 - 0.14 * X, 180 * np.sin(np.pi * X / 4000).clip(0)
 VALLEY = sia.Flowline(X, BED, BED + ICE, ny=4)
+
+
+@pytest.fixture(autouse=True, scope="module")
+def collect_garbage():
+    """An earlier test's kernel warns when it is collected, and these tests count warnings."""
+    gc.collect()
 
 
 def conservative(label, **options):
