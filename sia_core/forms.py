@@ -71,6 +71,7 @@ class Ice:
     ds_ends: Measure  # the two ends of a flowline, or the margin of a sheet
 
     length_beyond: Expr = 0.0  # of the slab that is attached to an open end; zero elsewhere
+    rock_excess: Expr = 0.0  # the height of rock above the ice in its cell; see geometry/rock.py
 
 
 def strain_rate(u: Expr) -> Expr:
@@ -250,6 +251,14 @@ def hydrostatic_load(ice: Ice, change: Expr, v: Expr) -> Form:
     """The weight of that layer in W-SIA: a pressure that is the same all down each column."""
     up = len(v) - 1
     return -ice.weight[up] * sum(change.dx(i) * v[i] for i in range(up)) * ice.dx
+
+
+def rock_support(ice: Ice, v: Expr) -> Form:
+    """-rho g grad e . v, in the horizontal: the push that rock of the excess e does not give.
+
+    With it, the ice is driven by the slope of h - e. The conservative scheme has this term.
+    """
+    return hydrostatic_load(ice, -ice.rock_excess, v)
 
 
 def overburden(ice: Ice, v: Expr) -> Form:

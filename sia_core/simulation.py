@@ -22,6 +22,7 @@ from .surface import build_scheme
 from .surface.forcing import Forcing
 from .surface.mass_balance import MassBalance
 from .surface.scheme import Budget, Scheme, State
+from .surface.sea import SeaLevel, checked_sea
 
 BLOW_UP_FACTOR = 5  # thickness, in units of the initial relief, that counts as a blow-up
 THICKEST_ICE = 2e4  # m; the same bound for ice that accumulation builds
@@ -49,6 +50,8 @@ class Simulation:
         In metres of ice a year, as for `simulate`.
     start : float, default 0
         The year at which the ice has this shape.
+    sea_level : float or xarray.DataArray, optional
+        In metres, as for `simulate`. Ice that would float is then lost.
     check : bool, default True
         Give a `PhysicsWarning` if a shallow model is far from W-Stokes at the start, or if a sheet
         has ice outside its extent.
@@ -71,6 +74,7 @@ class Simulation:
         mass_balance: MassBalance = None,
         *,
         start: float = 0.0,
+        sea_level: SeaLevel = None,
         check: bool = True,
         solver: str | None = None,
     ) -> None:
@@ -80,7 +84,8 @@ class Simulation:
         self._ranks.require_same("starts or solvers", (start, solver))
         self.forcing = Forcing(line, self.model, mass_balance, start)
         self.start = self.state = self.forcing.initial_state()
-        self.scheme = build_scheme(line, self.model, self._options)
+        sea = checked_sea(line, self.model, sea_level)
+        self.scheme = build_scheme(line, self.model, self._options, sea)
         self._thickest = BLOW_UP_FACTOR * float(self.surface.max() - line.bed.min())
         if check:
             check_extent(line, self.model)
@@ -165,7 +170,8 @@ class Simulation:
         self._ranks.require_same("steps dt", (dt, arrival))
         with np.errstate(over="ignore", invalid="ignore"):
             try:
-                state = self.scheme.ready_to_step(state)
+                state = self.scheme.ready_to_step(self.scheme.calved(state))
+                a = a if state.at_sea is None else a * ~state.at_sea
                 surface, flow, gained = self.scheme.step(state, a, dt)
             except (SolveError, np.linalg.LinAlgError) as error:
                 raise self._failure(SolveError, f"failed to solve ({error})", state, dt) from error
@@ -174,7 +180,7 @@ class Simulation:
         if not self.scheme.greatest_thickness(surface) <= thickest:
             raise self._failure(BlowUpError, "blew up", state, dt)
         self._thickest = thickest
-        return State(
+        reached = State(
             time=arrival,
             surface=surface,
             rate=(surface - state.surface) / dt,
@@ -188,6 +194,7 @@ class Simulation:
             solves=state.solves + 1,
             round_off=fsum([state.time, state.round_off, dt, -arrival]),
         )
+        return self.scheme.calved(reached)
 
     def _failure(self, kind: type[RunError], what: str, state: State, dt: float) -> RunError:
         return kind(
@@ -254,12 +261,12 @@ def velocity(
 
 def _solve_for_velocity(scheme: Scheme, state: State, dt: float = 0.0) -> xr.Dataset:
     try:
-        flow = scheme.flow_ahead(state, dt)
+        scheme.flow_ahead(state, dt)
     except RunError as cause:
         raise type(cause)(
             f"{scheme.model.name} failed to solve at t = {state.time:g} ({cause}). Check that the "
             "geometry is in metres and the friction in MPa yr/m, and smooth any cliffs.",
             time=state.time,
         ) from cause
-    dataset = flow_dataset(scheme.geometry, state.surface.copy(), flow, scheme.momentum.fields())
+    dataset = flow_dataset(scheme.geometry, state.surface.copy(), scheme.momentum.fields())
     return dataset.assign_attrs(model=scheme.model.name)

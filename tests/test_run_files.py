@@ -30,7 +30,7 @@ def test_the_file_is_the_run_and_opens_in_plain_xarray(tmp_path):
     sia.simulate(LINE, "SIA", 5.0, 50.0, output=tmp_path / "new" / "run.nc").close()
     stored = xr.load_dataset(tmp_path / "new" / "run.nc")
     xr.testing.assert_identical(stored, in_memory)
-    assert stored.attrs["format_version"] == 2
+    assert stored.attrs["format_version"] == 3
     assert all(variable.attrs["units"] for variable in stored.variables.values())
 
 
@@ -191,7 +191,7 @@ def test_a_blow_up_leaves_its_steps_in_the_file(tmp_path):
 def test_a_later_format_is_refused(tmp_path):
     path = shutil.copy(Path(__file__).parent / "released" / "run_format_1.nc", tmp_path)
     with netCDF4.Dataset(path, "a") as file:
-        file.format_version = 3
+        file.format_version = 4
     with pytest.raises(sia.InputError, match="Upgrade"):
         sia.open_run(path)
 

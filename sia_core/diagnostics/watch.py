@@ -1,11 +1,14 @@
 """Watch a run for signs that it is physically wrong, and give a PhysicsWarning for each."""
 
+from itertools import count
+
 import numpy as np
 
 from ..errors import warn_of_physics
 from ..geometry import Sheet
 from ..geometry.points import place
 from ..surface.scheme import Scheme, State, ice_thickness
+from ..surface.sea import Sea
 from .ripples import Swings, check_for_checkerboard
 from .validity import check_extent, check_model
 
@@ -16,6 +19,7 @@ _ROUGH = 0.02  # of the thickness at the cut
 _BEND = 0.1  # of the slope at the cut
 _GENTLE_SLOPE = 0.07
 _NEAR_SNOUT = 3.0  # in units of H / S, the distance over which a change at the cut is felt
+_GROWTH_AFLOAT, _STEPS_BETWEEN_LOOKS = 1.01, 20  # the first is a factor on its volume at the start
 _FLOOR_SHARE = 0.05  # of the glacier's volume
 # Ice that the scheme made or lost must exceed both these shares, of the change and of the volume.
 _RIVALS_CHANGE, _SHARE_OF_VOLUME = 0.25, 0.01
@@ -30,18 +34,21 @@ class Watch:
         check_extent(self._geometry, self._model)
         self._model_is_off = check_model(self._geometry, self._model, start.surface, start.time)
         self._dams = Dams(scheme) if self._grid.ends.closed else None
+        has_unused_sea = scheme.sea is None and self._geometry.sea_level is not None
+        self._afloat = IceAfloat(scheme, start) if has_unused_sea else None
         # An automatic step shortens by itself when the surface starts to swing.
         self._swings = Swings(scheme, start) if fixed_step else None
 
     def after_step(self, state: State) -> None:
-        if self._dams:
-            self._dams.after_step(state)
-        if self._swings:
-            self._swings.after_step(state)
+        for watcher in (self._dams, self._afloat, self._swings):
+            if watcher:
+                watcher.after_step(state)
 
     def after_run(self, state: State) -> None:
         """Check the volume, the open ends, and the model again if the ice has changed much."""
         self._check_floor(state)
+        if self._afloat:
+            self._afloat.after_run(state)
         for end in self._scheme.momentum.slabs:
             self._check_open_end(state, end)
         has_ripples = self._swings is not None and self._swings.after_run()
@@ -123,6 +130,41 @@ class Watch:
         return None
 
 
+class IceAfloat:
+    """Follows the ice that would float, in a run that does not use its geometry's sea level."""
+
+    def __init__(self, scheme: Scheme, start: State) -> None:
+        self._scheme, self._steps = scheme, count(1)
+        self._sea = Sea(scheme.geometry, scheme.model, scheme.geometry.sea_level)
+        self._at_start = self._volume(start)
+        self._most = self._at_start, start.time
+
+    def after_step(self, state: State) -> None:
+        if next(self._steps) % _STEPS_BETWEEN_LOOKS == 0:
+            self._most = max(self._most, (self._volume(state), state.time))
+
+    def after_run(self, state: State) -> None:
+        volume, time = max(self._most, (self._volume(state), state.time))
+        if volume <= _GROWTH_AFLOAT * self._at_start:
+            return
+        geometry, model = self._scheme.geometry, self._scheme.model
+        amount = f"{volume / 1e9:,.6g} km³"
+        if not isinstance(geometry, Sheet) and geometry.width is None:
+            amount = f"{volume / 1e6:,.6g} km² in section"
+        remedy = f"sea_level={geometry.sea_level:g}"
+        if not model.is_conservative:
+            remedy += ", with a model of scheme='conservative'"
+        warn_of_physics(
+            f"At t = {time:.4g} yr, ice of {amount} stands on the sea floor and would float, and "
+            f"it counts in the volume. To let the sea take it, pass {remedy}."
+        )
+
+    def _volume(self, state: State) -> float:
+        scheme = self._scheme
+        ice = ice_thickness(state.surface - scheme.geometry.bed, scheme.model.min_thickness)
+        return scheme.grid.integral(ice * self._sea.points(state.surface, state.time))
+
+
 class Dams:
     """Adds up the ice that flows toward a closed end or margin, and warns once if it piles there.
 
@@ -143,6 +185,8 @@ class Dams:
         # Only the flux at right angles to a wall counts, since ice may well flow along it.
         inflow = grid.over_axes(self._walls * (state.flux[grid.before] - state.flux[grid.after]))
         self._piled = np.maximum(self._piled + state.dt * inflow / grid.areas, 0)
+        if state.at_sea is not None:
+            self._piled[state.at_sea] = 0
         thickness = (state.surface - scheme.geometry.bed) * grid.meshed
         most = _PILE * thickness.max()
         if self._piled.max() <= most:

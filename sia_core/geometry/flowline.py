@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import xarray as xr
@@ -43,6 +43,9 @@ class Flowline:
         Where the geometry came from. Results carry it.
     width : array, optional
         Of the flowband at the points, in metres. Without it, volumes are per metre of width.
+    sea_level : float, optional
+        The height of the sea on the scale of these heights, as a reader was told it. It only lets
+        a run warn of ice that would float. To remove that ice, give `simulate` a `sea_level`.
 
     Examples
     --------
@@ -60,6 +63,7 @@ class Flowline:
     tilt_degrees: float
     source: str
     width: Floats | None = field(repr=False)
+    sea_level: float | None = field(repr=False, default=None)
 
     def __init__(
         self,
@@ -72,6 +76,7 @@ class Flowline:
         *,
         source: str = "arrays",
         width: ArrayLike | None = None,
+        sea_level: float | None = None,
     ) -> None:
         x = validate.profile("x", x)
         bed = placed("bed", bed, {"x": x})
@@ -93,6 +98,7 @@ class Flowline:
             tilt_degrees=checked_tilt(tilt_degrees),
             source=source,
             width=widths,
+            sea_level=None if sea_level is None else validate.finite("sea_level", sea_level),
         )
 
     @classmethod
@@ -119,12 +125,12 @@ class Flowline:
             float(run.attrs["tilt_degrees"]),
             source=run.attrs.get("geometry", "arrays"),
             width=run.get("width"),
+            sea_level=stored_sea_level(run, surface),
         )
 
     def with_surface(self, surface: ArrayLike) -> Flowline:
         """The same flowline under another surface, given in metres at its points."""
-        shape = (self.ny, self.periodic, self.tilt_degrees)
-        return Flowline(self.x, self.bed, surface, *shape, source=self.source, width=self.width)
+        return replace(self, surface=surface)  # type: ignore[arg-type]
 
     @property
     def dx(self) -> float:
@@ -167,6 +173,13 @@ def stored_surface(run: xr.Dataset, time: float | None, own_names: set[str]) -> 
     times = np.atleast_1d(run["time"])
     surfaces = run["surface"] if "time" in run.dims else run["surface"].expand_dims("time")
     return surfaces.isel(time=-1 if time is None else _stored_index(times, time))
+
+
+def stored_sea_level(run: xr.Dataset, surface: xr.DataArray) -> float | None:
+    """The run's own at the time of this surface, or else the one that its geometry remembered."""
+    if "sea_level" in run:
+        return float(run["sea_level"].where(run["time"] == surface["time"]).max())
+    return run.attrs.get("geometry_sea_level")
 
 
 def _stored_index(times: Floats, time: float) -> int:

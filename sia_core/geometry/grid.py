@@ -32,8 +32,9 @@ class Grid(ABC):
         distinct: the flat indices of the points in the mesh, each taken once.
         neighbours: the flat indices of the five points of a stencil.
         around: those of the four points in line with each face, two on either side.
+        corners: those of each cell of the mesh, by [corner, cell], with x running fastest.
         before, after: vectors of the indices of each point's faces.
-        length: of each face's edge.
+        axis_of_face, length: those of each face's edge. The axis x is 0.
         section: each face's width within the mesh, which is 1 on a flowline. It is zero at a wall.
         width: of the flowband at each point, or 1.
         weights, areas: the part of the mesh that each point stands for, without and with `width`.
@@ -67,8 +68,10 @@ class Grid(ABC):
 
     def _connect(self) -> None:
         points = np.arange(self.meshed.size).reshape(self.shape)
+        self.corners = lattice.corners(points, self.cells).T.copy()
         for dimension, size in enumerate(self.shape):
             points = points.take(self._within(np.arange(size), size), dimension)
+        self.original_point = points  # on a periodic grid, the last stands for the first
         around, neighbours, before, after, first_face = [], [], [], [], 0
         for axis in range(self.axes):
             dimension = -1 - axis  # a map is indexed [y, x]
@@ -85,8 +88,8 @@ class Grid(ABC):
         self.neighbours = np.array([self.vector(parts) for parts in zip(*neighbours, strict=True)])
         self.before, self.after = self.vector(before), self.vector(after)
         self.left, self.right = self.around[1:3]
-        axis_of_face = np.repeat(np.arange(self.axes), [faces.shape[1] for faces in around])
-        self._in_vector = self.around[1:3] + axis_of_face * points.size
+        self.axis_of_face = np.repeat(np.arange(self.axes), [faces.shape[1] for faces in around])
+        self._in_vector = self.around[1:3] + self.axis_of_face * points.size
         # A periodic grid has the faces on its seam twice. This is the one that stands for both.
         repeated = self.after.take(self._in_vector[0])
         self.original_face = repeated if self.periodic else np.arange(first_face)
@@ -178,19 +181,22 @@ class Grid(ABC):
         """The mean of each cell's corners."""
 
     @abstractmethod
-    def cell_slope(self, values: Floats) -> Floats:
-        """The gradient in the middle of each cell."""
+    def cell_slope(self, values: Floats, less: Floats | None = None) -> Floats:
+        """The gradient in the middle of each cell.
+
+        Here and in the other slopes, each cell first takes `less` from the values at its `corners`.
+        """
 
     @abstractmethod
     def onto_faces(self, cells: Floats) -> Floats:
         """The integral across each face of values that are constant in each cell."""
 
     @abstractmethod
-    def centred_slope(self, values: Floats) -> Floats:
+    def centred_slope(self, values: Floats, less: Floats | None = None) -> Floats:
         """Centred differences, one-sided where the mesh ends."""
 
     @abstractmethod
-    def projected_slope(self, values: Floats) -> Floats:
+    def projected_slope(self, values: Floats, less: Floats | None = None) -> Floats:
         """The L2 projection of the cells' slopes onto the hat functions of the points."""
 
     @abstractmethod

@@ -62,5 +62,5 @@ def distinct(numbers: Indices) -> Indices:
 
 def corners(numbers: Indices, cells: Mask, degree: int = 1) -> Indices:
     """For each cell, the `numbers` of its corners or nodes, with x running fastest."""
-    (j, i), steps = degree * np.array(np.nonzero(cells)), range(degree + 1)
-    return np.stack([numbers[j + dj, i + di] for dj in steps for di in steps], axis=1)
+    first, steps = degree * np.argwhere(cells), product(range(degree + 1), repeat=cells.ndim)
+    return np.stack([numbers[*(first + step).T] for step in steps], axis=1)

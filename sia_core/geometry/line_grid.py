@@ -23,8 +23,9 @@ class LineGrid(Grid):
     def cell_mean(self, values: Floats) -> Floats:
         return (values[:-1] + values[1:]) / 2
 
-    def cell_slope(self, values: Floats) -> Floats:
-        return (values[1:] - values[:-1]) / self.spacing
+    def cell_slope(self, values: Floats, less: Floats | None = None) -> Floats:
+        rise = values[1:] - values[:-1]
+        return (rise if less is None else rise - (less[1] - less[0])) / self.spacing
 
     def onto_faces(self, cells: Floats) -> Floats:
         values = np.zeros(cells.size + 2)
@@ -33,18 +34,21 @@ class LineGrid(Grid):
             values[0], values[-1] = cells[-1], cells[0]
         return values
 
-    def centred_slope(self, values: Floats) -> Floats:
-        return self._rise(values) / self._span
+    def centred_slope(self, values: Floats, less: Floats | None = None) -> Floats:
+        return self._rise(values, less) / self._span
 
-    def projected_slope(self, values: Floats) -> Floats:
-        return self._solve_mass(self._rise(values))
+    def projected_slope(self, values: Floats, less: Floats | None = None) -> Floats:
+        return self._solve_mass(self._rise(values, less))
 
-    def _rise(self, values: Floats) -> Floats:
+    def _rise(self, values: Floats, less: Floats | None) -> Floats:
         """The difference across each point: twice the integral of the slope times its hat."""
         rise = np.empty(values.size)
         np.subtract(values[2:], values[:-2], out=rise[1:-1])
         first, last = values[1] - values[0], values[-1] - values[-2]
         rise[0], rise[-1] = (first + last, first + last) if self.periodic else (first, last)
+        if less is not None:
+            taken = self.onto_faces(less[1] - less[0])
+            rise -= taken[:-1] + taken[1:]
         return rise
 
     @cached_property
@@ -79,12 +83,11 @@ class LineGrid(Grid):
     def _solve_banded(self, stencil: Floats, load: Floats) -> Floats:
         n = self.distinct.size
         position, slots, reach = _band_layout(n, len(stencil) // 2, self.periodic)
-        bands = np.bincount(slots, stencil[:, :n].ravel(), (2 * reach + 1) * n).reshape(-1, n)
+        bands = np.bincount(slots, stencil[:, :n].ravel(), (3 * reach + 1) * n).reshape(n, -1).T
         ordered = np.empty(n)
         ordered[position] = load[:n]
         # LAPACK itself: SciPy's checks would take longer than these small solves.
-        room = np.vstack([np.zeros((reach, n)), bands])
-        *_, solution, failed = lapack.dgbsv(reach, reach, room, ordered)
+        *_, solution, failed = lapack.dgbsv(reach, reach, bands, ordered, overwrite_ab=True)
         if failed:
             raise np.linalg.LinAlgError("singular matrix")
         solution = solution[position]
@@ -130,4 +133,4 @@ def _band_layout(n: int, reach: int, periodic: bool) -> tuple[Indices, Indices, 
         rows, columns, reach = position[rows], position[columns % n], 2 * reach
     else:
         columns = columns.clip(0, n - 1)
-    return position, (reach + rows - columns) * n + columns, reach
+    return position, (3 * reach + 1) * columns + 2 * reach + rows - columns, reach

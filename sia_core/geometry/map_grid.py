@@ -8,13 +8,13 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ..support import Floats, Indices
-from . import lattice
 from .ends import Ends
 from .grid import Grid, Operator
 from .sheet import Sheet
 
 # Integrals over a cell of length 1, of each of its two hat functions times another, or its slope.
 _MASS = np.array([[2, 1], [1, 2]]) / 6
+_LUMPED_MASS = np.eye(2) / 2
 _SLOPE = np.array([[-1, 1], [-1, 1]]) / 2
 _MOST_TERMS, _ROUND_OFF = 20, 1e-14
 
@@ -33,9 +33,12 @@ class MapGrid(Grid):
     def cell_mean(self, values: Floats) -> Floats:
         return _mean_along_x(_mean_along_y(values))
 
-    def cell_slope(self, values: Floats) -> Floats:
+    def cell_slope(self, values: Floats, less: Floats | None = None) -> Floats:
         rise_x, rise_y = np.diff(_mean_along_y(values)), np.diff(_mean_along_x(values), axis=0)
-        return np.array([rise_x / self._dx, rise_y / self._dy])
+        slope = np.array([rise_x / self._dx, rise_y / self._dy])
+        if less is not None:
+            slope[:, self.cells] -= self._gradients(_MASS).sum(axis=1) @ less / self._dx / self._dy
+        return slope
 
     def onto_faces(self, cells: Floats) -> Floats:
         cells = self._padded(cells)
@@ -53,12 +56,17 @@ class MapGrid(Grid):
         along_y = (2 * west + east)[:, 1:] + (west + 2 * east)[:, :-1]
         return np.append(self._dy * along_x, self._dx * along_y) / 6
 
-    def centred_slope(self, values: Floats) -> Floats:
+    def centred_slope(self, values: Floats, less: Floats | None = None) -> Floats:
         rise = self.section * (values.take(self.right) - values.take(self.left))
-        return np.asarray((rise[self.before] + rise[self.after]) / (2 * self.weights))
+        loads = (rise[self.before] + rise[self.after]) / 2
+        if less is not None:
+            loads -= [self._on_map(part) for part in self._loads(less, _LUMPED_MASS)]
+        return np.asarray(loads / self.weights)
 
-    def projected_slope(self, values: Floats) -> Floats:
-        loads = (gradient @ values.take(self.distinct) for gradient in self._weak_gradient)
+    def projected_slope(self, values: Floats, less: Floats | None = None) -> Floats:
+        loads = np.array([part @ values.take(self.distinct) for part in self._weak_gradient])
+        if less is not None:
+            loads -= self._loads(less, _MASS)
         return np.array([self._on_map(self._mass.solve(load)) for load in loads])
 
     def inverse(self, stencil: Floats) -> Operator:
@@ -68,6 +76,15 @@ class MapGrid(Grid):
         rows = len(entries.T) * np.arange(size + 1)
         solve = _SparseInverse(sparse.csr_array((entries.ravel(), columns, rows), (size, size)))
         return lambda load: self._on_map(solve(load.take(self.distinct)))
+
+    def _gradients(self, mass: Floats) -> Floats:
+        """By [axis, i, j], a cell's integral of the hat function i times the slope of j."""
+        return np.array([np.kron(self._dy * mass, _SLOPE), np.kron(_SLOPE, self._dx * mass)])
+
+    def _loads(self, at_corners: Floats, mass: Floats) -> list[Floats]:
+        """Along each axis, the integrals of the cells' own slopes times each hat function."""
+        numbers = self.numbers.take(self.corners).ravel()
+        return [np.bincount(numbers, part.ravel()) for part in self._gradients(mass) @ at_corners]
 
     def _padded(self, cells: Floats) -> Floats:
         """With zero outside the mesh, and one more cell all round."""
@@ -91,20 +108,18 @@ class MapGrid(Grid):
 
     @cached_property
     def _weak_gradient(self) -> list[sparse.csr_array]:
-        return [
-            self._assembled(_SLOPE, self._dy * _MASS),
-            self._assembled(self._dx * _MASS, _SLOPE),
-        ]
+        return [self._assembled(part) for part in self._gradients(_MASS)]
 
     @cached_property
     def _mass(self) -> Any:
-        return splu(self._assembled(self._dx * _MASS, self._dy * _MASS).tocsc(), "MMD_AT_PLUS_A")
+        mass = self._assembled(np.kron(self._dy * _MASS, self._dx * _MASS))
+        return splu(mass.tocsc(), "MMD_AT_PLUS_A")
 
-    def _assembled(self, in_x: Floats, in_y: Floats) -> sparse.csr_array:
-        """Add up a cell's matrix, which is a product of one in x and one in y, over all cells."""
-        corners = lattice.corners(self.numbers, self.cells)
+    def _assembled(self, cell: Floats) -> sparse.csr_array:
+        """Add up one cell's matrix over all cells."""
+        corners = self.numbers.take(self.corners.T)
         rows, columns = corners.repeat(4, axis=1), np.tile(corners, 4)
-        entries = np.tile(np.kron(in_y, in_x).ravel(), len(rows))
+        entries = np.tile(cell.ravel(), len(rows))
         matrix = sparse.csr_array((entries, (rows.ravel(), columns.ravel())))
         matrix.eliminate_zeros()
         return matrix

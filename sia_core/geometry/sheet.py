@@ -15,7 +15,7 @@ from pyproj.exceptions import CRSError
 from ..errors import InputError
 from ..support import Floats, Mask, mpi, validate
 from . import lattice
-from .flowline import ROUND_OFF, checked_tilt, stored_surface, without_round_off
+from .flowline import ROUND_OFF, checked_tilt, stored_sea_level, stored_surface, without_round_off
 from .labelled import placed
 
 _UNEVEN = 1e-3  # of the spacing
@@ -46,6 +46,9 @@ class Sheet:
     crs : optional
         The map's projection in metres, as anything that pyproj reads, such as "EPSG:32632".
         Results keep it, so that a GIS can place them.
+    sea_level : float, optional
+        The height of the sea on the scale of these heights, as a reader was told it. It only lets
+        a run warn of ice that would float. To remove that ice, give `simulate` a `sea_level`.
 
     Examples
     --------
@@ -69,6 +72,7 @@ class Sheet:
     extent: Mask = field(repr=False)
     source: str
     crs: Any = field(repr=False)  # a pyproj.CRS, or None
+    sea_level: float | None = field(repr=False, default=None)
 
     def __init__(
         self,
@@ -83,6 +87,7 @@ class Sheet:
         extent: ArrayLike | None = None,
         source: str = "arrays",
         crs: Any = None,
+        sea_level: float | None = None,
     ) -> None:
         mpi.world()  # from here on, an error on one rank ends all
         x, y = _even_axis("x", x), _even_axis("y", y)
@@ -110,6 +115,7 @@ class Sheet:
             extent=extent,
             source=source,
             crs=crs,
+            sea_level=None if sea_level is None else validate.finite("sea_level", sea_level),
         )
 
     @classmethod
@@ -135,6 +141,7 @@ class Sheet:
             extent=run["extent"],
             source=run.attrs.get("geometry", "arrays"),
             crs=run["crs"].attrs.get("crs_wkt") if "crs" in run.coords else None,
+            sea_level=stored_sea_level(run, surface),
         )
 
     def with_surface(self, surface: ArrayLike) -> Sheet:

@@ -71,7 +71,8 @@ def greenland(
         origin = f"BedMachine ({path.name}, y = {y / 1e3:g} km)"
     x = even_points(knots[0], knots[-1], nx)
     bed, surface = scipy.interpolate.CubicSpline(knots, [bed, surface], axis=1)(x)
-    return Flowline(x, bed, np.maximum(surface, bed + MIN_THICKNESS), ny, source=origin)
+    surface = np.maximum(surface, bed + MIN_THICKNESS)
+    return Flowline(x, bed, surface, ny, source=origin, sea_level=None if path is None else 0.0)
 
 
 def greenland_file(source: Source = None) -> Path | None:

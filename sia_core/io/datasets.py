@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from ..geometry import Geometry, Sheet
-from ..momentum.base import Fields, Flow
+from ..momentum.base import Fields
 from ..support import Floats
 from ..support.provenance import __version__
 
@@ -40,6 +40,8 @@ def geometry_dataset(geometry: Geometry) -> xr.Dataset:
         result["x"] = ("x", geometry.x, describe("m", "distance along the flowline"))
         if geometry.width is not None:
             result["width"] = ("x", geometry.width, describe("m", "width of the flowband"))
+    if geometry.sea_level is not None:
+        result.attrs["geometry_sea_level"] = geometry.sea_level
     return result.assign_attrs(
         source=f"sia_core {__version__}",
         geometry=geometry.source,
@@ -49,7 +51,7 @@ def geometry_dataset(geometry: Geometry) -> xr.Dataset:
     )
 
 
-def flow_dataset(geometry: Geometry, surface: Floats, flow: Flow, fields: Fields) -> xr.Dataset:
+def flow_dataset(geometry: Geometry, surface: Floats, fields: Fields) -> xr.Dataset:
     """The result of `sia.velocity`."""
     result = geometry_dataset(geometry)
     dims, speed = dimensions(geometry), "m year-1"
@@ -57,12 +59,16 @@ def flow_dataset(geometry: Geometry, surface: Floats, flow: Flow, fields: Fields
     result["surface"] = (dims, surface, describe("m", "surface height"))
     if isinstance(geometry, Sheet):
         up, parts = "z", {"u": "velocity along x", "v": "velocity along y"}
-        at_surface, inside = [*flow.u, flow.w], [*fields.u, fields.w]
+        inside = [*fields.u, fields.w]
     else:
         up, parts = "y", {"u": "horizontal velocity"}
-        at_surface, inside = [flow.u, flow.w], [fields.u, fields.w]
+        inside = [fields.u, fields.w]
     for i, (name, meaning) in enumerate((parts | {"w": "vertical velocity"}).items()):
-        result[f"surface_{name}"] = (dims, at_surface[i], describe(speed, f"surface {meaning}"))
+        result[f"surface_{name}"] = (
+            dims,
+            inside[i][-1].copy(),
+            describe(speed, f"surface {meaning}"),
+        )
         result[name] = (bulk, inside[i], describe(speed, meaning))
     result["pressure"] = (bulk, fields.pressure, describe("MPa", "pressure"))
     heights = geometry.bed + np.multiply.outer(level, surface - geometry.bed)

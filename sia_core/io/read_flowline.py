@@ -116,13 +116,13 @@ def resampled(
     needed = [role for role in headers.HEIGHTS if role in series][:2]
     start, stop = _overlap([series[role] for role in needed])
     series = series | {role: _around(series[role], start, stop) for role in needed}
-    bed, ice = bed_and_thickness(series, sea_level)
+    bed, ice, sea_level = bed_and_thickness(series, sea_level)
     _check_scale(bed, ice, assumed)
     x = even_points(start, stop, nx)
     top, bed_heights = replace(ice, values=bed.at(ice.x) + ice.values).at(x), bed.at(x)
     top = np.where(np.interp(x, ice.x, ice.values) > 0, np.maximum(top, bed_heights), bed_heights)
     width = _width(series["width"], x) if "width" in series else None
-    return Flowline(x, bed_heights, top, ny, source=source, width=width)
+    return Flowline(x, bed_heights, top, ny, source=source, width=width, sea_level=sea_level)
 
 
 def _check_units(units: Mapping[str, str] | str | None) -> dict[str, str]:

@@ -94,7 +94,7 @@ def read_sheet(
         survey = None if ice_free else heights.survey()
         crs, x, y = _map_axes(heights, survey, spacing, margin, nz)
         points = np.dstack(np.meshgrid(x, y))
-        bed, ice = _bed_and_ice(heights, points, crs)
+        bed, ice, sea_level = _bed_and_ice(heights, points, crs)
     is_known = np.isfinite(bed)
     if not (is_known if ice_free else ice > 0)[1:-1, 1:-1].any():
         raise InputError(
@@ -115,7 +115,9 @@ def read_sheet(
         extent, name = extent[rows, across], f"{name}, with a margin of {margin:g} m"
     bed, top = bed[rows, across], (bed + ice)[rows, across]
     crs = crs if crs is not None and crs.geodetic_crs else None  # a local map places nothing
-    sheet = Sheet(x[across], y[rows], bed, top, nz, extent=extent, source=name, crs=crs)
+    sheet = Sheet(
+        x[across], y[rows], bed, top, nz, extent=extent, source=name, crs=crs, sea_level=sea_level
+    )
 
     volume = float(np.trapezoid(np.trapezoid(sheet.thickness, sheet.x), sheet.y))
     if survey:
@@ -172,9 +174,9 @@ class _MapSeries(Series):
         return locate(self.file, self.points, where)
 
 
-def _bed_and_ice(heights: Heights, points: Floats, crs: Any) -> tuple[Floats, Floats]:
-    """The bed, or NaN where it is unknown, and the thickness of the ice."""
-    maps = heights.at(points, crs)
+def _bed_and_ice(heights: Heights, points: Floats, crs: Any) -> tuple[Floats, Floats, float | None]:
+    """The bed, or NaN where it is unknown, the thickness of the ice, and the sea level."""
+    maps, sea_level = heights.at(points, crs), heights.sea_level
     # A stated thickness decides, since a coarse grid mixes a bare coast's surface with the sea's.
     is_stated = "thickness" in heights.rasters
     kept = maps["thickness"] != 0 if is_stated else np.full(points.shape[:2], len(maps) > 1)
@@ -192,9 +194,9 @@ def _bed_and_ice(heights: Heights, points: Floats, crs: Any) -> tuple[Floats, Fl
             role: _MapSeries(heights.name_of(role), order, values[kept], None, points=points[kept])
             for role, values in maps.items()
         }
-        under, above = bed_and_thickness(series, heights.sea_level)
+        under, above, sea_level = bed_and_thickness(series, sea_level)
         bed[kept], ice[kept] = under.values, above.values
-    return bed, ice
+    return bed, ice, sea_level
 
 
 def _near(ice: Mask, reach: float, has_bed: Mask, points: Floats, name: str) -> Mask:

@@ -8,10 +8,9 @@ import numpy as np
 from ..errors import InputError, warn
 from ..geometry.flowline import without_round_off
 from ..support import Floats
-from ..support.constants import DENSITY
+from ..support.constants import DENSITY, SEA_WATER_DENSITY
 from .tables.series import Series
 
-SEA_WATER_DENSITY = 1028.0  # kg m^-3
 _ROUNDING = 1.0  # m; heights are often stored as whole metres
 _OVERLAP = 10.0  # m by which two surveys of the same bare rock may differ
 _STEEP_ROCK = 0.1  # the share of a grid on which they may differ by more
@@ -19,8 +18,11 @@ _STEEP_ROCK = 0.1  # the share of a grid on which they may differ by more
 
 def bed_and_thickness(
     series: Mapping[str, Series], sea_level: float | None
-) -> tuple[Series, Series]:
-    """The thickness is that of the ice once it rests on the bed, and zero where there is none."""
+) -> tuple[Series, Series, float | None]:
+    """The bed, the thickness, and the sea level unless the heights show that it does not apply.
+
+    The thickness is that of the ice once it rests on the bed, and zero where there is none.
+    """
     surface, stated = series.get("surface"), series.get("thickness")
     redundant = bool(surface and stated and "bed" in series)
     if stated and not redundant and (stated.values < 0).any():
@@ -41,7 +43,9 @@ def bed_and_thickness(
 
     water = afloat = np.zeros(b.size, dtype=bool)
     # An ice surface below sea level means that heights are measured from somewhere else.
-    if sea_level is not None and not (surface and ((top < sea_level) & (given > _ROUNDING)).any()):
+    if sea_level is not None and surface and ((top < sea_level) & (given > _ROUNDING)).any():
+        sea_level = None
+    if sea_level is not None:
         ocean = (b < sea_level) & (top == sea_level) & (given > 0) & (given == top - b)
         if ocean.any():
             warn(f"{points.locate(ocean)}: the surface is at sea level, so taken as open water.")
@@ -56,7 +60,8 @@ def bed_and_thickness(
     bare = (given == 0) & (abs(top - b) <= 2 * _ROUNDING)
     thickness = np.where(afloat | water | bare, given, top - b)
     _check(points, thickness, given, bool(np.isin(points.x, bed.x).all()))
-    return bed, replace(points, values=np.where(abs(thickness) < 1e-9, 0, thickness.clip(0)))
+    thickness = np.where(abs(thickness) < 1e-9, 0, thickness.clip(0))
+    return bed, replace(points, values=thickness), sea_level
 
 
 def _check(points: Series, thickness: Floats, given: Floats, on_bed_points: bool) -> None:

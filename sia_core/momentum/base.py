@@ -14,6 +14,7 @@ import numpy as np
 
 from ..geometry import Flowline, Geometry, Grid, grid_of
 from ..geometry.grid import Operator
+from ..geometry.rock import Rock
 from ..model import Model
 from ..support import Floats, Mask, validate
 from .open_end import SlabBeyond
@@ -74,7 +75,7 @@ class Flow(NamedTuple):
     """The part of a velocity field that a surface scheme needs."""
 
     u: Floats  # horizontal surface velocity at the points, m/yr; on a sheet, the pair (u, v)
-    w: Floats  # vertical surface velocity at the points, m/yr
+    w: Floats | None  # vertical surface velocity, m/yr; only the paper's scheme needs it
     flux: Floats  # the volume of ice that passes each face of the grid in a year
 
 
@@ -96,6 +97,8 @@ class Momentum(ABC):
     def __init__(self, geometry: Geometry, model: Model) -> None:
         self.geometry, self.model = geometry, model
         self.grid = grid_of(geometry, model.ends_on(geometry))
+        floor, tilt = model.floor(geometry), geometry.tilt_degrees
+        self.rock = Rock(self.grid, geometry.x, geometry.bed, floor, tilt)
         self.slabs: dict[int, SlabBeyond] = {}  # beyond the open ends, which only a flowline has
         if isinstance(geometry, Flowline):
             self.slabs = {end: SlabBeyond(geometry, end) for end in self.grid.ends.open}
@@ -117,19 +120,23 @@ class Momentum(ABC):
     def forget(self) -> None:  # noqa: B027
         """Drop the factors and solutions of earlier solves, so that the next starts afresh."""
 
-    def nodal_slope(self, values: Floats) -> Floats:
+    def rock_excess(self, surface: Floats) -> Floats | None:
+        """The part of the cells' heights that drives no ice. The paper's scheme has none."""
+        return self.rock.in_cells(surface) if self.model.is_conservative else None
+
+    def nodal_slope(self, values: Floats, less: Floats | None = None) -> Floats:
         if self.model.slope == "centred":
-            return self.grid.centred_slope(values)
-        return self.grid.projected_slope(values)
+            return self.grid.centred_slope(values, less)
+        return self.grid.projected_slope(values, less)
 
     def true_slope(self, slope: Floats) -> Floats:
         """S cos(tilt) - sin(tilt): the slope against the horizontal, where gravity is tilted."""
         return -self._up * slope - self._along if self.geometry.tilt_degrees else slope
 
-    def viscosity_slope(self, surface: Floats) -> Floats:
+    def viscosity_slope(self, surface: Floats, excess: Floats | None = None) -> Floats:
         """The slope S in the SIA viscosity. At an open end it is that of the slab beyond."""
         mean_only = self.model.slope == "mean"
-        slope = self.true_slope(np.zeros_like(surface) if mean_only else self.nodal_slope(surface))
+        slope = self.true_slope(0 * surface if mean_only else self.nodal_slope(surface, excess))
         for end, slab in self.slabs.items():
             slope[end] = slab.slope(surface)
         return slope

@@ -31,6 +31,7 @@ class ClosedForm(Momentum):
 
     _surface: Floats
     _thickness: Floats
+    _excess: Floats | None
 
     def __init__(self, geometry: Geometry, model: Model) -> None:
         super().__init__(geometry, model)
@@ -55,8 +56,12 @@ class ClosedForm(Momentum):
 
     def solve(self, surface: Floats, load: SurfaceLoad) -> Flow:
         self._surface, self._thickness = surface, surface - self.geometry.bed
+        self._excess = self.rock_excess(surface)
+        if self.model.is_conservative:  # which moves the surface by the flux, and needs no w
+            S = self.true_slope(self.nodal_slope(surface, self._excess))
+            return Flow(-self._speed_per_slope(S) * S, None, self._flux())
         u, w = self._velocity(1.0)
-        if not self.model.is_conservative and isinstance(self.grid, MapGrid):
+        if isinstance(self.grid, MapGrid):
             # The budget then counts what these very velocities carry into the margin.
             slide = self._velocity(0.0)[0] if self._slides else 0
             return Flow(u, w, self.grid.through_faces(self._thickness * (0.8 * u + 0.2 * slide)))
@@ -75,7 +80,8 @@ class ClosedForm(Momentum):
         `level` is the height above the bed as a share of the thickness H, so d = (1 - level) H.
         """
         H, grad_h, total = self._thickness, self.nodal_slope(self._surface), self.grid.over_axes
-        grad_H, S = grad_h - self._grad_b, self.true_slope(grad_h)
+        driving = grad_h if self._excess is None else self.nodal_slope(self._surface, self._excess)
+        grad_H, S = grad_h - self._grad_b, self.true_slope(driving)
         shape, shape_integral = 1 - (1 - level) ** 4, level - (1 - (1 - level) ** 5) / 5
         common = self._slope_squared(S) * np.square(H * H)
         speed = self._points.k * S * common  # at the surface
@@ -92,6 +98,14 @@ class ClosedForm(Momentum):
             spreading = self._divergence(slide) + total(self._widening * slide)
             w = w + total(slide * self._bed_slope) - level * H * spreading
         return u, w
+
+    def _speed_per_slope(self, S: Floats) -> Floats:
+        """-u / S at the surface."""
+        H = self._thickness
+        per_slope = self._points.k * self._slope_squared(S) * np.square(H * H)
+        return (
+            per_slope + self._sliding_per_slope(H, S, self._points) if self._slides else per_slope
+        )
 
     def _slope_squared(self, S: Floats) -> Floats:
         """Two of the three factors of S^3. With slope="mean" they are the tilt's."""
@@ -118,7 +132,8 @@ class ClosedForm(Momentum):
         the slope of the slab beyond it.
         """
         grid, surface = self.grid, self._surface
-        H, S = grid.cell_mean(self._thickness), self.true_slope(grid.cell_slope(surface))
+        H = grid.cell_mean(self._thickness)
+        S = self.true_slope(grid.cell_slope(surface, self._excess))
         D, slope = self._diffusivity(H, S, self._cells), grid.face_slope(surface)
         if self.geometry.tilt_degrees:
             slope = -self._up * slope - self._face_tilt

@@ -54,6 +54,8 @@ class Mesh:
         self.height, self._slopes = self.field(), [self.field() for _ in axes]
         self.slope = self._slopes[0] if len(axes) == 1 else ufl.as_vector(self._slopes)
         self.length_beyond = self.field() if len(axes) == 1 else ufl.zero()
+        dg1 = dolfinx.fem.functionspace(self.domain, ("DG", 1))
+        self.rock_excess, self._corner_of_dg1 = dolfinx.fem.Function(dg1), self._corners_of(dg1)
         self.width, self.widening = ufl.as_ufl(1), ufl.zero()
         if isinstance(geometry, Flowline) and geometry.width is not None:
             self.width = self.field(geometry.width)
@@ -79,8 +81,14 @@ class Mesh:
         """Give a P1 function the profile's value all the way up each column."""
         function.x.array[:] = profile.take(self.point_of_p1)
 
-    def follow(self, surface: Floats, slope: Floats, slabs: dict[int, SlabBeyond]) -> None:
-        """Stretch each column of vertices from the bed to `surface`. The `slabs` follow it too."""
+    def follow(
+        self,
+        surface: Floats,
+        slope: Floats,
+        slabs: dict[int, SlabBeyond],
+        excess: Floats | None = None,
+    ) -> None:
+        """Stretch each column of vertices from the bed to `surface`, and set the fields there."""
         self.thickness, vertices = surface - self.geometry.bed, self.domain.geometry.x
         above_bed = self.thickness.take(self._point) * self._level / self.layers
         vertices[:, : self._up] = self._places
@@ -91,6 +99,14 @@ class Mesh:
         for end, slab in slabs.items():
             at_end = self.point_of_p1 == end % surface.size
             self.length_beyond.x.array[at_end] = slab.length(surface)
+        self.rock_excess.x.array[:] = 0 if excess is None else excess.take(self._corner_of_dg1)
+
+    def _corners_of(self, dg1: Any) -> Indices:
+        """For each node of this space, the corner below it, as a flat index of `grid.corners`."""
+        cells, numbers = self.cells_of(dg1), np.cumsum(self.grid.cells) - 1
+        corner = np.ravel_multi_index(self.nodes(dg1, 1)[:-1] - cells, [2] * self._up)
+        cell = numbers[np.ravel_multi_index(cells, self.cells.shape)]
+        return np.ravel_multi_index((corner, cell), self.grid.corners.shape)
 
     def nodes(self, space: Any, degree: int) -> tuple[Indices, ...]:
         """The row (on a sheet), the column and the level of each node of a scalar space.
@@ -162,6 +178,7 @@ class Mesh:
             ds_bed=self.on_bed,
             ds_ends=self.on_ends,
             length_beyond=self.length_beyond,
+            rock_excess=self.rock_excess,
         )
 
     def weighted(self, form: ufl.Form) -> ufl.Form:

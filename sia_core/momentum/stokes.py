@@ -22,7 +22,10 @@ class Stokes(Momentum):
     def solve(self, surface: Floats, load: SurfaceLoad) -> Flow:
         """Stretch the mesh to the surface, solve `weak_form`, and return the surface velocity."""
         self._reach_the_ice(surface, load)
-        self.elements.mesh.follow(surface, self.viscosity_slope(surface), self.slabs)
+        excess = self.rock_excess(surface)
+        self.elements.mesh.follow(
+            surface, self.viscosity_slope(surface, excess), self.slabs, excess
+        )
         return self.elements.solve(surface, load)
 
     def weak_form(self, ice: Ice, mu: Expr, beta: Expr, v: Expr, q: Expr) -> Form:
@@ -37,6 +40,8 @@ class Stokes(Momentum):
             + forms.gravity(ice, v)
             + self._ice_beyond_the_ends(ice, mu, beta, v)
         )
+        if self.model.is_conservative:
+            form += forms.rock_support(ice, v)
         # The paper's FSSA is a term in the velocity. The conservative one needs more unknowns.
         return form if self.model.coupled else form + ice.theta * forms.fssa(ice, v)
 

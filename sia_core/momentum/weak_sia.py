@@ -32,13 +32,18 @@ class WeakSIA(Momentum):
 
     @reporting_memory()
     def solve(self, surface: Floats, load: SurfaceLoad) -> Flow:
-        self.elements.mesh.follow(surface, self.viscosity_slope(surface), self.slabs)
+        excess = self.rock_excess(surface)
+        self.elements.mesh.follow(
+            surface, self.viscosity_slope(surface, excess), self.slabs, excess
+        )
         return self.elements.solve(surface, load)
 
     def weak_form(self, ice: Ice, mu: Expr, beta: Expr, v: Expr, q: Expr) -> Form:
         """With pressure="by-parts" it is the form that serves to reproduce the paper."""
         form = forms.vertical_shear(ice, mu, v) + forms.basal_drag(ice, beta, v)
         form += forms.gravity(ice, v)
+        if self.model.is_conservative:
+            form += forms.rock_support(ice, v)
         if self.slabs:
             form += forms.slab_shear(ice, mu, v) + forms.slab_drag(ice, beta, v)
             form += forms.slab_gravity(ice, ice.slope, v)
@@ -84,6 +89,8 @@ class SplitWeakSIA(Momentum):
         if self.slabs:
             shear += forms.slab_shear(ice, mu, along)
             self._slab_gravity = Assembled(forms.slab_gravity(ice, ice.slope, along))
+        if model.is_conservative:
+            self._rock_support = Assembled(forms.rock_support(ice, along))
         self._shear = Assembled(shear)
         self._d_dx = self._spreading = Assembled(f.dx(0) * v * mesh.dx)
         if line.width is not None:
@@ -135,7 +142,8 @@ class SplitWeakSIA(Momentum):
         return rise, drag
 
     def solve(self, surface: Floats, load: SurfaceLoad) -> Flow:
-        self.mesh.follow(surface, self.viscosity_slope(surface), self.slabs)
+        excess = self.rock_excess(surface)
+        self.mesh.follow(surface, self.viscosity_slope(surface, excess), self.slabs, excess)
         if self.slabs:
             length_beyond = self.mesh.length_beyond.x.array[self._dofs[0]]
             self._drag = self._bed_terms(self.grid.weights + length_beyond)[1]
@@ -146,6 +154,8 @@ class SplitWeakSIA(Momentum):
         driving = self._u_rows @ (self._weight[0] * volume - d_dx @ p)
         if self.slabs:
             driving -= self._u_rows @ self._slab_gravity()
+        if excess is not None:
+            driving -= self._u_rows @ self._rock_support()
         theta_dt = self.model.fssa_weight * load.dt
         if theta_dt == 0:
             u = self._u @ self._solve_u(driving)

@@ -12,7 +12,7 @@ from ..support import Floats
 from ..support.provenance import __version__, library_versions
 from ..surface.scheme import Budget, Scheme, State, ice_thickness
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 # name: (units, long name). A volume in "m2" is per metre of width. A flowband's or a sheet's is in
 # "m3". Only a sheet has `surface_v` and `area`, and only a flowline `length`.
@@ -39,6 +39,7 @@ SERIES = {
     "next_dt": ("year", "step that dt='auto' would try next"),
     "steps": ("1", "steps taken"),
     "solves": ("1", "steps tried, rejected ones included"),
+    "sea_level": ("m", "sea level"),
     "ice_volume": ("m2", "volume of the glacier, without bare ground"),
     "length": ("m", "length of the line that ice covers"),
     "area": ("m2", "map area that ice covers"),
@@ -47,6 +48,7 @@ SERIES = {
     "budget_mass_balance": ("m2", "volume gained from the surface mass balance"),
     "budget_floor": ("m2", "volume added by the thickness floor"),
     "budget_outflow": ("m2", "volume gained at open and pinned ends; negative when ice leaves"),
+    "budget_calving": ("m2", "volume gained from the sea; negative, as it takes what would float"),
     "budget_residual": ("m2", "volume change that the other terms do not explain"),
 }
 RECORDED = SERIES | PROFILES | FACES
@@ -83,6 +85,8 @@ def to_record(scheme: Scheme, start: State, state: State) -> Record:
     record = glacier(grid, state.surface - geometry.bed, scheme.model.min_thickness)
     record |= _motion(scheme, state)
     record["surface_speed"] *= record["thickness"] > 0
+    if scheme.sea:
+        record["sea_level"] = scheme.sea.level_at(state.time)
     return record | {
         "time": state.time,
         "surface": state.surface,
@@ -139,6 +143,7 @@ def settings(run: xr.Dataset) -> dict[str, Any]:
     return json.loads(run.attrs["parameters"]) | {
         **{name: run.attrs.get(name) for name in ("ny", "nz", "periodic", "tilt_degrees")},
         **{name: run[name].to_numpy().astype(float) if name in run else None for name in arrays},
+        "sea_level": float(run["sea_level"][0]) if "sea_level" in run else None,
         "start": float(run["time"][0]),
         "initial surface": run["surface"][0].to_numpy(),
     }

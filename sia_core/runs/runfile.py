@@ -53,7 +53,8 @@ def open_run(path: str | os.PathLike[str]) -> xr.Dataset:
     Parameters
     ----------
     path : path
-        The `output` of `simulate`. A file of format 1 gets the variables that it lacks, in memory.
+        The `output` of `simulate`. A file of an older format gets, in memory, the variables that it
+        lacks.
 
     Returns
     -------
@@ -70,7 +71,7 @@ def open_run(path: str | os.PathLike[str]) -> xr.Dataset:
     path = Path(path).expanduser()
     run = open_whole(path, decode_timedelta=False)
     version = run.attrs.get("format_version")
-    if version not in (1, FORMAT_VERSION) or "parameters" not in run.attrs:
+    if version not in range(1, FORMAT_VERSION + 1) or "parameters" not in run.attrs:
         run.close()
         raise InputError(
             f"{path} has run format {version}, and this release reads up to {FORMAT_VERSION}. "
@@ -78,6 +79,8 @@ def open_run(path: str | os.PathLike[str]) -> xr.Dataset:
             if isinstance(version, int | np.integer) and version > FORMAT_VERSION
             else f"{path} was not written by sia_core.simulate. Choose another file."
         )
+    if version in (1, 2):  # such a run had no sea
+        add_records(run, [{"budget_calving": 0.0}] * run.sizes["time"])
     return _completed(run) if version == 1 else run
 
 
@@ -150,6 +153,8 @@ class RunFile:
             self._file = netCDF4.Dataset(path, "a")
 
     def append(self, record: Record) -> None:
+        """A file of format 2 stays one, and so goes without the calving, which is zero there."""
+        record = {name: value for name, value in record.items() if name in self._file.variables}
         with _uninterrupted(), writing(self._path):
             self._size += sum(8 * np.size(value) for value in record.values())
             _make_room(self._path, self._size)
@@ -202,7 +207,7 @@ def appending(
     if not (resume and path.exists()):
         _write(path, start, overwrite)
     with open_run(path) as opened:
-        is_old = opened.attrs["format_version"] < FORMAT_VERSION
+        is_old = opened.attrs["format_version"] == 1
         stored = _upgraded(opened) if is_old else opened
         _check_same_run(path, stored, start)
         # A full disk can leave a record with unwritten values. It is written over.

@@ -18,6 +18,7 @@ from ..simulation import Simulation
 from ..support import machine, validate
 from ..support.progress import progress_bar
 from ..surface.mass_balance import MassBalance
+from ..surface.sea import SeaLevel
 from . import runfile
 from .recorder import Recorder
 from .steps import AutomaticSteps, FixedSteps
@@ -39,6 +40,7 @@ def simulate(
     tolerance: float | None = None,
     max_dt: float | None = None,
     mass_balance: MassBalance = None,
+    sea_level: SeaLevel = None,
     save_every: float | None = None,
     times: ArrayLike | None = None,
     output: str | PathLike[str] | None = None,
@@ -74,6 +76,10 @@ def simulate(
         maps like h. A fixed step takes a function at its middle, and an automatic step averages
         it. An xarray goes where its coordinates say. If one of them is the time, in years, each
         value holds until the next, and every step averages them.
+    sea_level : float or xarray.DataArray, optional
+        In metres: a number, or a series in time, each of whose values holds until the next. Ice
+        that would float in the open sea is then lost, and no snow falls there. It needs the
+        conservative scheme. Without it, the sea floor is ground like any other.
     save_every : float, optional
         Store the first step at or after each multiple of this many years, by default a thousandth
         of the run. The start and the end are always stored. It never changes the steps.
@@ -106,8 +112,9 @@ def simulate(
           within 10 % of the floor.
         - `ice_volume`, and `length` or on a sheet `area`, all without bare ground.
         - `volume`, which includes the floor's ice, and `energy`, the integral of h².
-        - `budget_mass_balance`, `budget_floor`, `budget_outflow` and `budget_residual`: the gains
-          since the start, which add up to the change of `volume`.
+        - `budget_mass_balance`, `budget_floor`, `budget_outflow`, `budget_calving` and
+          `budget_residual`: the gains since the start, which add up to the change of `volume`.
+        - `sea_level` in m, if the run has one.
         - `mass_balance`, `flux` and `dt` of the last step. `steps` counts the steps taken, and
           `solves` those tried. A fixed step that had to be halved counts as its parts.
 
@@ -153,9 +160,13 @@ def simulate(
             ranks.first(lambda: stack.enter_context(runfile.reserved(path, resume, overwrite)))
         if path and resume:
             line, model = runfile.on_stored_map(line, path), runfile.with_stored_floor(model, path)
-        sim = Simulation(line, model, mass_balance, start=start, check=False, solver=solver)
+        sim = Simulation(
+            line, model, mass_balance, start=start, sea_level=sea_level, check=False, solver=solver
+        )
         if check:
-            sim.forcing.balance.check_lasts_until(end)
+            sim.forcing.balance.series.check_lasts_until(end)
+        if check and sim.scheme.sea:
+            sim.scheme.sea.series.check_lasts_until(end)
         sim.find_first_velocity()
         with Recorder(sim, parameters, interval, stops) as recorder:
             if path:

@@ -63,6 +63,8 @@ class AutomaticSteps:
     def take(self) -> None:
         """Try ever shorter steps, until one is accepted."""
         sim, stop = self._sim, _next_stop(self._stops, self._sim.time)
+        if sim.scheme.sea:  # the estimate of the error cannot see a change of its level coming
+            stop = min(stop, sim.scheme.sea.next_change(sim.time))
         thickest = sim.scheme.greatest_thickness(sim.state.surface)
         allowed = min(self._tolerance, self._relative_tolerance * thickest)
         while True:

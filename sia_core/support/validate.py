@@ -80,7 +80,8 @@ def at_each_point(name: str, values: Any, shape: tuple[int, ...]) -> Floats:
         remedy = "Transpose it" if array.shape == shape[::-1] else "Give one value per point"
         axes = "x" if len(shape) == 1 else "[y, x]"
         raise InputError(f"{name} has shape {array.shape}, and {axes} is {shape}. {remedy}.")
-    for bad in np.argwhere(~np.isfinite(array))[:1].tolist():
+    if not np.isfinite(array).all():
+        bad = np.argwhere(~np.isfinite(array))[0].tolist()
         place = f"point {bad[0]}" if len(shape) == 1 else bad
         raise InputError(f"{name} is {array[*bad]} at {place}; fill such points.")
     return array

@@ -1,4 +1,4 @@
-"""The surface in time: the paper's scheme for one step, the conservative one, and the snowfall."""
+"""The surface in time: the paper's scheme for one step, the conservative one, and the forcing."""
 
 from ..geometry import Geometry
 from ..model import Model
@@ -7,10 +7,14 @@ from ..momentum.base import DEFAULT_OPTIONS, SolverOptions
 from .conservative_scheme import ConservativeScheme
 from .paper_scheme import PaperScheme
 from .scheme import Scheme
+from .sea import Sea
 
 
 def build_scheme(
-    geometry: Geometry, model: Model, options: SolverOptions = DEFAULT_OPTIONS
+    geometry: Geometry,
+    model: Model,
+    options: SolverOptions = DEFAULT_OPTIONS,
+    sea: Sea | None = None,
 ) -> Scheme:
-    scheme = ConservativeScheme if model.is_conservative else PaperScheme
-    return scheme(build_momentum(geometry, model, options))
+    momentum = build_momentum(geometry, model, options)
+    return ConservativeScheme(momentum, sea) if model.is_conservative else PaperScheme(momentum)

@@ -6,17 +6,20 @@ is held as weights on the four points `around` each face. On a sheet all of this
 axes, and the fluxes into a point add up.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import SolveError
+from ..geometry.rock import Walls
 from ..momentum.base import Flow, FluxLoad, Momentum, SurfaceLoad
-from ..support import Floats
+from ..support import Floats, Mask
 from ..support.constants import MIN_THICKNESS
 from .damping import Damping
 from .limiter import ActiveSet, Limiter
 from .scheme import Scheme, Solve, State, StepResult
+from .sea import Sea
 
 LARGEST_STEP_RATIO = 3.0  # beyond it, extrapolation is unsafe and a step is of first order
 # For each pass of the search for the active set. Under-relaxation breaks most of its cycles.
@@ -37,6 +40,16 @@ class _Step(NamedTuple):
     dt: float
     weight: float  # of the new flux
     old_flux: Floats  # the last step's flux, times its weight
+    walls: Walls
+
+
+class _Pass(NamedTuple):
+    """One pass of the search for the active set. It gives a flux that the ice can supply."""
+
+    misfit: float  # the greatest distance between `moved` and the surface that the pass assumed
+    active: ActiveSet
+    flow: Flow
+    moved: Floats  # the surface that its flux leads to
 
 
 class ConservativeScheme(Scheme):
@@ -46,8 +59,8 @@ class ConservativeScheme(Scheme):
     first guess.
     """
 
-    def __init__(self, momentum: Momentum) -> None:
-        super().__init__(momentum)
+    def __init__(self, momentum: Momentum, sea: Sea | None = None) -> None:
+        super().__init__(momentum, sea)
         self.most_halvings = _MOST_HALVINGS if self.model.coupled else 0
         self._damping = Damping(self.grid, self.model, self.geometry.bed)
         self._limiter = Limiter(self.grid)
@@ -64,14 +77,17 @@ class ConservativeScheme(Scheme):
         return super().flow_ahead(state, dt)
 
     def step(self, state: State, a: Floats, dt: float) -> StepResult:
-        step = self._plan(state, a, dt)
-        misfit, self._active, flow = self._solve_active_set(step)
-        if not misfit <= _WORST_MISFIT * self.greatest_thickness(state.surface):
+        best = self._solve_active_set(self._plan(state, a, dt), state.at_sea)
+        if not best.misfit <= _WORST_MISFIT * self.greatest_thickness(state.surface):
             raise SolveError("the margin does not settle")
-        moved = self._moved(step, flow.flux)
-        surface, gained = self.lift_to_floor(moved, dt * a, -dt * self.leaving(flow.flux))
+        self._active, flux = best.active, best.flow.flux
+        surface, gained = self.lift_to_floor(best.moved, dt * a, -dt * self.leaving(flux))
+        if state.at_sea is not None:
+            calving = -dt * self.grid.integral(state.at_sea * self.grid.convergence(flux))
+            on_land = ~state.at_sea.take(self.grid.around[1:3]).any(axis=0)
+            gained = gained._replace(outflow=-dt * self.leaving(on_land * flux), calving=calving)
         # An emptied point must lie exactly on the floor, or round-off would give it ice to pass on.
-        return StepResult(np.where(self._active.free, surface, self.floor), flow, gained)
+        return StepResult(np.where(best.active.free, surface, self.floor), best.flow, gained)
 
     def floods_margin(self, before: State, after: State) -> bool:
         """Whether the step piled a tower of ice on a point that was nearly bare.
@@ -86,47 +102,47 @@ class ConservativeScheme(Scheme):
         return bool((inflow > most)[before.surface < self.geometry.bed + MIN_THICKNESS].any())
 
     def change(self, solve: Solve, state: State, a: Floats, dt: float) -> Floats:
-        step = _Step(state.surface, state.surface, state.u, a, dt, 1.0, 0 * state.flux)
+        step = self._plan(replace(state, dt=0.0), a, dt)
         return self._attempt(solve, step, self._limiter.all_free, None)[1]
 
     def _plan(self, state: State, a: Floats, dt: float) -> _Step:
         h, ratio = state.surface, dt / state.dt if state.dt else np.inf
         if self.model.order == 1 or ratio > LARGEST_STEP_RATIO or state.u is None:
-            return _Step(h, h, state.u, a, dt, 1.0, 0 * state.flux)
-        guess, u = np.maximum(h + dt * state.rate, self.floor), state.u + dt * state.u_rate
-        weight = (1 + ratio) / (1 + 2 * ratio)
-        return _Step(h, guess, u, a, dt, weight, (1 - weight) * state.flux)
+            guess, u, weight = h, state.u, 1.0
+        else:
+            guess, u = np.maximum(h + dt * state.rate, self.floor), state.u + dt * state.u_rate
+            weight = (1 + ratio) / (1 + 2 * ratio)
+        walls = self.momentum.rock.walls(guess)
+        return _Step(h, guess, u, a, dt, weight, (1 - weight) * state.flux, walls)
 
-    def _moved(self, step: _Step, flux: Floats) -> Floats:
-        moved = step.start + step.dt * (step.a + self.grid.convergence(flux))
-        return np.where(self.pinned, step.start, moved)
-
-    def _solve_active_set(self, step: _Step) -> tuple[float, ActiveSet, Flow]:
-        """Search for the points that end on the floor, and return the pass of least misfit.
-
-        Every pass gives a flux that the ice can supply. Its misfit is the distance between the
-        surface that this flux leads to and the one that the pass assumed.
-        """
+    def _solve_active_set(self, step: _Step, at_sea: Mask | None) -> _Pass:
+        """Search for the points that end on the floor, and return the pass of least misfit."""
         supply = (step.start - self.floor + step.dt * step.a) * self.grid.areas
         supply[self.pinned & (supply > 0)] = np.inf
+        moves = self._moves
+        if at_sea is not None:
+            moves = moves & ~at_sea
+            supply[at_sea] = -np.inf  # so it passes on nothing, whatever flows onto it
         active, flow, passes = self._active, None, []
-        asked, height = 0 * step.old_flux, 0 * step.start
+        asked = height = np.zeros(1)
         for relaxation in _RELAXATIONS:
             flow, change, wanted = self._attempt(self.momentum.solve, step, active, flow)
             if not np.isfinite(wanted).all():
                 raise SolveError("the flux is not finite")
-            active, assumed = self._limiter(step.dt * wanted, supply), step.guess + change
-            flux = active.limiter_factor * wanted
-            misfit = abs(np.maximum(self._moved(step, flux), self.floor) - assumed).max()
-            passes.append((misfit, active, flow._replace(flux=flux)))
+            active = self._limiter(step.dt * wanted, supply, step.walls.faces)
+            flux, assumed = active.limiter_factor * wanted, step.guess + change
+            moved = step.start + step.dt * (step.a + self.grid.convergence(flux)) * moves
+            misfit = abs(np.maximum(moved, self.floor) - assumed).max()
+            passes.append(_Pass(misfit, active, flow._replace(flux=flux), moved))
             if misfit <= _AGREEMENT:
                 break
             asked = asked + relaxation * (wanted - asked)
             height = height + relaxation * (assumed - height)
             # A point that ended above the floor stays free, even if the new flux would empty it.
-            above_floor = height > self.floor + _AGREEMENT
-            active = self._limiter(step.dt * asked, np.where(above_floor, np.inf, supply))
-        return min(passes, key=lambda one: one[0])
+            above_floor = (height > self.floor + _AGREEMENT) & moves
+            endless = np.where(above_floor, np.inf, supply)
+            active = self._limiter(step.dt * asked, endless, step.walls.faces)
+        return min(passes, key=lambda one: one.misfit)
 
     def _attempt(
         self, solve: Solve, step: _Step, active: ActiveSet, flow: Flow | None
@@ -151,7 +167,8 @@ class ConservativeScheme(Scheme):
 
     def _damping_flux(self, step: _Step, u: Floats) -> tuple[Floats, Floats]:
         """The damping's weights on the change, and all of the flux that is already known."""
-        implicit = step.weight * self._damping.weights(abs(u), step.guess - self.geometry.bed)
+        thickness = step.guess - self.geometry.bed
+        implicit = self._damping.weights(step.weight * abs(u), thickness, step.walls.share)
         heights = step.guess.take(self.grid.around)
         return implicit, step.old_flux + (implicit * (heights - heights[1])).sum(axis=0)
 
@@ -166,9 +183,10 @@ class ConservativeScheme(Scheme):
         dt_limited = step.dt * active.limiter_factor
 
         by_unknown = dt_limited * implicit * free.take(grid.around)
-        withheld = (grid.areas * drained).take(grid.around[1:3]) * active.outflow_share
-        by_unknown[1] += withheld[0] * active.rightward
-        by_unknown[2] += withheld[1] * ~active.rightward
+        if drained.any():
+            withheld = (grid.areas * drained).take(grid.around[1:3]) * active.outflow_share
+            by_unknown[1] += withheld[0] * active.rightward
+            by_unknown[2] += withheld[1] * ~active.rightward
         stencil = np.zeros(grid.neighbours.shape)
         stencil[1:] += by_unknown[:, grid.after]
         stencil[:-1] -= by_unknown[:, grid.before]

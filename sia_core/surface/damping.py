@@ -30,13 +30,13 @@ class Damping:
             self._crossings[1 + end, end] = 1
         self._crossings *= _IMPLICIT_WAVE_SPEED * grid.width.take(grid.around[1:3]).mean(axis=0)
 
-    def weights(self, speed: Floats, thickness: Floats) -> Floats:
+    def weights(self, speed: Floats, thickness: Floats, rock_share: Floats) -> Floats:
         """With upwind viscosity the flux is -dx |u| / 2 times the slope.
 
         Otherwise it is the derivative of dx^2 |u| / 2 times the jump of the slope, which acts on
-        the shortest waves alone.
+        the shortest waves alone. The step from ice up to bare rock is no wave, and is left alone.
         """
-        grid, strength = self._grid, self._strength * speed
+        grid, strength = self._grid, self._strength * speed * np.square(1 - rock_share)
         weights = np.zeros(grid.around.shape)
         if self._model.upwind:
             weights[1] = grid.section * grid.face_mean(strength)
@@ -55,7 +55,7 @@ class Damping:
     def advection(self, u: Floats) -> Floats:
         """The upwind flux of the change of the surface. It vanishes in a steady state."""
         wave, weights = self._grid.face_mean(u), np.zeros(self._grid.around.shape)
-        weights[1:3] = self._crossings * [wave.clip(min=0), wave.clip(max=0)]
+        weights[1:3] = self._crossings * [np.maximum(wave, 0), np.minimum(wave, 0)]
         return weights
 
     def _greatest_nearby(self, vector: Floats) -> Floats:

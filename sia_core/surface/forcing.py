@@ -41,7 +41,7 @@ class Forcing:
 
     def at_middle(self, state: State, dt: float) -> Floats:
         """For a fixed step. A series is averaged over it, or a long step would skip years."""
-        if self.balance.years.size:
+        if self.balance.series.years.size:
             return self.mean_over(state, dt, np.inf)
         return self.balance.at(self._surface_during(state, dt), state.time + dt / 2)
 
@@ -49,7 +49,7 @@ class Forcing:
         """For an automatic step. The user's function is never asked beyond the run's `end`."""
         surface = self._surface_during(state, dt)
         start, stop = state.time, min(state.time + dt, end)
-        if (years := self.balance.years).size and stop > start:
+        if (years := self.balance.series.years).size and stop > start:
             bounds = [start, *years[(years > start) & (years < stop)], stop]
             parts = (
                 (last - first) * self.balance.at(surface, first) for first, last in pairwise(bounds)

@@ -40,6 +40,7 @@ class PaperScheme(Scheme):
 
     def change_under(self, flow: Flow, h: Floats, a: Floats, dt: float) -> Floats:
         """h_new - h, from the equation above with (I + dt diag(u) Dx) h taken from both sides."""
+        assert flow.w is not None
         grid, distance = self.grid, dt * flow.u
         right_side = dt * (flow.w + a) - grid.over_axes(distance * grid.centred_slope(h))
         stencil = distance * self._centred

@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..momentum.base import Flow, Momentum, SurfaceLoad
-from ..support import Floats
+from ..support import Floats, Mask
 from ..support.constants import BARE_GROUND
+from .sea import Sea
 
 FIRST_STEP = 1.0  # yr
 
@@ -25,11 +26,12 @@ def ice_thickness(thickness: Floats, min_thickness: float) -> Floats:
 
 
 class Budget(NamedTuple):
-    """The volumes that the ice has gained, by cause. Outflow is therefore negative."""
+    """The volumes that the ice has gained, by cause. Outflow and calving are therefore negative."""
 
     mass_balance: float = 0.0
     floor: float = 0.0
     outflow: float = 0.0
+    calving: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,7 @@ class State:
     steps: int = 0
     solves: int = 0  # steps tried, rejected ones included
     round_off: float = 0.0  # yr, by which the exact sum of the steps exceeds `time`
+    at_sea: Mask | None = None  # the points that are sea; None until they have been sought
 
     @classmethod
     def initial(cls, surface: Floats, mass_balance: Floats, time: float = 0.0) -> "State":
@@ -69,13 +72,14 @@ class StepResult(NamedTuple):
 class Scheme(ABC):
     """Moves the surface by one step, for a `Simulation`.
 
-    It holds the momentum solver, the grid, the thickness floor as heights, and the pinned points.
+    It holds the momentum solver, the grid, the thickness floor as heights, the pinned points, and
+    the sea if there is one.
     """
 
     most_halvings = 0  # of a fixed step that fails or floods the margin
 
-    def __init__(self, momentum: Momentum) -> None:
-        self.momentum, self.geometry = momentum, momentum.geometry
+    def __init__(self, momentum: Momentum, sea: Sea | None = None) -> None:
+        self.momentum, self.geometry, self.sea = momentum, momentum.geometry, sea
         self.model, self.grid = momentum.model, momentum.grid
         self.floor, self.pinned = self.model.floor(self.geometry), np.zeros(self.grid.shape, bool)
         self.pinned[self.grid.ends.pinned_points] = True
@@ -85,7 +89,7 @@ class Scheme(ABC):
 
     @abstractmethod
     def step(self, state: State, a: Floats, dt: float) -> StepResult:
-        """One step under the mass balance `a`, which must be zero at pinned points."""
+        """One step under the mass balance `a`, which must be zero at pinned points and at sea."""
 
     @abstractmethod
     def change(self, solve: Solve, state: State, a: Floats, dt: float) -> Floats:
@@ -98,6 +102,16 @@ class Scheme(ABC):
     def ready_to_step(self, state: State) -> State:
         """The state with all that `step` and `change` need of it."""
         return state
+
+    def calved(self, state: State) -> State:
+        """The state with its points at sea, and without the ice that would float there."""
+        if self.sea is None or state.at_sea is not None:
+            return state
+        at_sea = self.sea.points(state.surface, state.time)
+        surface = np.where(at_sea, self.floor, state.surface)
+        calving = state.budget.calving + self.grid.integral(surface - state.surface)
+        budget, rate = state.budget._replace(calving=calving), state.rate * ~at_sea
+        return replace(state, surface=surface, rate=rate, budget=budget, at_sea=at_sea)
 
     def with_velocity(self, state: State) -> State:
         """The state with its surface velocity, for which the first state needs a solve."""

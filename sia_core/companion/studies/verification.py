@@ -81,7 +81,6 @@ def steady_bedrock_step(nx: int) -> tuple[Flowline, Model]:
     scheme = build_scheme(line, model)
     fallen = np.cumsum(balance * grid_of(line).areas)
     icy = (fallen > 1e-9 * fallen.max()) | (line.x == 0)
-    icy[np.flatnonzero(line.bed)[-1]] = False  # the cliff's edge keeps no ice
 
     def surface(thickness: Floats) -> Floats:
         heights = scheme.floor.copy()
@@ -92,7 +91,9 @@ def steady_bedrock_step(nx: int) -> tuple[Flowline, Model]:
         flux = scheme.step(State.initial(surface(thickness), balance), balance, 1e-6).flow.flux
         return np.cbrt(flux[1:][icy]) - np.cbrt(fallen[icy])
 
-    steady = surface(root(misfit, exact.bedrock_step(line.x)[icy]).x)
+    guess = exact.bedrock_step(line.x)
+    guess[np.flatnonzero(line.bed)[-1]] = 1.0  # the cliff's edge keeps next to no ice
+    steady = surface(root(misfit, guess[icy]).x)
     return Flowline(line.x, line.bed, steady, line.ny, source=line.source), model
 
 

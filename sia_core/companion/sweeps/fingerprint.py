@@ -88,7 +88,7 @@ def canonical(value: Any) -> Any:
     if is_dataclass(value) and not isinstance(value, type):
         content = {field.name: getattr(value, field.name) for field in fields(value)}
         if isinstance(value, Geometry):
-            del content["source"]
+            del content["source"], content["sea_level"]
             content["crs"] = str(content.get("crs"))
         if isinstance(value, Model):
             content["theta"] = value.fssa_weight
