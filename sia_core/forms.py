@@ -266,6 +266,15 @@ def overburden(ice: Ice, v: Expr) -> Form:
     return -ice.weight[len(v) - 1] * ice.depth * ufl.dot(ice.normal, v) * ice.ds_ends
 
 
+def bed_support(ice: Ice, v: Expr) -> Form:
+    """rho g H n . v on the bed, which would be zero if v lay along the bed everywhere.
+
+    On a sheet's twisted cells it does so only at the nodes. Without this term, the weight of the
+    ice would drive it over them.
+    """
+    return overburden(replace(ice, ds_ends=ice.ds_bed), v)
+
+
 def slab_shear(ice: Ice, mu: Expr, v: Expr) -> Form:
     """The vertical shear in the slab beyond an open end, which moves as that end does."""
     return vertical_shear(replace(ice, dx=ice.ds_ends), ice.length_beyond * mu, v)

@@ -52,12 +52,15 @@ flow = sia.velocity(sheet_cases.ismip_hom_a(20, 4, 1), "W-Stokes")
 sia.write_vtk(flow, f"flow{size}.vtu")
 sliding = sia.Model("W-SIAStokes-FSSA", scheme="conservative", order=2, friction=0.02)
 hilly = sia.Sheet(dome.x, dome.y, 2e-4 * dome.x + 0 * dome.bed, 2e-4 * dome.x + dome.surface, 2)
-kept = sia.simulate(hilly, sliding, "auto", 8, tolerance=5, mass_balance=-0.2, check=False)
+options = {"mass_balance": -0.2, "sea_level": 0, "check": False}
+kept = sia.simulate(hilly, sliding, "auto", 8, tolerance=5, **options)
+assert kept.budget_calving[-1] < 0
 np.savez(
     f"{size}_{rank}",
     surface=run.surface,
     outflow=run.budget_outflow / run.volume,
     kept=kept.thickness / 3000,
+    calving=1e3 * kept.budget_calving / kept.volume,
     residual=1e6 * kept.budget_residual / kept.volume,
     flow=[flow.u, flow.v, flow.w, flow.pressure],
     shallow=sia.simulate(dome, "SIA", "auto", 20).surface[-1],

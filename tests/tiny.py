@@ -24,6 +24,7 @@ TINY = {
     "epsilons": [1e-3],
     "aspects": [0.01],
     "nz": 1,
+    "trough_cells": [4, 5],
     "check_cells": [4, 8],
     "patch_cells": 4,
     "cost_cells": [4, 6],

@@ -42,6 +42,8 @@ class Stokes(Momentum):
         )
         if self.model.is_conservative:
             form += forms.rock_support(ice, v)
+            if self.model.slides and isinstance(self.geometry, Sheet):
+                form += forms.bed_support(ice, v)
         # The paper's FSSA is a term in the velocity. The conservative one needs more unknowns.
         return form if self.model.coupled else form + ice.theta * forms.fssa(ice, v)
 

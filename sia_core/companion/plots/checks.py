@@ -1,6 +1,9 @@
 """Figures of the verification, the automatic steps and the spin-up."""
 
+from collections.abc import Sequence
+
 import pandas as pd
+import xarray as xr
 from matplotlib.figure import Figure
 
 from ...geometry import Flowline
@@ -35,6 +38,27 @@ def convergence(table: pd.DataFrame) -> Figure:
         style.plain_log_ticks(panel.xaxis)
         style.plain_log_ticks(panel.yaxis)
         style.slope_guides(panel, (1,))
+    style.legend(figure)
+    return figure
+
+
+def rock(basin: Flowline, runs: Sequence[xr.Dataset], trough: pd.DataFrame) -> Figure:
+    """The basin at the end of each run, and the flux down the trough on each mesh."""
+    figure, ((section, fluxes),) = style.panels("Ice beside rock", 1, 2, (4.6, 3.5))
+    draw_bed(section, basin.x, basin.bed, basin.surface.max())
+    for rank, run in enumerate(runs):
+        outline = run.surface[-1].where(run.thickness[-1] > 0)
+        look = style.look(run.model) | {"markevery": (rank, len(runs))}
+        section.plot(basin.x / 1e3, outline, label=run.model, **look)
+    section.set_title(f"Level ice in a basin after {float(runs[0].time[-1]):g} years")
+    for model, rows in trough.groupby("model", sort=False):
+        fluxes.loglog(rows.cells, rows.flux / 1e6, label=model, **style.look(str(model)))
+        fluxes.plot(rows.cells, rows.exact / 1e6, ":", color=style.colour(str(model)))
+    fluxes.set(title="A trough; the exact fluxes are dotted", xlabel="cells across (–)")
+    fluxes.set_ylabel("flux (10⁶ m³/yr)")
+    style.plain_log_ticks(fluxes.xaxis)
+    fluxes.set_xticks(trough.cells.unique())
+    style.plain_log_ticks(fluxes.yaxis)
     style.legend(figure)
     return figure
 

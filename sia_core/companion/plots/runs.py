@@ -18,6 +18,7 @@ _BUDGET = {
     "mass_balance": "#0072B2",
     "floor": "#E69F00",
     "outflow": "#009E73",
+    "calving": "#56B4E9",
     "residual": "#CC79A7",
 }
 

@@ -32,6 +32,7 @@ _BUDGET: dict[str, dict[str, Any]] = {
     "change": {"label": "change of the volume", "color": "0.75", "lw": 5},
     "mass_balance": {"label": "mass balance", "color": "C0"},
     "outflow": {"label": "outflow", "color": "C2"},
+    "calving": {"label": "calving", "color": "C4"},
     "floor": {"label": "floor", "color": "C1", "ls": "--"},
     "residual": {"label": "residual", "color": "C3"},
 }

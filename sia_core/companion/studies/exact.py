@@ -29,6 +29,7 @@ HALFAR_HEIGHT, HALFAR_RADIUS = 3000.0, 500e3
 HALFAR_TIME = (7 / 4) ** 3 * HALFAR_RADIUS**4 / (11 * GAMMA * HALFAR_HEIGHT**7)
 RADIAL_HALFAR_TIME = HALFAR_TIME * 11 / 18
 STEP_POSITION, STEP_MARGIN, STEP_ACCUMULATION = 7e3, 20e3, 2.0
+TROUGH_RADIUS, TROUGH_TILT = 400.0, 4.0  # m, degrees
 STEP_AREA = 4.507e6  # m^2, of the exact steady glacier
 VIALOV_RADIUS, VIALOV_ACCUMULATION = 300e3, 0.3
 
@@ -110,6 +111,24 @@ def bedrock_step_start(nx: int, ny: int = 4) -> Flowline:
     x = np.linspace(0, 1.25 * STEP_MARGIN, nx + 1)
     bed = 500.0 * (x < STEP_POSITION)
     return Flowline(x, bed, bed, ny, source="bedrock step")
+
+
+def basin(nx: int = 10, ny: int = 3) -> Flowline:
+    """Level ice between steep walls of rock. Nothing should move."""
+    x = np.linspace(0, 4000, nx + 1)
+    bed = 1000 + 900 * np.sin(np.pi * (x / x[-1] - 0.5)) ** 4 + 60 * np.sin(x / 170)
+    return Flowline(x, bed, np.maximum(bed, 1350), ny, source="basin")
+
+
+def trough_flux(family: str) -> float:
+    """The flux down a channel that is half a circle in section, in m³/yr.
+
+    That of W-Stokes is from Nye (1965), doi:10.3189/S0022143000018670. SIA knows no drag from the
+    sides, and adds up the fluxes of slabs. W-SIAStokes has no exact value.
+    """
+    stress = Model("SIA").specific_weight * np.sin(np.radians(TROUGH_TILT)) * TROUGH_RADIUS
+    share = {"SIA": np.pi / 8, "W-Stokes": np.pi / 48}.get(family, np.nan)
+    return float(share * RATE_FACTOR * (stress * TROUGH_RADIUS) ** 3)
 
 
 def cliff(nx: int = 100, ny: int = 6) -> Flowline:

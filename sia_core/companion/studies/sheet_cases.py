@@ -152,6 +152,18 @@ def slab_patch(n: int, dx: float, nz: int, bump: float = 0.0) -> Sheet:
     return Sheet(x, x, 0.0, 1000 + bump * np.outer(shape, shape), nz, True, 0.75, source="slab")
 
 
+def trough(n: int, nz: int) -> Sheet:
+    """An endless channel, half a circle in section and full of ice, with n cells across.
+
+    Its rock goes on rising on both sides, for a quarter of the radius.
+    """
+    R = exact.TROUGH_RADIUS
+    x, y = R * np.arange(3), np.linspace(-1.25 * R, 1.25 * R, n + 1)
+    bed = 4 * (abs(y) - R).clip(0) - np.sqrt((R**2 - y**2).clip(0))
+    bed = np.repeat(bed[:, None], x.size, axis=1)
+    return Sheet(x, y, bed, bed.clip(0), nz, True, exact.TROUGH_TILT, extent=True, source="trough")
+
+
 def row(sheet: Sheet, index: int) -> Flowline:
     """One row of a sheet, from its first meshed point to its last."""
     first, last = np.flatnonzero(sheet.meshed[index])[[0, -1]]

@@ -192,7 +192,7 @@ def budget(run: xr.Dataset) -> pd.DataFrame:
     `sea_level_m` is that first volume, melted and spread over the oceans.
     """
     sheet, first, model = Sheet.from_run(run), float(run.volume[0]), json.loads(run.parameters)
-    names = ("mass_balance", "outflow", "floor", "residual")
+    names = ("mass_balance", "outflow", "calving", "floor", "residual")
     parts = {name: run[f"budget_{name}"] for name in names} | {"change": run.volume - first}
     return pd.DataFrame(
         mesh_columns("Greenland", sheet, run.model)

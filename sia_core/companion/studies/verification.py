@@ -6,14 +6,15 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import root
 
-from ...geometry import Flowline, grid_of
+from ...geometry import Flowline, Sheet, grid_of
 from ...model import Model
+from ...runs.simulate import simulate
 from ...stability.step_limit import scaling_exponent
 from ...support import Floats
 from ...surface import build_scheme
 from ...surface.scheme import State
-from . import exact
-from .experiments import Experiments, Run, Setup
+from . import exact, sheet_cases
+from .experiments import Experiments, Run, Setup, setups
 
 
 def ismip_hom(study: Experiments, nx: int) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -107,6 +108,25 @@ def bedrock_step(study: Experiments, meshes: Sequence[int], years: float = 100.0
     return table[["case", "model", "nx", "dx_m", "status", "floor_share"]].assign(
         area_error=[volumes[-1] / exact.STEP_AREA - 1 for volumes in table.volumes],
         drift_m=[abs(surfaces[-1] - surfaces[0]).max() for surfaces in table.surfaces],
+    )
+
+
+def flux_down(geometry: Sheet, model: Model) -> dict[str, float]:
+    """The volume that passes a section of the trough in a year, at the start."""
+    run = simulate(geometry, model, 1e-4, 1e-4, check=False, progress=False)
+    return {"flux": float(run.flux_x[-1, :-1, 1].sum())}  # the last row repeats the first
+
+
+def trough(
+    study: Experiments, models: Sequence[Model], cells: Sequence[int], nz: int
+) -> pd.DataFrame:
+    """That flux on each mesh, beside the exact one."""
+    cases = setups("trough", [sheet_cases.trough(n, nz) for n in cells], models)
+    fluxes = study.compute([case.task(flux_down, 1) for case in cases], "trough")
+    return pd.DataFrame(
+        {"model": case.model.name, "cells": case.line.ny, "nz": nz, "flux": found["flux"]}
+        | {"exact": exact.trough_flux(case.model.family)}
+        for case, found in zip(cases, fluxes, strict=True)
     )
 
 
