@@ -1,5 +1,6 @@
 """What each family of models is. Other code asks for one of these traits, and never for a name."""
 
+from itertools import product
 from typing import NamedTuple
 
 
@@ -9,22 +10,16 @@ class Traits(NamedTuple):
     is_weak: bool = True  # finite elements solve for the flow; otherwise a closed form gives it
     has_all_stresses: bool = True  # as the Stokes equations do; otherwise only the vertical shear
     has_glens_viscosity: bool = False  # which depends on the flow; otherwise it has SIA's
-    takes_fssa: bool = True
     takes_own_laws: bool = True
     takes_sheets: bool = True
     theta: tuple[float, float] = (1.0, 3.0)  # the default, at first and at second order
 
 
 TRAITS = {
-    "SIA": Traits(is_weak=False, has_all_stresses=False, takes_fssa=False, takes_own_laws=False),
+    "SIA": Traits(is_weak=False, has_all_stresses=False, takes_own_laws=False, theta=(3.0, 3.0)),
     "W-SIA": Traits(has_all_stresses=False, takes_sheets=False),
     "W-SIAStokes": Traits(),
     "W-Stokes": Traits(has_glens_viscosity=True, theta=(1.0, 1.0)),
 }
 FAMILIES = tuple(TRAITS)
-LABELS = tuple(
-    family + fssa + upwind
-    for family, traits in TRAITS.items()
-    for fssa in (("", "-FSSA") if traits.takes_fssa else ("",))
-    for upwind in ("", "-UV")
-)
+LABELS = tuple(map("".join, product(FAMILIES, ("", "-FSSA"), ("", "-UV"))))

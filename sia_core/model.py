@@ -33,11 +33,12 @@ class Model(ReleasedModel):
     Parameters
     ----------
     label : str
-        "SIA", "W-SIA", "W-SIAStokes" or "W-Stokes". Add "-FSSA" to a weak form for the free-surface
-        stabilisation algorithm, and then "-UV" to any for upwind viscosity.
+        "SIA", "W-SIA", "W-SIAStokes" or "W-Stokes". Add "-FSSA" for the free-surface stabilisation
+        algorithm, and then "-UV" for upwind viscosity. "SIA-FSSA" is the fastest model for long
+        runs, and needs the conservative scheme.
     theta : float, optional
         The weight of FSSA, zero or more. It acts only when the label has "-FSSA". By default it
-        is 1; at second order it is 3, unless the viscosity is Glen's.
+        is 1; it is 3 for SIA-FSSA, and at second order unless the viscosity is Glen's.
     name : str, optional
         What legends, tables, messages and run files call this model. By default it is the label.
     scheme : {"paper", "conservative"}, default "paper"
@@ -107,10 +108,6 @@ class Model(ReleasedModel):
     extra_term: Callable[[Ice, Any], Any] | None = None
 
     def __post_init__(self, *_: object) -> None:
-        if self.label not in LABELS and str(self.label).replace("-FSSA", "") in LABELS:
-            raise InputError(
-                f"FSSA needs a weak form, which {self.family} lacks. Use 'W-SIA-FSSA'."
-            )
         validate.choice("model", self.label, LABELS)
         validate.choice("slope", self.slope, ("projected", "centred", "mean"))
         validate.choice("pressure", self.pressure, ("gradient", "by-parts"))
@@ -139,7 +136,9 @@ class Model(ReleasedModel):
     def _choose_defaults(self) -> None:
         """Choose the name, theta and the floor, unless the user did."""
         # A viscosity of the user's may be as explicit as SIA's, and so gets the theta of that one.
-        theta = (Traits() if self.viscosity else self.traits).theta[self.order - 1]
+        # So does plain SIA, in which it does nothing, since its run files hold that value.
+        is_plain_sia = not (self.traits.is_weak or "-FSSA" in self.label)
+        theta = (Traits() if self.viscosity or is_plain_sia else self.traits).theta[self.order - 1]
         floor = constants.THIN_FLOOR if self.is_conservative else constants.MIN_THICKNESS
         defaults = {"name": self.label, "theta": theta, "min_thickness": floor}
         chosen = {name: value for name, value in defaults.items() if getattr(self, name) is None}
@@ -165,6 +164,11 @@ class Model(ReleasedModel):
         if not self.is_conservative and (self.order == 2 or "open" in self.end_kinds):
             what = "order=2" if self.order == 2 else "an open end"
             raise InputError(f"The paper's scheme cannot have {what}. Add scheme='conservative'.")
+        if not (self.is_conservative or self.traits.is_weak) and "-FSSA" in self.label:
+            raise InputError(
+                f"The paper's scheme cannot have {self.label}. Use Model({self.label!r}, "
+                "scheme='conservative')."
+            )
 
     def _check_physics(self) -> None:
         for name in OWN_PHYSICS:

@@ -156,7 +156,7 @@ class Simulation:
             return self.next_state(state, dt, a, arrival)
         with suppress(SolveError):
             whole = self.next_state(state, dt, a, arrival)
-            if not self.scheme.floods_margin(state, whole):
+            if not self.scheme.is_too_long(state, whole):
                 return whole
         state = replace(state, solves=state.solves + 1)
         middle = self._reach(state, dt / 2, a, arrival - dt / 2, halvings - 1)
@@ -261,12 +261,12 @@ def velocity(
 
 def _solve_for_velocity(scheme: Scheme, state: State, dt: float = 0.0) -> xr.Dataset:
     try:
-        scheme.flow_ahead(state, dt)
+        fields = scheme.fields_ahead(state, dt)
     except RunError as cause:
         raise type(cause)(
             f"{scheme.model.name} failed to solve at t = {state.time:g} ({cause}). Check that the "
             "geometry is in metres and the friction in MPa yr/m, and smooth any cliffs.",
             time=state.time,
         ) from cause
-    dataset = flow_dataset(scheme.geometry, state.surface.copy(), scheme.momentum.fields())
+    dataset = flow_dataset(scheme.geometry, state.surface.copy(), fields)
     return dataset.assign_attrs(model=scheme.model.name)

@@ -275,7 +275,7 @@ def test_shallow_sheets_are_left_in_peace(public):
 @pytest.mark.parametrize(
     ("model", "advice"),
     [
-        ("SIA", "use 'W-SIAStokes-FSSA' and theta=2 and scheme='conservative'.* any step"),
+        ("SIA", "use 'SIA-FSSA' and scheme='conservative'.* any step"),
         (sia.Model(FSSA, theta=0.01), r"use theta=2 and scheme='conservative'\."),
     ],
 )

@@ -6,9 +6,12 @@ from ..model import Model
 def step_advice(model: Model) -> str:
     """What would cure an unstable step, of the things that this model does not have yet."""
     wanted = []
-    if not model.fssa_weight:
+    if not (model.fssa_weight or model.traits.is_weak):
+        wanted.append("'SIA-FSSA'")
+    elif not model.fssa_weight:
         wanted.append(f"'{model.family if model.traits.has_all_stresses else 'W-SIAStokes'}-FSSA'")
-    if model.theta < (enough := 2 if model.order == 1 else 3):
+    enough = 2 if model.order == 1 else 3
+    if model.theta < enough and (model.traits.is_weak or model.fssa_weight):
         wanted.append(f"theta={enough}")
     if not model.is_conservative:
         wanted.append("scheme='conservative'")

@@ -24,6 +24,7 @@ class Grid(ABC):
     - Values at the points have the shape of the geometry's heights. If that is periodic, the last
       point repeats the first.
     - Values at the faces are one flat array, with the faces along x first.
+    - Values in the cells are one flat array too, with only the cells of the mesh.
     - A vector on a sheet has a first index for its x and y parts. On a flowline it has none.
     - A stencil is a vector for each neighbour along the axis, with the point itself in the middle.
 
@@ -33,13 +34,14 @@ class Grid(ABC):
         neighbours: the flat indices of the five points of a stencil.
         around: those of the four points in line with each face, two on either side.
         corners: those of each cell of the mesh, by [corner, cell], with x running fastest.
-        before, after: vectors of the indices of each point's faces.
+        before, after: vectors of the indices of each point's faces; `faces` has both.
         axis_of_face, length: those of each face's edge. The axis x is 0.
         section: each face's width within the mesh, which is 1 on a flowline. It is zero at a wall.
         width: of the flowband at each point, or 1.
         weights, areas: the part of the mesh that each point stands for, without and with `width`.
         at_wall: a vector that tells whether the mesh ends at a point, along each axis.
         ends: which ends are closed, open or pinned.
+        whole: the grid itself, unless it is a `PackedGrid`, which leaves out some of that one.
     """
 
     def __init__(
@@ -50,11 +52,12 @@ class Grid(ABC):
         self.meshed = lattice.points_of(cells, periodic).touched
         self.shape, self.numbers = self.meshed.shape, lattice.numbered(self.meshed, periodic)
         self.distinct = lattice.distinct(self.numbers)
+        self.whole = self
         self._connect()
 
         self._spacings = spacings
         self.length = np.concatenate([self._lengths_along(axis) for axis in range(self.axes)])
-        self.section = self.onto_faces(cells.astype(float))
+        self.section = self.onto_faces(np.ones(np.count_nonzero(cells)))
         self.at_wall = (self.section[self.before] == 0) | (self.section[self.after] == 0)
         between = self.section * self.length
         weights = self.over_axes(between[self.before] + between[self.after]) / (2 * self.axes)
@@ -71,7 +74,7 @@ class Grid(ABC):
         self.corners = lattice.corners(points, self.cells).T.copy()
         for dimension, size in enumerate(self.shape):
             points = points.take(self._within(np.arange(size), size), dimension)
-        self.original_point = points  # on a periodic grid, the last stands for the first
+        self.original_point: Indices = points  # on a periodic grid, the last stands for the first
         around, neighbours, before, after, first_face = [], [], [], [], 0
         for axis in range(self.axes):
             dimension = -1 - axis  # a map is indexed [y, x]
@@ -87,12 +90,16 @@ class Grid(ABC):
         self.around: Indices = np.hstack(around)
         self.neighbours = np.array([self.vector(parts) for parts in zip(*neighbours, strict=True)])
         self.before, self.after = self.vector(before), self.vector(after)
-        self.left, self.right = self.around[1:3]
         self.axis_of_face = np.repeat(np.arange(self.axes), [faces.shape[1] for faces in around])
-        self._in_vector = self.around[1:3] + self.axis_of_face * points.size
+        self._index_faces()
         # A periodic grid has the faces on its seam twice. This is the one that stands for both.
         repeated = self.after.take(self._in_vector[0])
         self.original_face = repeated if self.periodic else np.arange(first_face)
+
+    def _index_faces(self) -> None:
+        self.left, self.right = self.around[1:3]
+        self._in_vector = self.around[1:3] + self.axis_of_face * self.meshed.size
+        self.faces = np.array([self.before, self.after])
 
     def _within(self, index: Indices, size: int) -> Indices:
         """An index beyond an end wraps round if the grid is periodic, and else stays at the end."""
@@ -108,6 +115,20 @@ class Grid(ABC):
         left, right = self.width[self.left], self.width[self.right]
         sixth = self.section * self.length / 6
         return (sixth * (left + 2 * right))[self.before] + (sixth * (2 * left + right))[self.after]
+
+    def pack(self, values: Any) -> Any:
+        """Values at the points of the `whole` grid, as this one lays them out."""
+        return values
+
+    def unpack(self, values: Any, outside: Any = 0) -> Any:
+        """The reverse. The points that this grid leaves out get the values `outside`."""
+        return values
+
+    def pack_faces(self, values: Any) -> Any:
+        return values
+
+    def unpack_faces(self, values: Floats) -> Floats:
+        return values
 
     def vector(self, parts: Sequence[Any]) -> Any:
         return np.array(parts) if self.axes > 1 else parts[0]
@@ -200,5 +221,8 @@ class Grid(ABC):
         """The L2 projection of the cells' slopes onto the hat functions of the points."""
 
     @abstractmethod
-    def inverse(self, stencil: Floats) -> Operator:
-        """The function that solves with the matrix of a stencil of three or five points."""
+    def inverse(self, stencil: Floats, tolerance: float = 0.0) -> Operator:
+        """The function that solves with the matrix of a stencil of three or five points.
+
+        It may leave a relative residual of up to `tolerance`.
+        """

@@ -75,7 +75,7 @@ class LineGrid(Grid):
 
         return solve
 
-    def inverse(self, stencil: Floats) -> Operator:
+    def inverse(self, stencil: Floats, tolerance: float = 0.0) -> Operator:
         if len(stencil) == 3:
             return partial(_solve_cyclic if self.periodic else _solve_tridiagonal, stencil)
         return partial(self._solve_banded, stencil)

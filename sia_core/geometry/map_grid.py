@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from ..support import Floats, Indices
+from ..support.sparse_system import SparseInverse, SparsePattern, factorised
 from .ends import Ends
 from .grid import Grid, Operator
 from .sheet import Sheet
@@ -16,149 +16,142 @@ from .sheet import Sheet
 _MASS = np.array([[2, 1], [1, 2]]) / 6
 _LUMPED_MASS = np.eye(2) / 2
 _SLOPE = np.array([[-1, 1], [-1, 1]]) / 2
-_MOST_TERMS, _ROUND_OFF = 20, 1e-14
+_MEAN = np.full(2, 0.5)
 
 
 class MapGrid(Grid):
-    """Holds the sparse matrices of a sheet, beside all that a `Grid` has.
+    """Holds the matrices of one cell of a sheet, which act on the values at its four corners.
 
-    They act on the values at the `distinct` points. Any result is zero outside the mesh.
+    Any result is zero outside the mesh.
     """
 
     def __init__(self, sheet: Sheet, ends: Ends) -> None:
-        self._dx, self._dy = sheet.dx, sheet.dy
-        spacings = [np.full(sheet.nx, sheet.dx), np.full(sheet.ny, sheet.dy)]
+        dx, dy = self._dx, self._dy = sheet.dx, sheet.dy
+        # By [axis, i, j], the integral of the hat function i times the slope of j.
+        self._gradients, self._lumped_gradients = (
+            np.array([np.kron(dy * mass, _SLOPE), np.kron(_SLOPE, dx * mass)])
+            for mass in (_MASS, _LUMPED_MASS)
+        )
+        self._mean_gradient = self._gradients.sum(axis=1) / (dx * dy)
+        self._patterns: dict[int, SparsePattern] = {}  # by the length of the stencil
+        spacings = [np.full(sheet.nx, dx), np.full(sheet.ny, dy)]
         super().__init__(spacings, sheet.cells, sheet.periodic, ends, width=None)
 
     def cell_mean(self, values: Floats) -> Floats:
-        return _mean_along_x(_mean_along_y(values))
+        return np.asarray(values.take(self.corners).sum(axis=0) / 4)
 
     def cell_slope(self, values: Floats, less: Floats | None = None) -> Floats:
-        rise_x, rise_y = np.diff(_mean_along_y(values)), np.diff(_mean_along_x(values), axis=0)
-        slope = np.array([rise_x / self._dx, rise_y / self._dy])
-        if less is not None:
-            slope[:, self.cells] -= self._gradients(_MASS).sum(axis=1) @ less / self._dx / self._dy
-        return slope
+        return self._mean_gradient @ self._at_corners(values, less)
 
     def onto_faces(self, cells: Floats) -> Floats:
-        cells = self._padded(cells)
-        return np.append(self._dy * _mean_along_y(cells), self._dx * _mean_along_x(cells))
+        return self._from_edges(np.outer(np.repeat([self._dy, self._dx], 2) / 2, cells))
 
     def through_faces(self, flux: Floats) -> Floats:
         """The flux through the faces, of one that is a vector at the points and bilinear between.
 
         A cell shares its flux between its two edges by their hat functions.
         """
-        x_edges, y_edges = _mean_along_x(flux[0]), _mean_along_y(flux[1])
-        south, north = self._padded(x_edges[:-1]), self._padded(x_edges[1:])
-        west, east = self._padded(y_edges[:, :-1]), self._padded(y_edges[:, 1:])
-        along_x = (2 * south + north)[1:] + (south + 2 * north)[:-1]
-        along_y = (2 * west + east)[:, 1:] + (west + 2 * east)[:, :-1]
-        return np.append(self._dy * along_x, self._dx * along_y) / 6
+        along_x = np.kron(self._dy * _MASS, _MEAN) @ flux[0].take(self.corners)
+        along_y = np.kron(_MEAN, self._dx * _MASS) @ flux[1].take(self.corners)
+        return self._from_edges(np.vstack([along_x, along_y]))
 
     def centred_slope(self, values: Floats, less: Floats | None = None) -> Floats:
-        rise = self.section * (values.take(self.right) - values.take(self.left))
-        loads = (rise[self.before] + rise[self.after]) / 2
-        if less is not None:
-            loads -= [self._on_map(part) for part in self._loads(less, _LUMPED_MASS)]
-        return np.asarray(loads / self.weights)
+        loads = self._loads(self._lumped_gradients @ self._at_corners(values, less))
+        return np.asarray(self._on_map(loads) / self.weights)
 
     def projected_slope(self, values: Floats, less: Floats | None = None) -> Floats:
-        loads = np.array([part @ values.take(self.distinct) for part in self._weak_gradient])
-        if less is not None:
-            loads -= self._loads(less, _MASS)
-        return np.array([self._on_map(self._mass.solve(load)) for load in loads])
+        loads = self._loads(self._gradients @ self._at_corners(values, less))
+        return self._on_map(self._mass.solve(loads.T).T)
 
-    def inverse(self, stencil: Floats) -> Operator:
-        entries = stencil.reshape(2 * len(stencil), -1)[:, self.distinct].T
-        reach, size = len(stencil) // 2, self.distinct.size
-        columns = self._columns[:, 4 - 2 * reach : 6 + 2 * reach].ravel()
-        rows = len(entries.T) * np.arange(size + 1)
-        solve = _SparseInverse(sparse.csr_array((entries.ravel(), columns, rows), (size, size)))
+    def inverse(self, stencil: Floats, tolerance: float = 0.0) -> Operator:
+        if (length := len(stencil)) not in self._patterns:
+            self._patterns[length] = self._pattern(reach=length // 2)
+        solve = SparseInverse(self._patterns[length].matrix(stencil), tolerance)
         return lambda load: self._on_map(solve(load.take(self.distinct)))
 
-    def _gradients(self, mass: Floats) -> Floats:
-        """By [axis, i, j], a cell's integral of the hat function i times the slope of j."""
-        return np.array([np.kron(self._dy * mass, _SLOPE), np.kron(_SLOPE, self._dx * mass)])
+    def _at_corners(self, values: Floats, less: Floats | None) -> Floats:
+        at_corners = values.take(self.corners)
+        if less is not None:
+            at_corners -= less
+        return np.asarray(at_corners - at_corners[0])  # so that a level cell has no round-off
 
-    def _loads(self, at_corners: Floats, mass: Floats) -> list[Floats]:
-        """Along each axis, the integrals of the cells' own slopes times each hat function."""
-        numbers = self.numbers.take(self.corners).ravel()
-        return [np.bincount(numbers, part.ravel()) for part in self._gradients(mass) @ at_corners]
+    def _loads(self, by_corner: Floats) -> Floats:
+        """Along each axis, the sum of the cells' parts at each distinct point."""
+        return np.array([np.bincount(self._numbers_of_corners, part.ravel()) for part in by_corner])
 
-    def _padded(self, cells: Floats) -> Floats:
-        """With zero outside the mesh, and one more cell all round."""
-        return np.append(cells, 0.0)[self._cells_with_rim]
+    def _from_edges(self, by_edge: Floats) -> Floats:
+        """The sum of the cells' parts at each face."""
+        return np.bincount(self._edges, by_edge.ravel(), self.length.size).take(self.original_face)
 
     def _on_map(self, values: Floats) -> Floats:
-        return np.append(values, 0.0)[self.numbers]
+        """Values at the distinct points, laid out like the points."""
+        return np.asarray(values.take(self.numbers, axis=-1) * self.meshed)
+
+    def _pattern(self, reach: int) -> SparsePattern:
+        """Where a stencil's entries go. Those of a point outside the mesh are dropped."""
+        rows = np.full(self.meshed.size, -1)
+        rows[self.distinct] = np.arange(self.distinct.size)
+        columns = self.numbers.take(self.neighbours[2 - reach : 3 + reach]).reshape(-1, rows.size)
+        return SparsePattern(np.tile(rows, len(columns)), columns.ravel(), self.distinct.size)
 
     @cached_property
-    def _cells_with_rim(self) -> Indices:
-        numbers = np.where(self.cells, np.arange(self.cells.size).reshape(self.cells.shape), -1)
-        return (
-            np.pad(numbers, 1, "wrap") if self.periodic else np.pad(numbers, 1, constant_values=-1)
-        )
+    def _numbers_of_corners(self) -> Indices:
+        return self.numbers.take(self.corners).ravel()
 
     @cached_property
-    def _columns(self) -> Indices:
-        """For each distinct point, the numbers of its stencil's. Beyond a wall, any will do."""
-        numbers = self.numbers.take(self.neighbours.reshape(10, -1)[:, self.distinct].T)
-        return np.where(numbers >= 0, numbers, np.arange(self.distinct.size)[:, None])
-
-    @cached_property
-    def _weak_gradient(self) -> list[sparse.csr_array]:
-        return [self._assembled(part) for part in self._gradients(_MASS)]
+    def _edges(self) -> Indices:
+        """The face on the southern, northern, western and eastern edge of each cell."""
+        faces = self.after[0].take(self.corners[[0, 2]]), self.after[1].take(self.corners[:2])
+        return self.original_face[np.ravel(faces)]
 
     @cached_property
     def _mass(self) -> Any:
-        mass = self._assembled(np.kron(self._dy * _MASS, self._dx * _MASS))
-        return splu(mass.tocsc(), "MMD_AT_PLUS_A")
-
-    def _assembled(self, cell: Floats) -> sparse.csr_array:
-        """Add up one cell's matrix over all cells."""
         corners = self.numbers.take(self.corners.T)
-        rows, columns = corners.repeat(4, axis=1), np.tile(corners, 4)
-        entries = np.tile(cell.ravel(), len(rows))
-        matrix = sparse.csr_array((entries, (rows.ravel(), columns.ravel())))
-        matrix.eliminate_zeros()
-        return matrix
+        rows, columns = corners.repeat(4, axis=1).ravel(), np.tile(corners, 4).ravel()
+        entries = np.tile(np.kron(self._dy * _MASS, self._dx * _MASS).ravel(), len(corners))
+        return factorised(sparse.csc_array((entries, (rows, columns))))
 
 
-class _SparseInverse:
-    """Solves with a matrix I - T, which it holds, and factorises it once if it must.
+class PackedGrid(MapGrid):
+    """The points and the faces of a sheet's mesh alone, each in one row.
 
-    In a short step T is small, and the series I + T + T^2 + ... beats a factorisation.
+    An ice sheet fills less than half of its map. So the closed form, whose step takes only a few
+    operations on each value, leaves out the rest. The sheet must not be periodic.
     """
 
-    def __init__(self, matrix: sparse.csr_array) -> None:
-        self._matrix = matrix
-        self._factors: Any = None
+    def __init__(self, sheet: Sheet, ends: Ends) -> None:
+        whole = MapGrid(sheet, ends)
+        vars(self).update(vars(whole), whole=whole, _patterns={}, shape=whole.distinct.shape)
+        del self._edges  # which the whole grid has cached
+        self._faces = np.union1d(*map(self.pack, (whole.before, whole.after)))
+        self.numbers = self.distinct = self.original_point = np.arange(whole.distinct.size)
+        self.original_face = np.arange(self._faces.size)
 
-    def __call__(self, load: Floats) -> Floats:
-        if self._factors is None:
-            solution = term = load
-            negligible = _ROUND_OFF * abs(load).max()
-            for _ in range(_MOST_TERMS):
-                term = term - self._matrix @ term
-                solution = solution + term
-                if abs(term).max() <= negligible:
-                    return solution
-            self._factorise()
-        return np.asarray(self._factors.solve(load))
+        # Nothing flows beyond a wall, so the first point can stand in for any that lies there.
+        point, face = whole.numbers.clip(0).ravel(), np.zeros(whole.length.size, int)
+        face[self._faces] = self.original_face
+        self.neighbours, self.corners = point[self.pack(whole.neighbours)], point[whole.corners]
+        self.before, self.after = face[self.pack(whole.before)], face[self.pack(whole.after)]
+        self.around = point[self.pack_faces(whole.around)]
+        for name in ("axis_of_face", "length", "section"):
+            setattr(self, name, self.pack_faces(getattr(whole, name)))
+        for name in ("meshed", "at_wall", "weights", "width", "areas"):
+            setattr(self, name, self.pack(getattr(whole, name)))
+        self._index_faces()
 
-    def _factorise(self) -> None:
-        matrix = self._matrix.tocsc()
-        matrix.eliminate_zeros()
-        try:
-            self._factors = splu(matrix, "MMD_AT_PLUS_A")
-        except RuntimeError as error:
-            raise np.linalg.LinAlgError("singular matrix") from error
+    def pack(self, values: Any) -> Any:
+        return values.reshape(*values.shape[:-2], -1).take(self.whole.distinct, axis=-1)
 
+    def pack_faces(self, values: Any) -> Any:
+        return values.take(self._faces, axis=-1)
 
-def _mean_along_x(values: Floats) -> Floats:
-    return (values[:, :-1] + values[:, 1:]) / 2
+    def unpack(self, values: Any, outside: Any = 0) -> Any:
+        return np.where(self.whole.meshed, values.take(self.whole.numbers, axis=-1), outside)
 
+    def unpack_faces(self, values: Floats) -> Floats:
+        whole = np.zeros(self.whole.length.size)
+        whole[self._faces] = values
+        return whole
 
-def _mean_along_y(values: Floats) -> Floats:
-    return (values[:-1] + values[1:]) / 2
+    def _on_map(self, values: Floats) -> Floats:
+        return values

@@ -31,7 +31,7 @@ class Walls(NamedTuple):
     """The edges on which the bed at one end stands above the surface at the other."""
 
     faces: Mask  # those that ice would have to climb to the right, and those to the left
-    share: Floats  # at each point, the greatest e / |dh| on its edges
+    share: Floats  # at both ends of such an edge: e over the ice's greatest step to any neighbour
 
 
 class Rock:
@@ -42,7 +42,7 @@ class Rock:
 
     def __init__(self, grid: Grid, x: Floats, bed: Floats, floor: Floats, tilt: float) -> None:
         self._grid, fall = grid, np.tan(np.radians(tilt))
-        self._fall_in_cells = fall * np.broadcast_to(x, grid.shape).take(grid.corners)
+        self._fall_in_cells = fall * x.take(grid.corners)
         self._floor = floor.take(grid.corners) - self._fall_in_cells
         self._highest_floor = self._floor.max(axis=0)
         self._nearness = _NEARNESS[grid.axes]
@@ -50,7 +50,8 @@ class Rock:
         self._fall_on_edges = np.outer([0, fall], grid.length * (grid.axis_of_face == 0))
         self._points = grid.around[1:3]
         self._bed = bed.take(self._points) - self._fall_on_edges
-        self._bed_ahead = np.where(grid.section, self._bed[::-1], -np.inf)
+        self._faces, self._is_edge = grid.faces.reshape(2 * grid.axes, -1), grid.section > 0
+        self._bed_ahead = np.where(self._is_edge, self._bed[::-1], -np.inf)
 
     def in_cells(self, surface: Floats) -> Floats | None:
         """The excess at the `corners` of each cell, or None if no rock stands above any ice.
@@ -75,6 +76,8 @@ class Rock:
         if (feet := faces.ravel().nonzero()[0]).size:
             ends = np.array([feet, (feet + faces.size // 2) % faces.size])
             (level, top), (under_ice, bed) = heights.take(ends), self._bed.take(ends)
-            share = excess(bed, top - bed, level, level - under_ice) / (top - level)
-            np.maximum.at(shares, self._points.take(ends), [share, share])
+            points, steps = self._points.take(ends), abs(heights[1] - heights[0]) * self._is_edge
+            greatest_step = steps.take(self._faces.take(points[0], axis=1)).max(axis=0)
+            share = excess(bed, top - bed, level, level - under_ice) / greatest_step
+            np.maximum.at(shares, points, [share, share])
         return Walls(faces, shares.take(self._grid.original_point))

@@ -60,6 +60,7 @@ class FluxLoad(SurfaceLoad):
     flux_weight: Floats
     free: Mask
     prescribed: Floats
+    tolerance: float = 0.0  # the relative residual that the solve may leave
 
     def change(self, flux: Floats) -> Floats:
         """The layer's thickness at each point, under this flux through the faces."""
@@ -68,7 +69,7 @@ class FluxLoad(SurfaceLoad):
 
     @cached_property
     def _inverse(self) -> Operator:
-        return self.grid.inverse(self.stencil)
+        return self.grid.inverse(self.stencil, self.tolerance)
 
 
 class Flow(NamedTuple):
@@ -77,6 +78,7 @@ class Flow(NamedTuple):
     u: Floats  # horizontal surface velocity at the points, m/yr; on a sheet, the pair (u, v)
     w: Floats | None  # vertical surface velocity, m/yr; only the paper's scheme needs it
     flux: Floats  # the volume of ice that passes each face of the grid in a year
+    conductance: Floats | None = None  # of a closed form: each face's flux over its fall of height
 
 
 class Fields(NamedTuple):
@@ -91,19 +93,21 @@ class Momentum(ABC):
     """Solves one model's momentum balance over one bed, under any surface.
 
     It holds what is set up once, such as the mesh and the compiled forms. A surface scheme owns
-    one, and calls `solve` in each step.
+    one, and calls `solve` in each step. All values but the `fields` are laid out as on its `grid`.
     """
 
     def __init__(self, geometry: Geometry, model: Model) -> None:
         self.geometry, self.model = geometry, model
-        self.grid = grid_of(geometry, model.ends_on(geometry))
-        floor, tilt = model.floor(geometry), geometry.tilt_degrees
-        self.rock = Rock(self.grid, geometry.x, geometry.bed, floor, tilt)
+        packed = model.is_conservative and not model.traits.is_weak
+        self.grid = grid_of(geometry, model.ends_on(geometry), packed)
+        maps = np.broadcast_arrays(geometry.x, geometry.bed, model.floor(geometry))
+        x, self.bed, self.floor = map(self.grid.pack, maps)
+        self.rock = Rock(self.grid, x, self.bed, self.floor, geometry.tilt_degrees)
         self.slabs: dict[int, SlabBeyond] = {}  # beyond the open ends, which only a flowline has
         if isinstance(geometry, Flowline):
             self.slabs = {end: SlabBeyond(geometry, end) for end in self.grid.ends.open}
         *along, self._up = geometry.down
-        self._along = np.reshape(along, (-1, 1, 1)) if len(along) > 1 else along[0]
+        self._along = self.grid.vector(along)
 
     @abstractmethod
     def solve(self, surface: Floats, load: SurfaceLoad) -> Flow:
@@ -131,7 +135,7 @@ class Momentum(ABC):
 
     def true_slope(self, slope: Floats) -> Floats:
         """S cos(tilt) - sin(tilt): the slope against the horizontal, where gravity is tilted."""
-        return -self._up * slope - self._along if self.geometry.tilt_degrees else slope
+        return (-self._up * slope.T - self._along).T if self.geometry.tilt_degrees else slope
 
     def viscosity_slope(self, surface: Floats, excess: Floats | None = None) -> Floats:
         """The slope S in the SIA viscosity. At an open end it is that of the slab beyond."""

@@ -35,10 +35,10 @@ class ClosedForm(Momentum):
 
     def __init__(self, geometry: Geometry, model: Model) -> None:
         super().__init__(geometry, model)
-        grid, bed = self.grid, geometry.bed
-        k = model.rate_factor_at(geometry) * model.specific_weight**3 / 2 * grid.meshed
+        grid, bed = self.grid, self.bed
+        k = grid.pack(model.rate_factor_at(geometry)) * model.specific_weight**3 / 2 * grid.meshed
         beta = model.friction_at(geometry)
-        beta = np.where(grid.meshed, np.inf if beta is None else beta, np.inf)
+        beta = np.where(grid.meshed, np.inf if beta is None else grid.pack(beta), np.inf)
         self._grad_b, self._bed_slope = self.nodal_slope(bed), grid.centred_slope(bed)
         self._points = _Setting(k, beta, 1 + grid.over_axes(self._bed_slope**2))
         cell_stretch = 1 + grid.over_axes(grid.cell_slope(bed) ** 2)
@@ -51,28 +51,29 @@ class ClosedForm(Momentum):
         self._k_varies = self._grad_k.any()
         # With slope="mean", only one of the three factors of S^3 varies along the line.
         self._k_times_power = k * (1 if model.slope == "mean" else 3)
-        self._minus_width = -grid.cell_mean(grid.width)
-        self._face_tilt = grid.face_mean(self._along * np.ones(grid.at_wall.shape))
+        self._cell_width = grid.cell_mean(grid.width)
+        self._face_tilt = np.take(self._along, grid.axis_of_face)
 
     def solve(self, surface: Floats, load: SurfaceLoad) -> Flow:
-        self._surface, self._thickness = surface, surface - self.geometry.bed
+        self._surface, self._thickness = surface, surface - self.bed
         self._excess = self.rock_excess(surface)
         if self.model.is_conservative:  # which moves the surface by the flux, and needs no w
             S = self.true_slope(self.nodal_slope(surface, self._excess))
-            return Flow(-self._speed_per_slope(S) * S, None, self._flux())
+            return Flow(-self._speed_per_slope(S) * S, None, *self._flux())
         u, w = self._velocity(1.0)
         if isinstance(self.grid, MapGrid):
             # The budget then counts what these very velocities carry into the margin.
             slide = self._velocity(0.0)[0] if self._slides else 0
             return Flow(u, w, self.grid.through_faces(self._thickness * (0.8 * u + 0.2 * slide)))
-        return Flow(u, w, self._flux())
+        return Flow(u, w, *self._flux())
 
     def fields(self) -> Fields:
         levels = np.linspace(0, 1, layers_of(self.geometry) + 1)
         u, w = zip(*map(self._velocity, levels), strict=True)
         depth = np.multiply.outer(1 - levels, self._thickness * self.grid.meshed)
         pressure = -self._up * self.model.specific_weight * depth
-        return Fields(np.stack(u, axis=-1 - self.grid.axes), np.stack(w), pressure)
+        at_levels = np.stack(u, axis=self.grid.axes - 1), np.stack(w), pressure
+        return Fields(*map(self.grid.unpack, at_levels))
 
     def _velocity(self, level: float) -> tuple[Floats, Floats]:
         """u = -k S^3 (H^4 - d^4) at the depth d, and w = -(integral of (W u)'/W from the bed).
@@ -125,7 +126,7 @@ class ClosedForm(Momentum):
             return self.nodal_slope(vector)
         return np.asarray(self.nodal_slope(vector[0])[0] + self.nodal_slope(vector[1])[1])
 
-    def _flux(self) -> Floats:
+    def _flux(self) -> tuple[Floats, Floats]:
         """q = -D S W, with each cell's diffusivity D and each edge's own slope S.
 
         That slope damps the mode at the scale of the grid. An open end has its own thickness, and
@@ -137,12 +138,13 @@ class ClosedForm(Momentum):
         D, slope = self._diffusivity(H, S, self._cells), grid.face_slope(surface)
         if self.geometry.tilt_degrees:
             slope = -self._up * slope - self._face_tilt
-        flux = grid.onto_faces(self._minus_width * D) * slope
+        diffusivity = grid.onto_faces(self._cell_width * D)
+        flux = -diffusivity * slope
         for end, slab in self.slabs.items():
             beyond, setting = slab.slope(surface), _Setting(*(part[end] for part in self._points))
             D = self._diffusivity(self._thickness[end], beyond, setting)
             flux[end] = -D * beyond * grid.width[end]
-        return flux
+        return flux, diffusivity / grid.length
 
     def _diffusivity(self, H: Any, S: Any, setting: _Setting) -> Any:
         """D = 4/5 k S^2 H^5, and what sliding adds."""

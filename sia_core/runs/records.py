@@ -37,6 +37,7 @@ SERIES = {
     "time": ("year", "model time"),
     "dt": ("year", "last step"),
     "next_dt": ("year", "step that dt='auto' would try next"),
+    "step_error": ("m", "error that dt='auto' estimated for the last step"),
     "steps": ("1", "steps taken"),
     "solves": ("1", "steps tried, rejected ones included"),
     "sea_level": ("m", "sea level"),
@@ -94,6 +95,7 @@ def to_record(scheme: Scheme, start: State, state: State) -> Record:
         "surface_rate": state.rate,
         "dt": state.dt,
         "next_dt": state.next_dt,
+        "step_error": state.step_error,
         "steps": float(state.steps),
         "solves": float(state.solves),
         "volume": grid.integral(state.surface - geometry.bed),
@@ -119,6 +121,7 @@ def last_state(run: xr.Dataset) -> State:
         flux=np.nan_to_num(np.concatenate([np.zeros(0), *fluxes])),
         dt=float(last["dt"]),
         next_dt=float(last["next_dt"]),
+        step_error=float(last["step_error"]),
         steps=int(last["steps"]),
         solves=int(last["solves"]),
     )

@@ -79,8 +79,8 @@ def open_run(path: str | os.PathLike[str]) -> xr.Dataset:
             if isinstance(version, int | np.integer) and version > FORMAT_VERSION
             else f"{path} was not written by sia_core.simulate. Choose another file."
         )
-    if version in (1, 2):  # such a run had no sea
-        add_records(run, [{"budget_calving": 0.0}] * run.sizes["time"])
+    if version in (1, 2):  # such a run had no sea, and kept no error of its steps
+        add_records(run, [{"budget_calving": 0.0, "step_error": 0.0}] * run.sizes["time"])
     return _completed(run) if version == 1 else run
 
 
@@ -153,7 +153,7 @@ class RunFile:
             self._file = netCDF4.Dataset(path, "a")
 
     def append(self, record: Record) -> None:
-        """A file of format 2 stays one, and so goes without the calving, which is zero there."""
+        """A file of format 2 stays one, and so goes without the variables that it lacks."""
         record = {name: value for name, value in record.items() if name in self._file.variables}
         with _uninterrupted(), writing(self._path):
             self._size += sum(8 * np.size(value) for value in record.values())

@@ -23,7 +23,7 @@ from . import runfile
 from .recorder import Recorder
 from .steps import AutomaticSteps, FixedSteps
 
-MOST_RECORDS = 1000
+MOST_RECORDS, MOST_STEPS = 1000, 10**9
 BYTES_PER_STORED_POINT = 192  # up to twelve profiles, each held twice while the dataset is built
 DEFAULT_TOLERANCE = 1.0  # m
 DEFAULT_RELATIVE_TOLERANCE = 1e-3  # of the thickness; on a thin glacier, 1 m would let waves grow
@@ -60,7 +60,7 @@ def simulate(
         A bare label, such as "W-SIAStokes-FSSA", stands for that model with its defaults.
     dt : float or "auto"
         The step in years; the last one is shortened to reach `end`. With "auto", each step is
-        chosen from an estimate of its error.
+        chosen from an estimate of its error. A run may have up to 10⁹ fixed steps.
     end : float
         The year at which the run stops, not its duration.
     start : float, default 0
@@ -142,6 +142,11 @@ def simulate(
     interval = validate.positive("save_every", interval)
     relative = DEFAULT_RELATIVE_TOLERANCE if tolerance is None else None
     step, tolerance, max_dt = _check_step(dt, tolerance, max_dt)
+    if years / (longest := step or max_dt or years) > MOST_STEPS:
+        raise InputError(
+            f"It would take {years / longest:.2g} steps of {longest:g} yr to reach end = {end:g}, "
+            "and such a run never ends. Check that both are in years, or take longer steps."
+        )
     stops = _check_times(times, start, end)
     resume, overwrite = validate.switch("resume", resume), validate.switch("overwrite", overwrite)
     path = None if output is None else Path(output).expanduser()

@@ -15,6 +15,8 @@ from ..surface.scheme import State
 SMALLEST_STEP = 1e-7  # yr
 _SAFETY, _MOST_SHRINKING, _GENTLE_GROWTH = 0.9, 0.2, 1.1  # factors on the step
 _MOST_GROWTH = {1: 4.0, 2: 2.0}  # by order
+_AIM, _LEVEL_GAIN, _TREND_GAIN = 0.15, 0.3, 0.4  # for SIA; the first is a share of the tolerance
+_FEW_REJECTIONS, _WASTE = 5, 0.04  # more than these, and this share of the steps, are too many
 _LONGEST_PAST = 3  # in units of the present step
 
 
@@ -79,10 +81,10 @@ class AutomaticSteps:
                 error = self._error(state, trial)
             except RunError as caught:
                 failure, error = caught, inf
-            next_dt = self._next_step(dt, state.dt, allowed / max(error, 1e-300))
+            next_dt = self._next_step(state, dt, max(error, 1e-100), allowed)
             if error <= allowed:
                 next_dt = max(next_dt, state.next_dt) if arrives else next_dt
-                sim.accept(replace(trial, next_dt=next_dt))
+                sim.accept(replace(trial, next_dt=next_dt, step_error=error))
                 return
             if not next_dt >= SMALLEST_STEP:
                 raise StepSizeError(
@@ -103,9 +105,20 @@ class AutomaticSteps:
         span = trial.dt + min(state.dt, _LONGEST_PAST * trial.dt)
         return trial.dt**2 / span * self._sim.scheme.grid.rms(trial.rate - state.rate)
 
-    def _next_step(self, dt: float, last_dt: float, allowed_over_error: float) -> float:
-        # Growth builds up gradually, or a step near a stability limit would be rejected every time.
-        recent_growth = (dt / last_dt) ** 2 if last_dt else inf
-        most_growth = min(max(recent_growth, _GENTLE_GROWTH), _MOST_GROWTH[self._sim.model.order])
-        factor = _SAFETY * np.sqrt(allowed_over_error)
-        return dt * float(np.clip(factor, _MOST_SHRINKING, most_growth))
+    def _next_step(self, before: State, dt: float, error: float, allowed: float) -> float:
+        """The step to try after one of `dt` from the state `before`."""
+        model = self._sim.model
+        most_growth = _MOST_GROWTH[model.order]
+        is_plain_sia = not (model.traits.is_weak or model.fssa_weight)
+        is_wasteful = before.solves - before.steps > _FEW_REJECTIONS + _WASTE * before.steps
+        if error <= allowed and is_plain_sia and is_wasteful:
+            # The step lies at its stability limit, where the error grows from step to step. A
+            # proportional-integral controller sees that trend, and shortens the step in time.
+            trend = before.step_error / error if before.step_error else 1.0
+            factor = (_AIM * allowed / error) ** _LEVEL_GAIN * trend**_TREND_GAIN
+        else:
+            # Growth builds up gradually, or a step near a limit would be rejected every time.
+            recent_growth = (dt / before.dt) ** 2 if before.dt else inf
+            most_growth = min(max(recent_growth, _GENTLE_GROWTH), most_growth)
+            factor = _SAFETY * np.sqrt(allowed / error)
+        return dt * min(max(float(factor), _MOST_SHRINKING), most_growth)

@@ -1,9 +1,8 @@
 """The conservative surface step: h_new = h + dt (a + the convergence of a flux).
 
 The flux is the flow's plus an implicit damping. At second order (BDF2) it is taken at the
-extrapolated surface, and blended with the last step's flux. A flux that depends on the change of h
-is held as weights on the four points `around` each face. On a sheet all of this is done along both
-axes, and the fluxes into a point add up.
+extrapolated surface, and blended with the last step's flux. On a sheet all of this is done along
+both axes, and the fluxes into a point add up.
 """
 
 from dataclasses import replace
@@ -12,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import SolveError
-from ..geometry.rock import Walls
-from ..momentum.base import Flow, FluxLoad, Momentum, SurfaceLoad
+from ..momentum.base import Fields, Flow, Momentum, SurfaceLoad
 from ..support import Floats, Mask
 from ..support.constants import MIN_THICKNESS
 from .damping import Damping
+from .flux_equation import FluxEquation
 from .limiter import ActiveSet, Limiter
 from .scheme import Scheme, Solve, State, StepResult
 from .sea import Sea
@@ -26,21 +25,23 @@ LARGEST_STEP_RATIO = 3.0  # beyond it, extrapolation is unsafe and a step is of 
 _RELAXATIONS = (*[1.0] * 6, *[0.5] * 8, *[1.0] * 3, *[0.3] * 7)
 _AGREEMENT = 1e-5  # m of misfit that ends the search
 _WORST_MISFIT = 0.2  # of the greatest thickness: the most to accept if the search does not converge
-_MOST_HALVINGS = 3
+# For SIA-FSSA: that misfit over the greatest thickness, and each solve's relative residual.
+_LOOSE_AGREEMENT, _LOOSE_TOLERANCE = 0.02, 1e-3
+_MOST_HALVINGS, _MOST_CHEAP_HALVINGS = 3, 7  # of a step of a weak form, and of SIA-FSSA
+_SURPRISE = 0.25  # of the thickness nearby: the most that SIA-FSSA may end from the last trend
+_THIN = 0.06  # of the greatest thickness; for that test, thinner ice counts as this thick
 _FLOOD = 0.5  # of the thickness nearby: the most that may flow onto a thin point in one step
 
 
 class _Step(NamedTuple):
-    """What is known of a step before its flow is solved for."""
+    """What is known of a step before its active set is, laid out as on the flow's grid."""
 
     start: Floats  # h
     guess: Floats  # the surface that the flow is solved under
-    u: Floats | None  # the surface velocity expected there
-    a: Floats
-    dt: float
-    weight: float  # of the new flux
-    old_flux: Floats  # the last step's flux, times its weight
-    walls: Walls
+    supply: Floats  # the volume that each point can give from its own ice
+    walls: Mask
+    equation: FluxEquation
+    flow: Flow | None  # None if it can be solved only together with the change
 
 
 class _Pass(NamedTuple):
@@ -61,150 +62,139 @@ class ConservativeScheme(Scheme):
 
     def __init__(self, momentum: Momentum, sea: Sea | None = None) -> None:
         super().__init__(momentum, sea)
-        self.most_halvings = _MOST_HALVINGS if self.model.coupled else 0
-        self._damping = Damping(self.grid, self.model, self.geometry.bed)
-        self._limiter = Limiter(self.grid)
-        self._active = self._limiter.all_free
-        self._moves = ~self.pinned
+        self._damping = Damping(momentum.grid, self.model, momentum.bed)
+        self._limiter = Limiter(momentum.grid)
+        self._active, self._pinned = self._limiter.all_free, momentum.grid.pack(self.pinned)
+        # Then the flow depends on the change of the surface, and is solved together with it.
+        self._loads_the_flow = self.model.coupled and self.model.traits.is_weak
+        if self.model.coupled:
+            self.most_halvings = _MOST_HALVINGS if self._loads_the_flow else _MOST_CHEAP_HALVINGS
 
     def ready_to_step(self, state: State) -> State:
-        """With FSSA, the damping must be known before the flow, and so needs the last velocity."""
-        return self.with_velocity(state) if self.model.coupled else state
+        """The damping must be known before a loaded flow, and so needs the last velocity."""
+        return self.with_velocity(state) if self._loads_the_flow else state
 
-    def flow_ahead(self, state: State, dt: float) -> Flow:
-        if self.model.coupled and dt:
-            return self.step(self.with_velocity(state), state.mass_balance, dt).flow
-        return super().flow_ahead(state, dt)
+    def fields_ahead(self, state: State, dt: float) -> Fields:
+        if not (self._loads_the_flow and dt):
+            return super().fields_ahead(state, dt)
+        self.step(self.with_velocity(state), state.mass_balance, dt)
+        return self.momentum.fields()
 
     def step(self, state: State, a: Floats, dt: float) -> StepResult:
-        best = self._solve_active_set(self._plan(state, a, dt), state.at_sea)
+        best = self._solve_active_set(self._plan(self.momentum.solve, state, a, dt))
         if not best.misfit <= _WORST_MISFIT * self.greatest_thickness(state.surface):
             raise SolveError("the margin does not settle")
-        self._active, flux = best.active, best.flow.flux
-        surface, gained = self.lift_to_floor(best.moved, dt * a, -dt * self.leaving(flux))
+        self._active, grid = best.active, self.momentum.grid
+        flow = Flow(grid.unpack(best.flow.u), None, grid.unpack_faces(best.flow.flux))
+        moved = grid.unpack(best.moved, outside=state.surface)
+        surface, gained = self.lift_to_floor(moved, dt * a, -dt * self.leaving(flow.flux))
         if state.at_sea is not None:
-            calving = -dt * self.grid.integral(state.at_sea * self.grid.convergence(flux))
-            on_land = ~state.at_sea.take(self.grid.around[1:3]).any(axis=0)
-            gained = gained._replace(outflow=-dt * self.leaving(on_land * flux), calving=calving)
+            calved = dt * state.at_sea * grid.unpack(grid.convergence(best.flow.flux))
+            outflow = gained.outflow + self.grid.integral(self.pinned * calved)
+            gained = gained._replace(outflow=outflow, calving=-self.grid.integral(calved))
         # An emptied point must lie exactly on the floor, or round-off would give it ice to pass on.
-        return StepResult(np.where(best.active.free, surface, self.floor), best.flow, gained)
+        free = grid.unpack(best.active.free, outside=True)
+        return StepResult(np.where(free, surface, self.floor), flow, gained)
 
-    def floods_margin(self, before: State, after: State) -> bool:
-        """Whether the step piled a tower of ice on a point that was nearly bare.
+    def is_too_long(self, before: State, after: State) -> bool:
+        """Whether the step piled a tower on a point that was nearly bare, or outran SIA-FSSA.
 
-        FSSA stops that elsewhere, since the weight of the new ice drives it on. But ice of less
-        than 10 m hardly deforms under any weight, so there only a shorter step helps.
+        FSSA stops a tower elsewhere, since the weight of the new ice drives it on. But ice of less
+        than 10 m hardly deforms under any weight, so there only a shorter step helps. SIA-FSSA is
+        linear in the change, which is fair only while that is a small part of the thickness.
         """
-        thickness = before.surface - self.geometry.bed
-        nearby = thickness.take(self.grid.neighbours).reshape(-1, *thickness.shape).max(axis=0)
-        most = np.maximum(_FLOOD * nearby, MIN_THICKNESS)
-        inflow = after.dt * (after.rate - after.mass_balance.clip(min=0))
-        return bool((inflow > most)[before.surface < self.geometry.bed + MIN_THICKNESS].any())
+        grid = self.momentum.grid
+        thickness = grid.pack(before.surface) - self.momentum.bed
+        nearby = thickness.take(grid.neighbours).reshape(-1, *grid.shape).max(axis=0)
+        inflow = after.dt * grid.pack(after.rate - np.maximum(after.mass_balance, 0))
+        too_long = (inflow > np.maximum(_FLOOD * nearby, MIN_THICKNESS)) & (
+            thickness < MIN_THICKNESS
+        )
+        if not self._loads_the_flow:
+            surprise = after.dt * abs(grid.pack(after.rate - before.rate))
+            too_long |= surprise > _SURPRISE * np.maximum(
+                nearby, max(_THIN * thickness.max(), 4 * MIN_THICKNESS)
+            )
+        return bool(too_long.any())
 
     def change(self, solve: Solve, state: State, a: Floats, dt: float) -> Floats:
-        step = self._plan(replace(state, dt=0.0), a, dt)
-        return self._attempt(solve, step, self._limiter.all_free, None)[1]
+        step = self._plan(solve, replace(state, dt=0.0), a, dt)
+        load = step.equation.load(self._limiter.all_free)
+        flow = step.flow or solve(step.guess, load)
+        return np.asarray(self.momentum.grid.unpack(load.change(flow.flux)))
 
-    def _plan(self, state: State, a: Floats, dt: float) -> _Step:
-        h, ratio = state.surface, dt / state.dt if state.dt else np.inf
-        if self.model.order == 1 or ratio > LARGEST_STEP_RATIO or state.u is None:
-            guess, u, weight = h, state.u, 1.0
-        else:
-            guess, u = np.maximum(h + dt * state.rate, self.floor), state.u + dt * state.u_rate
+    def _plan(self, solve: Solve, state: State, a: Floats, dt: float) -> _Step:
+        grid, floor = self.momentum.grid, self.momentum.floor
+        h, a, ratio = grid.pack(state.surface), grid.pack(a), dt / state.dt if state.dt else np.inf
+        guess, ahead, weight = h, 0.0, 1.0
+        if self.model.order == 2 and ratio <= LARGEST_STEP_RATIO and state.u is not None:
+            guess, ahead = np.maximum(h + dt * grid.pack(state.rate), floor), dt
             weight = (1 + ratio) / (1 + 2 * ratio)
-        walls = self.momentum.rock.walls(guess)
-        return _Step(h, guess, u, a, dt, weight, (1 - weight) * state.flux, walls)
 
-    def _solve_active_set(self, step: _Step, at_sea: Mask | None) -> _Pass:
+        flow = None if self._loads_the_flow else solve(guess, SurfaceLoad(weight * dt, a))
+        u = flow.u if flow else np.add(np.asarray(state.u), ahead * state.u_rate)
+        walls, thickness = self.momentum.rock.walls(guess), guess - self.momentum.bed
+        implicit = self._damping.weights(weight * abs(u), thickness, walls.share)
+        heights = guess.take(grid.around)
+        known = np.einsum("pf,pf->f", implicit, heights - heights[1])
+        if weight < 1:
+            known += (1 - weight) * grid.pack_faces(state.flux)
+        if self.model.coupled:
+            implicit[1:3] += weight * self._fssa_weights(flow, u, thickness)
+
+        supply, moves = (h - floor + dt * a) * grid.areas, ~self._pinned
+        supply[self._pinned & (supply > 0)] = np.inf
+        if state.at_sea is not None:
+            at_sea = grid.pack(state.at_sea)
+            supply[at_sea], moves = -np.inf, moves & ~at_sea  # so it passes on nothing that it gets
+        changes = h - guess, floor - guess
+        equation = FluxEquation(grid, dt, weight, a, moves, *changes, known, implicit)
+        return _Step(h, guess, supply, walls.faces, equation, flow)
+
+    def _fssa_weights(self, flow: Flow | None, u: Floats, thickness: Floats) -> Floats:
+        """The flux that FSSA adds, as weights on the change at the two points of each face.
+
+        The change is advected. A weak form then feels its weight in the flow itself. In SIA-FSSA
+        that weight adds theta times the slope of the change to the slope that drives the flux.
+        """
+        if flow is None:
+            return self._damping.advection(u)
+        assert flow.conductance is not None
+        load = np.outer([1, -1], self.model.theta * flow.conductance)
+        return load + self._damping.advection_by_flux(flow.flux, thickness)
+
+    def _solve_active_set(self, step: _Step) -> _Pass:
         """Search for the points that end on the floor, and return the pass of least misfit."""
-        supply = (step.start - self.floor + step.dt * step.a) * self.grid.areas
-        supply[self.pinned & (supply > 0)] = np.inf
-        moves = self._moves
-        if at_sea is not None:
-            moves = moves & ~at_sea
-            supply[at_sea] = -np.inf  # so it passes on nothing, whatever flows onto it
-        active, flow, passes = self._active, None, []
+        equation, active, passes = step.equation, self._active, []
+        agreement, tolerance = _AGREEMENT, 0.0
+        if self.model.coupled and step.flow:
+            # SIA-FSSA is there for speed. What its search leaves open must not depend on earlier
+            # ones, or a resumed run would differ. So it starts from the flux under the guess.
+            agreement = _LOOSE_AGREEMENT * (step.start - self.momentum.bed).max()
+            tolerance, explicit = _LOOSE_TOLERANCE, equation.weight * step.flow.flux
+            active = self._guess_active(step, explicit + equation.known, -equation.to_floor)
         asked = height = np.zeros(1)
         for relaxation in _RELAXATIONS:
-            flow, change, wanted = self._attempt(self.momentum.solve, step, active, flow)
+            load = equation.load(active, tolerance)
+            flow = step.flow or self.momentum.solve(step.guess, load)
+            assumed = load.change(flow.flux)
+            wanted = equation.flux(flow.flux, assumed)
             if not np.isfinite(wanted).all():
                 raise SolveError("the flux is not finite")
-            active = self._limiter(step.dt * wanted, supply, step.walls.faces)
-            flux, assumed = active.limiter_factor * wanted, step.guess + change
-            moved = step.start + step.dt * (step.a + self.grid.convergence(flux)) * moves
-            misfit = abs(np.maximum(moved, self.floor) - assumed).max()
+            active = self._limiter(equation.dt * wanted, step.supply, step.walls)
+            flux = active.limiter_factor * wanted
+            change = equation.change_under(flux)
+            misfit = abs(np.maximum(change, equation.to_floor) - assumed).max()
+            moved = step.start + (change - equation.to_start)
             passes.append(_Pass(misfit, active, flow._replace(flux=flux), moved))
-            if misfit <= _AGREEMENT:
+            if misfit <= agreement:
                 break
             asked = asked + relaxation * (wanted - asked)
-            height = height + relaxation * (assumed - height)
-            # A point that ended above the floor stays free, even if the new flux would empty it.
-            above_floor = (height > self.floor + _AGREEMENT) & moves
-            endless = np.where(above_floor, np.inf, supply)
-            active = self._limiter(step.dt * asked, endless, step.walls.faces)
+            height = height + relaxation * (assumed - equation.to_floor - height)
+            active = self._guess_active(step, asked, height)
         return min(passes, key=lambda one: one.misfit)
 
-    def _attempt(
-        self, solve: Solve, step: _Step, active: ActiveSet, flow: Flow | None
-    ) -> tuple[Flow, Floats, Floats]:
-        """The flow, the change from the guess and the unlimited flux, if `active` is right.
-
-        Without FSSA the flow does not depend on the active set, so an earlier pass's `flow` serves.
-        """
-        if self.model.coupled:
-            assert step.u is not None
-            implicit, known = self._damping_flux(step, step.u)
-            implicit += step.weight * self._damping.advection(step.u)
-            load = self._load(step, active, implicit, known)
-            flow = solve(step.guess, load)
-        else:
-            flow = flow or solve(step.guess, SurfaceLoad(step.weight * step.dt, step.a))
-            implicit, known = self._damping_flux(step, flow.u)
-            load = self._load(step, active, implicit, known)
-        change = load.change(flow.flux)
-        wanted = step.weight * flow.flux + known + self._flux_of(implicit, change)
-        return flow, change, wanted
-
-    def _damping_flux(self, step: _Step, u: Floats) -> tuple[Floats, Floats]:
-        """The damping's weights on the change, and all of the flux that is already known."""
-        thickness = step.guess - self.geometry.bed
-        implicit = self._damping.weights(step.weight * abs(u), thickness, step.walls.share)
-        heights = step.guess.take(self.grid.around)
-        return implicit, step.old_flux + (implicit * (heights - heights[1])).sum(axis=0)
-
-    def _load(self, step: _Step, active: ActiveSet, implicit: Floats, known: Floats) -> FluxLoad:
-        """The equation of the change, for a flux of `known` + `implicit` * change + the flow's.
-
-        At a drained point the unknown is the outflow that the point cannot supply. At a dry or
-        pinned one it is the ice that would have to be added to hold the height.
-        """
-        grid, free, drained = self.grid, active.free & self._moves, active.drained & self._moves
-        prescribed = (self.floor - step.guess) * (self._moves & ~free)
-        dt_limited = step.dt * active.limiter_factor
-
-        by_unknown = dt_limited * implicit * free.take(grid.around)
-        if drained.any():
-            withheld = (grid.areas * drained).take(grid.around[1:3]) * active.outflow_share
-            by_unknown[1] += withheld[0] * active.rightward
-            by_unknown[2] += withheld[1] * ~active.rightward
-        stencil = np.zeros(grid.neighbours.shape)
-        stencil[1:] += by_unknown[:, grid.after]
-        stencil[:-1] -= by_unknown[:, grid.before]
-        stencil /= grid.areas
-        stencil[2] += ~drained / grid.axes  # each axis holds its share of the diagonal
-
-        moved_volume = dt_limited * (known + self._flux_of(implicit, prescribed))
-        without_flux = step.start - step.guess - prescribed + step.dt * step.a
-        return FluxLoad(
-            dt=step.weight * step.dt,
-            mass_balance=step.a,
-            grid=grid,
-            stencil=stencil,
-            known=without_flux + grid.convergence(moved_volume),
-            flux_weight=step.weight * dt_limited,
-            free=free,
-            prescribed=prescribed,
-        )
-
-    def _flux_of(self, weights: Floats, change: Floats) -> Floats:
-        return np.asarray((weights * change.take(self.grid.around)).sum(axis=0))
+    def _guess_active(self, step: _Step, flux: Floats, above_floor: Floats) -> ActiveSet:
+        """A point that is expected above the floor stays free, even if this flux would empty it."""
+        supply = np.where((above_floor > _AGREEMENT) & step.equation.moves, np.inf, step.supply)
+        return self._limiter(step.equation.dt * flux, supply, step.walls)

@@ -8,6 +8,7 @@ from ..support import Floats
 
 # In units of the surface velocity. Half of SIA's kinematic wave speed is enough.
 _IMPLICIT_WAVE_SPEED = 2.0
+_SURFACE_OVER_MEAN_SPEED = 1.25  # in SIA, without sliding
 
 
 class Damping:
@@ -53,10 +54,18 @@ class Damping:
         return weights * self._conductance
 
     def advection(self, u: Floats) -> Floats:
-        """The upwind flux of the change of the surface. It vanishes in a steady state."""
-        wave, weights = self._grid.face_mean(u), np.zeros(self._grid.around.shape)
-        weights[1:3] = self._crossings * [np.maximum(wave, 0), np.minimum(wave, 0)]
-        return weights
+        """The upwind flux of the change of the surface, as weights on the two points of each face.
+
+        It vanishes in a steady state.
+        """
+        wave = self._grid.face_mean(u)
+        return self._crossings * [np.maximum(wave, 0), np.minimum(wave, 0)]
+
+    def advection_by_flux(self, flux: Floats, thickness: Floats) -> Floats:
+        """The same for SIA, whose flux tells the speed better than the points beside a cliff do."""
+        mean_thickness = thickness.take(self._grid.around[1:3]).sum(axis=0) / 2
+        wave = _IMPLICIT_WAVE_SPEED * _SURFACE_OVER_MEAN_SPEED * flux / mean_thickness
+        return np.array([np.maximum(wave, 0), np.minimum(wave, 0)])
 
     def _greatest_nearby(self, vector: Floats) -> Floats:
         """Along each axis, the greatest of that part at a point and its two neighbours."""

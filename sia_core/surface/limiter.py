@@ -11,15 +11,15 @@ from ..support import Floats, Mask
 class ActiveSet(NamedTuple):
     """Which points end a step on the thickness floor, and how that limits the flux.
 
-    A face's donor is the point upstream of it. A point that is neither free nor drained is dry: it
-    has no ice to pass on.
+    A face's donor is the point upstream of it. A point that is not free is either drained or dry. A
+    drained one passes on all that it has or gets, which is less than is asked. A dry one has none.
     """
 
     free: Mask  # the points that keep some ice
-    drained: Mask  # the points that pass on all that they have or get, which is less than is asked
     limiter_factor: Floats  # the share of each face's flux that its donor can supply
-    outflow_share: Floats  # each face's signed share of the outflow of its donor, if that drains
-    rightward: Mask  # the faces whose flux goes from the left point to the right
+    # For the neighbours before and after each point: how much the point sinks for each metre of ice
+    # that such a neighbour, if it is drained, fails to pass on. It is None if none is drained.
+    shortfall: Floats | None = None
 
 
 class Limiter:
@@ -31,10 +31,14 @@ class Limiter:
 
     def __init__(self, grid: Grid) -> None:
         self._grid = grid
-        points, faces = np.ones(grid.shape, dtype=bool), np.ones(grid.length.size, dtype=bool)
-        self.all_free = ActiveSet(points, ~points, 1.0 * faces, 0.0 * faces, faces)
-        self._entries = np.zeros((2, faces.size), bool)  # to the right and to the left
+        self.all_free = ActiveSet(np.ones(grid.shape, dtype=bool), np.ones(grid.length.size))
+        self._entries = np.zeros((2, grid.length.size), bool)  # to the right and to the left
         self._entries[grid.ends.open, grid.ends.open] = True
+        # By [side, point]: each face of a point, the sign of what enters there, and who is beyond.
+        self._faces = grid.faces.reshape(2 * grid.axes, -1)
+        self._inward = np.repeat([[1.0], [-1.0]], grid.axes, axis=0)
+        self._beyond = grid.neighbours[[1, 3]].reshape(self._faces.shape)
+        self._most_rounds = 10 * sum(grid.whole.shape)
 
     def __call__(self, wanted: Floats, supply: Floats, walls: Mask) -> ActiveSet:
         """`wanted` is the volume through each face, and `supply` each point's own, after melt.
@@ -43,30 +47,35 @@ class Limiter:
         """
         grid, rightward, barred = self._grid, wanted > 0, walls | self._entries
         passes = 1.0 - (barred[0] & rightward | barred[1] & (wanted < 0))
-        wanted = passes * wanted
-        to_right, to_left = np.maximum(wanted, 0), np.maximum(-wanted, 0)
-        asked = grid.over_axes(to_right[grid.after] + to_left[grid.before])
-        if (supply + self._inflow(to_right, to_left) > asked).all():
-            return self.all_free._replace(limiter_factor=passes)
+        entering = self._inward * (passes * wanted).take(self._faces)
+        offered, supply = np.maximum(entering, 0), supply.ravel()
+        asked = (offered - entering).sum(axis=0)
+        if (supply + offered.sum(axis=0) > asked).all():
+            return ActiveSet(self.all_free.free, passes)
 
-        donor = np.where(rightward, grid.left, grid.right)
+        # Only a point that cannot meet the demand from its own ice depends on its neighbours.
+        (short,) = (supply <= asked).nonzero()
+        own, demand = supply.take(short), asked.take(short)
+        inflows, donors = offered.take(short, axis=1), self._beyond.take(short, axis=1)
         # The factors rise from below, so that no iterate takes more ice than there is.
-        scale = _share_supplied(supply, asked)
-        for _ in range(10 * sum(grid.shape)):
-            factor = scale.take(donor)
-            available = supply + self._inflow(factor * to_right, factor * to_left)
-            before, scale = scale, _share_supplied(available, asked)
-            if not (rising := scale > before).any():
+        scale, better = np.ones(supply.size), _share_supplied(own, demand)
+        for _ in range(self._most_rounds):
+            scale[short] = share = better
+            available = own + (inflows * scale.take(donors)).sum(axis=0)
+            better = _share_supplied(available, demand)
+            if not (rising := better > share).any():
                 break
         # Ice that goes round a ring never runs out, so the factors there go on rising. A point that
         # has yet to pass some on keeps it. A ring of drained points would make the matrix singular.
-        free = (available > asked) | rising
-        drained = ~free & (available > 0)
-        outflow_share = drained.take(donor) * wanted / (asked.take(donor) + 1e-300)
-        return ActiveSet(free, drained, passes * factor, outflow_share, rightward)
-
-    def _inflow(self, to_right: Floats, to_left: Floats) -> Floats:
-        return self._grid.over_axes(to_right[self._grid.before] + to_left[self._grid.after])
+        free = np.ones(grid.shape, bool)
+        free.flat[short] = keeps = (available > demand) | rising
+        factor = passes * scale.take(np.where(rightward, grid.left, grid.right))
+        if not (drained := short[~keeps & (available > 0)]).size:
+            return ActiveSet(free, factor)
+        area_per_outflow = np.zeros(supply.size)
+        area_per_outflow[drained] = grid.areas.take(drained) / asked.take(drained)
+        shortfall = offered * area_per_outflow.take(self._beyond)
+        return ActiveSet(free, factor, shortfall.reshape(grid.faces.shape) / grid.areas)
 
 
 def _share_supplied(available: Floats, asked: Floats) -> Floats:

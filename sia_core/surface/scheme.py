@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..momentum.base import Flow, Momentum, SurfaceLoad
+from ..momentum.base import Fields, Flow, Momentum, SurfaceLoad
 from ..support import Floats, Mask
 from ..support.constants import BARE_GROUND
 from .sea import Sea
@@ -51,6 +51,7 @@ class State:
     flux: Floats  # through the faces of the grid
     dt: float = 0.0  # the last step
     next_dt: float = FIRST_STEP  # the step that dt="auto" would try next
+    step_error: float = 0.0  # m, that dt="auto" estimated for the last step
     steps: int = 0
     solves: int = 0  # steps tried, rejected ones included
     round_off: float = 0.0  # yr, by which the exact sum of the steps exceeds `time`
@@ -76,11 +77,11 @@ class Scheme(ABC):
     the sea if there is one.
     """
 
-    most_halvings = 0  # of a fixed step that fails or floods the margin
+    most_halvings = 0  # of a fixed step that fails or is too long
 
     def __init__(self, momentum: Momentum, sea: Sea | None = None) -> None:
         self.momentum, self.geometry, self.sea = momentum, momentum.geometry, sea
-        self.model, self.grid = momentum.model, momentum.grid
+        self.model, self.grid = momentum.model, momentum.grid.whole
         self.floor, self.pinned = self.model.floor(self.geometry), np.zeros(self.grid.shape, bool)
         self.pinned[self.grid.ends.pinned_points] = True
         self._outward = self.grid.into(self.pinned)
@@ -95,8 +96,8 @@ class Scheme(ABC):
     def change(self, solve: Solve, state: State, a: Floats, dt: float) -> Floats:
         """The change of h in a first-order step with no thickness floor, for stability analysis."""
 
-    def floods_margin(self, before: State, after: State) -> bool:
-        """Whether the step between these states was too long for an advancing margin."""
+    def is_too_long(self, before: State, after: State) -> bool:
+        """Whether the step between these states should be taken again in halves."""
         return False
 
     def ready_to_step(self, state: State) -> State:
@@ -117,11 +118,15 @@ class Scheme(ABC):
         """The state with its surface velocity, for which the first state needs a solve."""
         if state.u is not None:
             return state
-        return replace(state, u=self.momentum.solve_unloaded(state.surface).u)
+        grid = self.momentum.grid
+        flow = self.momentum.solve_unloaded(grid.pack(state.surface))
+        return replace(state, u=grid.unpack(flow.u))
 
-    def flow_ahead(self, state: State, dt: float) -> Flow:
-        """The flow that a step of `dt` would use."""
-        return self.momentum.solve(state.surface, SurfaceLoad(dt, state.mass_balance))
+    def fields_ahead(self, state: State, dt: float) -> Fields:
+        """The velocity and the pressure that a step of `dt` would use."""
+        surface, a = map(self.momentum.grid.pack, (state.surface, state.mass_balance))
+        self.momentum.solve(surface, SurfaceLoad(dt, a))
+        return self.momentum.fields()
 
     def leaving(self, flux: Floats) -> float:
         """The net flux into the pinned points and through the open ends."""

@@ -24,6 +24,8 @@ MODELS = {
     "W-SIAStokes-FSSA": ("#0072B2", "o"),
     "W-Stokes": ("#000000", "d"),
     "W-Stokes-FSSA": ("#009E73", "P"),
+    "SIA-FSSA": ("#AA3377", "X"),
+    "SIA-FSSA-UV": ("#AA4499", "*"),
     "SIA-UV": ("#661100", "1"),
     "W-SIA-UV": ("#999933", "<"),
     "W-SIA-FSSA-UV": ("#CC79A7", "p"),
