@@ -154,7 +154,7 @@ def test_a_sheet_that_swings():
     sheet = sia.Sheet(x, x, 0, 1000 + np.pad(bumps, (0, 1), "wrap"), 1, True, 0.75)
     limit = sia.largest_step(sheet, "SIA").dt
     sia.simulate(sheet, "SIA", 0.9 * limit, 27 * limit)
-    with pytest.warns(sia.PhysicsWarning, match=f"swings .*{FSSA}.*theta=2.*conservative"):
+    with pytest.warns(sia.PhysicsWarning, match="swings .*SIA-FSSA.*conservative"):
         sia.simulate(sheet, "SIA", 1.1 * limit, 33 * limit)
 
 

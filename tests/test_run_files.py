@@ -127,7 +127,7 @@ def test_a_killed_run_opens_and_resumes(tmp_path, size):
     path = tmp_path / "run.nc"
     script = (
         "import sys, sia_core as sia;"
-        "sia.simulate(sia.ice_cap(20, 3), 'SIA', 0.25, 1e9, save_every=0.25, output=sys.argv[1])"
+        "sia.simulate(sia.ice_cap(20, 3), 'SIA', 0.25, 1e8, save_every=0.25, output=sys.argv[1])"
     )
     with subprocess.Popen([sys.executable, "-c", script, path]) as writer:
         while not (path.exists() and path.stat().st_size > size) and writer.poll() is None:

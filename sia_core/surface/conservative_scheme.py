@@ -13,9 +13,9 @@ import numpy as np
 from ..errors import SolveError
 from ..momentum.base import Fields, Flow, Momentum, SurfaceLoad
 from ..support import Floats, Mask
-from ..support.constants import MIN_THICKNESS
 from .damping import Damping
 from .flux_equation import FluxEquation
+from .halving import floods_margin, outruns_slope, outruns_thickness
 from .limiter import ActiveSet, Limiter
 from .scheme import Scheme, Solve, State, StepResult
 from .sea import Sea
@@ -28,9 +28,6 @@ _WORST_MISFIT = 0.2  # of the greatest thickness: the most to accept if the sear
 # For SIA-FSSA: that misfit over the greatest thickness, and each solve's relative residual.
 _LOOSE_AGREEMENT, _LOOSE_TOLERANCE = 0.02, 1e-3
 _MOST_HALVINGS, _MOST_CHEAP_HALVINGS = 3, 7  # of a step of a weak form, and of SIA-FSSA
-_SURPRISE = 0.25  # of the thickness nearby: the most that SIA-FSSA may end from the last trend
-_THIN = 0.06  # of the greatest thickness; for that test, thinner ice counts as this thick
-_FLOOD = 0.5  # of the thickness nearby: the most that may flow onto a thin point in one step
 
 
 class _Step(NamedTuple):
@@ -97,25 +94,19 @@ class ConservativeScheme(Scheme):
         return StepResult(np.where(free, surface, self.floor), flow, gained)
 
     def is_too_long(self, before: State, after: State) -> bool:
-        """Whether the step piled a tower on a point that was nearly bare, or outran SIA-FSSA.
-
-        FSSA stops a tower elsewhere, since the weight of the new ice drives it on. But ice of less
-        than 10 m hardly deforms under any weight, so there only a shorter step helps. SIA-FSSA is
-        linear in the change, which is fair only while that is a small part of the thickness.
-        """
-        grid = self.momentum.grid
-        thickness = grid.pack(before.surface) - self.momentum.bed
+        grid, bed = self.momentum.grid, self.momentum.bed
+        thickness, rate = grid.pack(before.surface) - bed, grid.pack(after.rate)
         nearby = thickness.take(grid.neighbours).reshape(-1, *grid.shape).max(axis=0)
-        inflow = after.dt * grid.pack(after.rate - np.maximum(after.mass_balance, 0))
-        too_long = (inflow > np.maximum(_FLOOD * nearby, MIN_THICKNESS)) & (
-            thickness < MIN_THICKNESS
+        inflow = after.dt * (rate - np.maximum(grid.pack(after.mass_balance), 0))
+        if floods_margin(thickness, nearby, inflow):
+            return True
+        if self._loads_the_flow:
+            return False
+        surprise = after.dt * (rate - grid.pack(before.rate))
+        return outruns_thickness(surprise, nearby) or (
+            self.model.order == 2
+            and outruns_slope(grid, surprise, grid.pack(after.surface), nearby)
         )
-        if not self._loads_the_flow:
-            surprise = after.dt * abs(grid.pack(after.rate - before.rate))
-            too_long |= surprise > _SURPRISE * np.maximum(
-                nearby, max(_THIN * thickness.max(), 4 * MIN_THICKNESS)
-            )
-        return bool(too_long.any())
 
     def change(self, solve: Solve, state: State, a: Floats, dt: float) -> Floats:
         step = self._plan(solve, replace(state, dt=0.0), a, dt)
