@@ -56,6 +56,7 @@ bench: setup
 	$(PYTHON) benchmarks/orders.py
 	$(PYTHON) benchmarks/growth.py
 	$(PYTHON) benchmarks/limits.py
+	$(PYTHON) benchmarks/spin_up.py
 	$(PYTHON) benchmarks/sheet.py
 	$(PYTHON) benchmarks/layers.py
 

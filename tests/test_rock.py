@@ -14,7 +14,7 @@ from sia_core.geometry import grid_of
 from sia_core.surface.limiter import Limiter
 
 slow = pytest.mark.slow
-LINE_MODELS = ["SIA", "SIA-UV", "W-SIA", "W-SIA-FSSA", "W-SIAStokes", "W-SIAStokes-FSSA-UV"]
+LINE_MODELS = ["SIA", "SIA-FSSA-UV", "W-SIA", "W-SIA-FSSA", "W-SIAStokes", "W-SIAStokes-FSSA-UV"]
 LINE_MODELS += ["W-Stokes", "W-Stokes-FSSA"]
 
 
@@ -52,7 +52,7 @@ def test_level_ice_rests_on_any_line(label, seed, level, friction, options):
     ("label", "friction"),
     [
         ("SIA", None),
-        ("SIA", 0.001),
+        ("SIA-FSSA", 0.001),
         ("W-SIAStokes-FSSA", 0.001),
         ("W-Stokes-FSSA", None),
         *(

@@ -24,6 +24,8 @@ TINY = {
     "epsilons": [1e-3],
     "aspects": [0.01],
     "nz": 1,
+    "cycle_spacing": 200e3,
+    "cycle_dt": 1250,
     "trough_cells": [4, 5],
     "check_cells": [4, 8],
     "patch_cells": 4,

@@ -15,7 +15,7 @@ from ..momentum.base import Fields, Flow, Momentum, SurfaceLoad
 from ..support import Floats, Mask
 from .damping import Damping
 from .flux_equation import FluxEquation
-from .halving import floods_margin, outruns_slope, outruns_thickness
+from .halving import floods_margin, is_rough, outruns_slope, outruns_thickness
 from .limiter import ActiveSet, Limiter
 from .scheme import Scheme, Solve, State, StepResult
 from .sea import Sea
@@ -103,10 +103,10 @@ class ConservativeScheme(Scheme):
         if self._loads_the_flow:
             return False
         surprise = after.dt * (rate - grid.pack(before.rate))
-        return outruns_thickness(surprise, nearby) or (
-            self.model.order == 2
-            and outruns_slope(grid, surprise, grid.pack(after.surface), nearby)
-        )
+        if is_rough(surprise, nearby) or outruns_thickness(surprise, nearby):
+            return True
+        surface = grid.pack(after.surface)
+        return self.model.order == 2 and outruns_slope(grid, surprise, surface, nearby)
 
     def change(self, solve: Solve, state: State, a: Floats, dt: float) -> Floats:
         step = self._plan(solve, replace(state, dt=0.0), a, dt)

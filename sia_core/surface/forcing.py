@@ -13,7 +13,7 @@ from .mass_balance import CheckedBalance, MassBalance
 from .scheme import State
 
 _BLOCK, _SHORTEST_BLOCK = 32, 16  # years
-_SMOOTH = 1e-5  # m/yr that a block's samples may differ from a cubic in time
+_SMOOTH = 1e-5  # m/yr that a block's samples may differ from a cubic in time, on average
 _GOLDEN = (5**0.5 - 1) / 2
 _GAUSS = 0.5 + np.array([-1, 1]) / 12**0.5
 
@@ -80,7 +80,7 @@ class Forcing:
                 times = np.array([time for time, _ in _samples(first, last, 1)])
                 values = np.array([self.balance.at(surface, time).ravel() for time in times])
                 cubics = np.linalg.qr(np.vander(times - first, 4))[0]
-                smooth = abs(values - cubics @ (cubics.T @ values)).max() < _SMOOTH
+                smooth = abs(values - cubics @ (cubics.T @ values)).mean() < _SMOOTH
             self._last_block = (block, end), smooth
         return self._last_block[1]
 

@@ -13,6 +13,7 @@ from ..support.constants import MIN_THICKNESS
 
 _FLOOD = 0.5  # of the thickness nearby: the most that may flow onto a thin point in one step
 _MOST_SURPRISE = 0.25  # of the thickness nearby
+_MOST_TYPICAL, _LEAST_TYPICAL = 0.002, 1.0  # the RMS surprise, over the greatest thickness and in m
 # Of the greatest thickness. A smaller surprise, or a smaller step in it, does no harm anywhere.
 _HARMLESS, _HARMLESS_STEP = 0.015, 0.002
 
@@ -25,6 +26,12 @@ def floods_margin(thickness: Floats, nearby: Floats, inflow: Floats) -> bool:
     """
     most = np.maximum(_FLOOD * nearby, MIN_THICKNESS)
     return bool(((inflow > most) & (thickness < MIN_THICKNESS)).any())
+
+
+def is_rough(surprise: Floats, nearby: Floats) -> bool:
+    """Whether the surprise is large all over. A step takes at most a third off any bump."""
+    typical = np.sqrt(np.mean(np.square(surprise)))
+    return bool(typical > max(_MOST_TYPICAL * nearby.max(), _LEAST_TYPICAL))
 
 
 def outruns_thickness(surprise: Floats, nearby: Floats) -> bool:

@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from ...stability.spectral import LARGEST_STEP
 from ..results.tables import ABOVE_LIMIT, BLEW_UP
 from ..studies import published
 from ..studies.scorecard import VERDICTS
@@ -19,6 +20,8 @@ _CURVES = {
     "SIA, three-point": {"color": "#009E73", "marker": "2"},
     "W-SIA-FSSA, θ = 1": style.look("W-SIA-FSSA"),
     "W-SIA-FSSA, θ = 3": {"color": "#882255", "marker": "D"},
+    "SIA-FSSA, θ = 1": style.look("SIA-FSSA"),
+    "SIA-FSSA, θ = 3": {"color": "#0072B2", "marker": "X"},
 }
 
 
@@ -37,6 +40,12 @@ def gains_and_bounds(gains: pd.DataFrame, bounds: pd.DataFrame) -> Figure:
     for curve, rows in bounds.groupby("curve", sort=False):
         limits.loglog(rows.dx_m, rows.theory_yr, color=_CURVES[str(curve)]["color"])
         limits.loglog(rows.dx_m, rows.measured_yr, ls="", label=curve, **_CURVES[str(curve)])
+        unbounded = rows.dx_m[rows.measured_yr.isna()]
+        if unbounded.size:
+            limits.plot(
+                unbounded, 0 * unbounded + LARGEST_STEP, "^", c=_CURVES[str(curve)]["color"]
+            )
+            style.mark(limits, "no limit up to this step", "^")
     limits.set(xlabel="mesh size Δx (m)", ylabel="largest stable step Δt* (yr)")
     limits.set_title("The appendix's bounds (with FSSA, the linear one)")
     style.plain_log_ticks(limits.xaxis)

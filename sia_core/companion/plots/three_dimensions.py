@@ -28,7 +28,7 @@ _CHECKS = {
     "Halfar": "Halfar's dome: change of the surface",
 }
 _PROFILES = {"ISMIP-HOM C": "surface speed (m/yr)", "ISMIP-HOM F": "surface (m)"}
-_BUDGET: dict[str, dict[str, Any]] = {
+BUDGET: dict[str, dict[str, Any]] = {
     "change": {"label": "change of the volume", "color": "0.75", "lw": 5},
     "mass_balance": {"label": "mass balance", "color": "C0"},
     "outflow": {"label": "outflow", "color": "C2"},
@@ -126,7 +126,7 @@ def volumes(table: pd.DataFrame) -> Figure:
     runs = table.groupby(["model", "scheme", "dx_m"], sort=False)
     figure, (axes,) = style.panels("Greenland's budget", 1, len(runs), (4.2, 3.3))
     for panel, ((model, scheme, dx), rows) in zip(axes, runs, strict=True):
-        for name, look in _BUDGET.items():
+        for name, look in BUDGET.items():
             panel.plot(rows.time_yr, rows[name] * rows.sea_level_m, **look)
         scheme = "the paper's scheme" if scheme == "paper" else "the conservative scheme"
         panel.set(title=f"{model}, {dx / 1e3:g} km,\n{scheme}", xlabel="time (yr)")

@@ -52,6 +52,9 @@ def bound_table(study: Experiments, lines: Sequence[Flowline]) -> pd.DataFrame:
             f"SIA, {name}": (model, theory.quadratic_bound(line.dx, name))
             for name, model in _STENCILS.items()
         } | {"W-SIA-FSSA, θ = 1": (Model("W-SIA-FSSA"), theory.linear_bound(line.dx))}
+        for theta in (1, 3):
+            model = Model("SIA-FSSA", theta, scheme="conservative", damping=0)
+            curves[f"SIA-FSSA, θ = {theta}"] = model, theory.linear_bound(line.dx)
         for curve, (model, bound) in curves.items():
             cases.append(Setup("slab", line, model))
             rows.append({"nx": line.nx, "dx_m": line.dx, "curve": curve, "theory_yr": bound})

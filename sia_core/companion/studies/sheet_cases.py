@@ -34,9 +34,12 @@ def greenland_sheet(spacing: float, nz: int, source: bedmachine.Source = None) -
     return Sheet(grid.x, grid.y, grid.bed, grid.surface, nz, source=bedmachine.STAND_IN)
 
 
-def main_island(greenland: Sheet) -> Sheet:
-    """Greenland without Ellesmere Island and other islands. Its ice may cover all of its land."""
-    land = (greenland.thickness > 0) | (greenland.bed > 0)
+def main_island(greenland: Sheet, lowest_sea: float = 0.0) -> Sheet:
+    """Greenland without Ellesmere Island and other islands.
+
+    Its ice may cover all that is land when the sea stands at its lowest level.
+    """
+    land = (greenland.thickness > 0) | (greenland.bed > lowest_sea)
     if greenland.source != bedmachine.STAND_IN:
         (x0, y0), (x1, y1) = _NARES_STRAIT
         land &= greenland.y[:, None] < y0 + (y1 - y0) / (x1 - x0) * (greenland.x - x0)
@@ -44,6 +47,13 @@ def main_island(greenland: Sheet) -> Sheet:
     main = islands == np.bincount(islands[land]).argmax()
     surface = greenland.bed + main * greenland.thickness
     return replace(greenland, surface=surface, extent=main)
+
+
+def main_body(greenland: Sheet) -> Sheet:
+    """The largest body of ice alone. With its holes filled, it is the whole extent."""
+    bodies, _ = ndimage.label(greenland.thickness > 0)
+    main = ndimage.binary_fill_holes(bodies == np.bincount(bodies[bodies > 0]).argmax())
+    return replace(greenland, surface=greenland.bed + main * greenland.thickness, extent=main)
 
 
 def hintereisferner(spacing: float, nz: int = 2) -> Sheet:
