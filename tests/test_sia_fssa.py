@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import sia_core as sia
 from sia_core.companion.studies import exact, sheet_benchmarks, sheet_cases, theory
@@ -107,6 +108,12 @@ def test_a_long_fixed_step_from_a_rough_surface_is_right(order):
     run = sia.simulate(line, model, 100, 1000)
     assert error(run, reference) < 0.05
     assert run.steps[1] > 1
+
+
+def test_the_weather_is_no_reason_to_halve_a_step():
+    weather = xr.DataArray(np.resize([2.0, -2.0], 20), {"time": 5.0 * np.arange(20)})
+    run = sia.simulate(sia.ice_cap(20, 2), fast(order=2), 5, 100, mass_balance=weather)
+    assert run.steps[-1] - run.steps[1] == 19
 
 
 @pytest.mark.parametrize("dt", [200, 400])

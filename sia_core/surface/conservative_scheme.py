@@ -94,7 +94,7 @@ class ConservativeScheme(Scheme):
         return StepResult(np.where(free, surface, self.floor), flow, gained)
 
     def is_too_long(self, before: State, after: State) -> bool:
-        grid, bed = self.momentum.grid, self.momentum.bed
+        grid, bed, floor = self.momentum.grid, self.momentum.bed, self.momentum.floor
         thickness, rate = grid.pack(before.surface) - bed, grid.pack(after.rate)
         nearby = thickness.take(grid.neighbours).reshape(-1, *grid.shape).max(axis=0)
         inflow = after.dt * (rate - np.maximum(grid.pack(after.mass_balance), 0))
@@ -102,10 +102,11 @@ class ConservativeScheme(Scheme):
             return True
         if self._loads_the_flow:
             return False
-        surprise = after.dt * (rate - grid.pack(before.rate))
+        surface = grid.pack(after.surface)
+        weather = grid.pack(after.mass_balance - before.mass_balance) * (surface > floor)
+        surprise = after.dt * (rate - grid.pack(before.rate) - weather)
         if is_rough(surprise, nearby) or outruns_thickness(surprise, nearby):
             return True
-        surface = grid.pack(after.surface)
         return self.model.order == 2 and outruns_slope(grid, surprise, surface, nearby)
 
     def change(self, solve: Solve, state: State, a: Floats, dt: float) -> Floats:

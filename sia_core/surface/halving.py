@@ -1,8 +1,8 @@
 """The signs that a fixed step with FSSA was too long, and must be taken again in halves.
 
 `nearby` is the greatest thickness at each point and its neighbours. The `surprise` is how far a
-step ended from where the last step's rate of change would have led. SIA-FSSA is linear in the
-change, so that must be small. It is large on a rough measured surface, which first has to settle.
+step ended from where the last step's flow would have led. SIA-FSSA is linear in the change, so
+that must be small. It is large on a rough measured surface, which first has to settle.
 """
 
 import numpy as np
