@@ -123,7 +123,7 @@ def basin(nx: int = 10, ny: int = 3) -> Flowline:
 def trough_flux(family: str) -> float:
     """The flux down a channel that is half a circle in section, in m³/yr.
 
-    That of W-Stokes is from Nye (1965), doi:10.3189/S0022143000018670. SIA knows no drag from the
+    That of W-Stokes is from Nye (1965), Journal of Glaciology 5. SIA knows no drag from the
     sides, and adds up the fluxes of slabs. W-SIAStokes has no exact value.
     """
     stress = Model("SIA").specific_weight * np.sin(np.radians(TROUGH_TILT)) * TROUGH_RADIUS
