@@ -11,6 +11,7 @@ dependencies:
   - c-compiler
   - make
   - pip
+  - cf-units>=3.3
   - cloudpickle>=3
   - filelock>=4.2
   - ipykernel>=6.29
@@ -27,7 +28,7 @@ dependencies:
   - platformdirs>=4
   - pooch>=1.8
   - psutil>=6
-  - pyproj>=3.6
+  - pyproj>=3.8
   - pyvista>=0.47
   - rasterio>=1.4
   - scipy>=1.14

@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 
 from .errors import InputError
 from .families import LABELS, TRAITS, Traits
+from .fields.field import Values
+from .fields.units import Units
 from .geometry import Geometry, Sheet
 from .geometry.ends import END_KINDS, Ends, ends_of
 from .geometry.points import Points, at_points, place
@@ -51,7 +53,8 @@ class Model(ReleasedModel):
         pinned in the paper's scheme, and else closed. A sheet's whole margin is closed or pinned.
     friction : float, array, xarray.DataArray or function, optional
         The beta of Weertman's law tau = beta |u|^(1/m), in MPa (yr/m)^(1/m): a number, one value
-        per point, or f(x); on a sheet, f(x, y). Without it the ice does not slide.
+        per point, or f(x); on a sheet, f(x, y). Without it the ice does not slide. An xarray's
+        `units` are converted.
     friction_exponent : float, default 1
         That m. With 1, the sliding is linear.
     rate_factor : float, array, xarray.DataArray or function, default 100
@@ -239,8 +242,9 @@ class Model(ReleasedModel):
 
     @property
     def has_uniform_rate_factor(self) -> bool:
-        """Whether `rate_factor` is one number."""
-        return not callable(self.rate_factor) and np.ndim(self.rate_factor) == 0
+        """Whether `rate_factor` is one number, which states no units."""
+        A = self.rate_factor
+        return not (callable(A) or "units" in getattr(A, "attrs", ())) and np.ndim(A) == 0
 
     @property
     def end_kinds(self) -> tuple[str, str]:
@@ -262,9 +266,16 @@ class Model(ReleasedModel):
         """rho g in MPa/m."""
         return self.density * constants.GRAVITY * constants.MPA_PER_PA
 
+    def values_of(self, name: str, x: Points) -> Values:
+        """The "friction" or the "rate_factor" at these points, with its gaps and its conversion."""
+        m, ours = self.friction_exponent, Units("MPa-3 year-1")
+        if name == "friction":
+            ours = Units("MPa year m-1" if m == 1 else f"MPa (year/m)^(1/{m:g})", exponent=m)
+        return at_points(name, getattr(self, name), x, ours)
+
     def rate_factor_at(self, x: Points) -> Floats:
         """Glen's A at these points, in MPa^-3 yr^-1."""
-        A = at_points("rate_factor", self.rate_factor, x)
+        A = self.values_of("rate_factor", x).at_points
         if A.min() <= 0:
             raise InputError(
                 f"rate_factor must be positive, and is {A.min():g} at {place(x, A.argmin())}."
@@ -280,7 +291,7 @@ class Model(ReleasedModel):
         """The sliding coefficient at these points, or None for no slip."""
         if self.friction is None:
             return None
-        beta = at_points("friction", self.friction, x)
+        beta = self.values_of("friction", x).at_points
         # Without membrane stresses, nothing holds back the ice above a frictionless point.
         shallow = not self.traits.has_all_stresses
         if beta.min() < 0 or beta.max() == 0 or (shallow and beta.min() == 0):

@@ -132,7 +132,7 @@ class Simulation:
         self._ranks.require_same("steps dt", (dt, mass_balance is None))
         forcing = self.forcing
         if mass_balance is not None:
-            forcing = Forcing(self.scheme.geometry, self.model, mass_balance)
+            forcing = forcing.with_balance(mass_balance, self.time)
         self.find_first_velocity()
         arrival = rounded_time(fsum([self.time, self.state.round_off, dt]))
         self.advance(dt, forcing.at_middle(self.state, dt), arrival)
@@ -140,6 +140,7 @@ class Simulation:
     def accept(self, state: State) -> None:
         """Go on from this state, which is one from `next_state` or a stored one."""
         self.state = state
+        self.forcing.check_gaps(state)
 
     def find_first_velocity(self) -> None:
         """A run's first record holds it. If that solve fails, so will the step, and it says why."""

@@ -97,18 +97,18 @@ SERIES = xr.DataArray(np.cos(YEARS), {"time": YEARS})
 @pytest.mark.parametrize(
     ("geometry", "given", "said"),
     [
-        (SHEET, on_axes(X + 3e3), "has x from 633000 to 641000, and is needed at 630000"),
-        (SHEET, on_axes().where(ICE == 0), "is nan at"),
+        (SHEET, on_axes(X + 3e3), "has x from 633000 to 641000 and y .* needed at x = 630000"),
+        (SHEET, on_axes() * np.nan, "no data at any point"),
+        (SHEET, on_axes().where(ICE == 0).values, "is nan at"),
         (SHEET, on_axes(X - X[0]).rename(x="band"), "lies along 'band'"),
         (SHEET, on_axes(np.r_[X[:8], X[0]]), "each once"),
         (replace(SHEET, crs=None), in_degrees(), "give the sheet a crs"),
         (LINE, SERIES.rename(time="elevation"), "lies along 'elevation'"),
         (LINE, SERIES, "begins at t = 1950 yr, and is needed at 0"),
-        (LINE, SERIES.drop_vars("time"), "needs plain model years"),
-        (LINE, pd.Series(0.0, pd.date_range("1950", periods=11, freq="YS")), "plain model years"),
+        (LINE, SERIES.drop_vars("time"), "needs dates or plain model years"),
         (
             LINE,
-            SERIES.assign_coords(time=("time", YEARS, {"units": "days since 1900"})),
+            SERIES.assign_coords(time=("time", YEARS, {"units": "days"})),
             "model years",
         ),
         (LINE, lambda x, h, t: SERIES, "cannot change in time here"),
@@ -121,6 +121,7 @@ def test_what_cannot_be_placed_is_refused(geometry, given, said):
 
 def test_a_cached_task_knows_a_maps_coordinates():
     assert canonical(on_axes()) != canonical(on_axes().assign_coords(y=Y[::-1]))
+    assert canonical(on_axes()) != canonical(on_axes().assign_attrs(units="mm/yr"))
 
 
 @pytest.mark.filterwarnings("error::sia_core.PhysicsWarning")
@@ -146,12 +147,10 @@ def test_no_year_of_a_series_is_missed(geometry, series, dt):
     np.testing.assert_allclose(gained, [np.cos(YEARS[:5]).sum(), np.cos(YEARS).sum()], atol=1e-9)
 
 
-def test_a_series_that_ends_early_or_is_in_water_is_told():
+def test_a_series_that_ends_early_is_told():
     with pytest.warns(sia.PhysicsWarning, match="ends at t = 1960 yr, so its last value holds"):
         run = sia.simulate(LINE, KEPT, 1, 1965, start=1950, mass_balance=SERIES)
     np.testing.assert_allclose(run.mass_balance[-1], np.cos(1960))
-    with pytest.warns(sia.PhysicsWarning, match="'kg m-2 s-1', and was taken as metres of ice"):
-        sia.Simulation(SHEET, KEPT, on_axes().assign_attrs(units="kg m-2 s-1"))
 
 
 @pytest.mark.parametrize("start", [1950.0, -20.0])

@@ -17,7 +17,17 @@ PACKAGE = Path(sia_core.__file__).parent
 ROOT = Path(__file__).parents[1]
 COMPANION = ("__init__", "sweeps", "results", "studies", "plots", "notebook", "cli")
 LAYERS = [
-    *("errors", "support", "geometry", "forms", "families", "model", "momentum", "surface"),
+    *(
+        "errors",
+        "support",
+        "fields",
+        "geometry",
+        "forms",
+        "families",
+        "model",
+        "momentum",
+        "surface",
+    ),
     *("diagnostics", "io", "simulation", "runs", "stability", "__init__"),
     *(f"companion.{name}" for name in COMPANION),
     "__main__",

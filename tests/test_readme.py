@@ -44,7 +44,7 @@ def test_the_sheets_example_runs(tmp_path, monkeypatch):
 def test_the_maps_example_lands_in_the_oetztal(tmp_path, monkeypatch, public, capsys):
     (tmp_path / "data").symlink_to(public("hintereisferner/hef_srtm.tif").absolute().parents[1])
     monkeypatch.chdir(tmp_path)
-    (snippet,) = snippets("docs/maps.md")
+    snippet, _ = snippets("docs/maps.md")
     exec(snippet, {})
     centre = re.findall(r"\d+\.\d+", capsys.readouterr().out.splitlines()[-1])
     assert list(map(float, centre)) == pytest.approx([10.76, 46.80], abs=0.02)

@@ -147,7 +147,7 @@ def test_a_released_file_has_no_calving_and_takes_no_sea(tmp_path):
         (SIA, lambda t: 0, "one height in metres, or a series"),
         (SIA, xr.DataArray(np.zeros((2, 3)), {"time": [0, 1], "x": [0, 1, 2]}), "in time alone"),
         (SIA, series([0, np.nan], [0, 1]), "sea_level is nan"),
-        (SIA, series([0, 1], [0, 1]).assign_attrs(units="mm"), "in 'mm'"),
+        (SIA, series([0, 1], [0, 1]).assign_attrs(units="kg"), "units 'kg'"),
         (SIA, series([0, 1], [0.5, 1]), "sea_level begins at t = 0.5"),
     ],
 )

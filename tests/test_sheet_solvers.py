@@ -217,3 +217,17 @@ def test_a_run_is_as_accurate_in_time_as_was_asked(monkeypatch):
     monkeypatch.setattr(runs, "MOST_HALVINGS", 2)
     hopeless = runs.accurate_run(DIRECT, sheet, model, 1, error=1e-12, fewest=1)
     assert hopeless["status"] == "inaccurate"
+
+
+def test_a_matrix_too_large_for_32_bit_indices_is_refused_at_once(monkeypatch):
+    small, model = sheet_cases.slab_patch(4, 1e3, nz=2), sia.Model("W-SIAStokes")
+    sim = sia.Simulation(small, model, check=False, solver="iterative")
+    sim.step(0.1)
+    velocities = sim.scheme.momentum.elements.solver.linear.gmres._matrix.blocks[0][0]
+    assert Needs.of(small, model, small.cells).entries() == velocities.getInfo()["nz_used"]
+
+    monkeypatch.setattr(machine, "available_memory", lambda: 1e13)
+    large = sheet_cases.slab_patch(500, 1e3, nz=2)
+    with pytest.raises(sia.InputError, match=r"32-bit.*mpiexec -n 2 .*spacing=1200"):
+        sia.Simulation(large, model)
+    sia.Simulation(large, "SIA", check=False)

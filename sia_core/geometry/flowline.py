@@ -9,9 +9,9 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
+from ..fields.field import placed
 from ..support import Floats, validate
 from ..support.machine import require_memory
-from .labelled import placed
 
 ROUND_OFF = 1e-6  # m
 BYTES_PER_POINT = 1000

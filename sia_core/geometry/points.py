@@ -7,22 +7,26 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..fields.field import Field, Values, without_foreign_labels
+from ..fields.units import Units
 from ..support import Floats
 from .flowline import Flowline
-from .labelled import placed, without_foreign_labels
 from .sheet import Sheet
 
 Points = Flowline | Sheet | Floats  # a geometry's own points, or any along a line
 
 
-def at_points(name: str, given: Any, points: Points, **others: Any) -> Floats:
+def field_at(name: str, given: Any, points: Points, ours: Units) -> Field:
+    if isinstance(points, Sheet):
+        return Field(name, given, {"y": points.y, "x": points.x}, points.crs, points.meshed, ours)
+    return Field(
+        name, given, {"x": points.x if isinstance(points, Flowline) else points}, ours=ours
+    )
+
+
+def at_points(name: str, given: Any, points: Points, ours: Units, **others: Any) -> Values:
     """A function is called with x, or with maps of x and y, and then with the `others`."""
-    if not isinstance(points, Sheet):
-        x = points.x if isinstance(points, Flowline) else points
-        if callable(given):
-            given = without_foreign_labels(given(x, *others.values()))
-        return placed(name, given, {"x": x})
-    if callable(given):
+    if callable(given) and isinstance(points, Sheet):
         try:
             given = without_foreign_labels(
                 given(*np.meshgrid(points.x, points.y), *others.values())
@@ -30,7 +34,11 @@ def at_points(name: str, given: Any, points: Points, **others: Any) -> Floats:
         except TypeError:
             _require_arguments(name, given, ["x", "y", *others])
             raise
-    return placed(name, given, {"y": points.y, "x": points.x}, points.crs, points.meshed)
+    elif callable(given):
+        x = points.x if isinstance(points, Flowline) else points
+        given = without_foreign_labels(given(x, *others.values()))
+    when = f" (t = {others['t']:g} yr)" if others else ""
+    return field_at(name, given, points, ours).require_constant().filled(name=name + when)
 
 
 def place(points: Points, index: int | np.integer) -> str:

@@ -13,10 +13,10 @@ from pyproj import CRS
 from pyproj.exceptions import CRSError
 
 from ..errors import InputError
+from ..fields.field import placed
 from ..support import Floats, Mask, mpi, validate
 from . import lattice
 from .flowline import ROUND_OFF, checked_tilt, stored_sea_level, stored_surface, without_round_off
-from .labelled import placed
 
 _UNEVEN = 1e-3  # of the spacing
 

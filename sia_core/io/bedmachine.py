@@ -13,12 +13,13 @@ import scipy  # which loads `interpolate`, a slow import, at its first use
 import xarray as xr
 
 from ..errors import InputError, warn
+from ..fields.cf import valid_values
 from ..geometry import Flowline
 from ..geometry.flowline import even_points
 from ..support import Floats, validate
 from ..support.constants import MIN_THICKNESS
 from . import public_data
-from .netcdf import open_grid, valid_values
+from .netcdf import open_grid
 
 _REGRIDDED_NAMES = {"z_bed": "bed", "z_srf": "surface", "H_ice": "thickness"}
 _FIELDS = ["bed", "surface", "thickness"]

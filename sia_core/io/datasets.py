@@ -81,7 +81,11 @@ def on_the_map(result: xr.Dataset, geometry: Geometry) -> xr.Dataset:
     """Give each map of a sheet its projection, as the CF grid mapping by which GDAL places it."""
     if isinstance(geometry, Sheet) and geometry.crs is not None:
         with warnings.catch_warnings(action="ignore"):  # the WKT has all that CF's terms lack
-            result.coords["crs"] = ((), np.int32(0), geometry.crs.to_cf())
+            mapping = geometry.crs.to_cf()
+        if mapping.get("grid_mapping_name") == "polar_stereographic":  # pyproj leaves out its pole
+            pole = np.copysign(90.0, mapping.get("standard_parallel", 1))
+            mapping.setdefault("latitude_of_projection_origin", pole)
+        result.coords["crs"] = ((), np.int32(0), mapping)
         for variable in result.data_vars.values():
             if {"x", "y"} <= set(variable.dims):
                 variable.attrs["grid_mapping"] = "crs"

@@ -1,22 +1,17 @@
-"""Open a NetCDF map grid, follow CF's rules for values, and notice a file that was cut short."""
+"""Open a NetCDF file, and notice one that was cut short."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from math import prod
-from numbers import Integral, Real
 from os import SEEK_CUR
 from pathlib import Path
 from typing import Any, BinaryIO
 
-import numpy as np
 import xarray as xr
-from netCDF4 import default_fillvals
 
 from ..errors import InputError
-from ..geometry.labelled import AXIS_NAMES
-from ..support import Floats
+from ..fields import cf
 from ..support.files import not_found
-from .grids.projection import metres_in
 
 _CLASSIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
 SIGNATURES = (*_CLASSIC, b"\x89HDF")
@@ -25,61 +20,9 @@ _TYPE_SIZES = dict(enumerate((1, 1, 2, 4, 4, 8, 1, 2, 4, 8, 8), start=1))
 
 @contextmanager
 def open_grid(path: Path) -> Iterator[xr.Dataset]:
-    """A NetCDF grid on x and y, with no field loaded yet.
-
-    The `units` of an axis become "m" or "degrees", and stay absent if the file gives none.
-    """
+    """A NetCDF grid on x and y, with no field loaded yet."""
     with open_whole(path) as raw:
-        grid = raw
-        for axis, names in AXIS_NAMES.items():
-            name = next((n for n in map(str, raw.indexes) if n.lower() in names), None)
-            if name is None or raw.sizes[name] < 2:
-                raise InputError(
-                    f"{path} is not a grid: it has no {axis} axis. For a single profile use "
-                    "read_flowline."
-                )
-            is_yelmos = "z_bed" in raw and name in ("xc", "yc")
-            implied = "km" if is_yelmos else "degrees" if name.lower() in names[-2:] else ""
-            unit = str(raw[name].attrs.get("units", "")).strip() or implied
-            factor, attributes = _conversion(path, name, unit)
-            values = factor * raw[name].to_numpy().astype(float)
-            grid = grid.rename({name: axis} if name != axis else {})
-            grid = grid.assign_coords({axis: xr.Variable(axis, values, attributes, {"name": name})})
-        yield grid
-
-
-def _conversion(path: Path, axis: str, unit: str) -> tuple[float, dict[str, str]]:
-    if not unit:
-        return 1.0, {}
-    if unit.lower().startswith("deg"):
-        return 1.0, {"units": "degrees"}
-    if (metres := metres_in(unit)) is None:
-        raise InputError(
-            f"{path}: the axis {axis} is in {unit!r}, which is neither degrees nor a length that "
-            "we know. Convert it to m."
-        )
-    return metres, {"units": "m"}
-
-
-def valid_values(variable: xr.Variable) -> Floats:
-    """Its values with NaN for no data, under the two rules that xarray leaves to its caller.
-
-    Without a `_FillValue`, that of the type counts. And so does all outside the valid range, which
-    is in packed units unless its type says otherwise.
-    """
-    values, stored, stated = variable.to_numpy().astype(float), variable.encoding, variable.attrs
-    dtype, packed = np.dtype(stored.get("dtype", float)), values
-    if "scale_factor" in stored or "add_offset" in stored:
-        packed = (values - stored.get("add_offset", 0)) / stored.get("scale_factor", 1)
-        packed = packed.round() if dtype.kind in "iu" else packed
-    if "_FillValue" not in stored and dtype.itemsize > 1:
-        values[packed == default_fillvals.get(dtype.str[1:])] = np.nan
-    limits = stated.get("valid_range", [stated.get("valid_min"), stated.get("valid_max")])
-    for limit, is_beyond in zip(np.ravel(limits), (np.less, np.greater), strict=False):
-        if isinstance(limit, Real):
-            in_units = values if dtype.kind in "iu" and not isinstance(limit, Integral) else packed
-            values[is_beyond(in_units, np.asarray(limit))] = np.nan
-    return values
+        yield cf.on_x_and_y(str(path), raw)
 
 
 def is_depth(attributes: Mapping[Any, Any]) -> bool:

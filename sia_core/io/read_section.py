@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, warn
+from ..fields.projection import distance_on_map
+from ..fields.rasters import Raster
 from ..geometry import Flowline
 from ..support import Floats, Mask, validate
-from .grids.projection import distance_on_map
-from .grids.rasters import Raster
 from .grids.roles import Columns, File, open_heights
 from .read_flowline import resampled
 from .tables.series import Series

@@ -8,10 +8,10 @@ import numpy as np
 from scipy import ndimage
 
 from ..errors import InputError, warn
+from ..fields import projection
 from ..geometry import Sheet
 from ..momentum.memory import require_room_to_read
 from ..support import Floats, Mask, mpi, validate
-from .grids import projection
 from .grids.heights import Heights, Survey
 from .grids.ice_checks import check_gaps, check_volume, locate
 from .grids.roles import Columns, File, open_heights

@@ -1,7 +1,7 @@
 """The memory that a sheet needs with each of its solvers, and the memory that it may have."""
 
 from dataclasses import dataclass, replace
-from math import log2
+from math import ceil, log2
 
 from ..errors import InputError
 from ..geometry import Sheet, ranks_of
@@ -12,9 +12,10 @@ from ..support.mpi import ALONE, Ranks
 # Peak bytes, fitted to runs of Greenland. Each rank holds the maps, and the ranks share the rest.
 _PER_POINT, _PER_CELL = 400, 3000
 _PER_HEXAHEDRON, _BORDER_PER_HEXAHEDRON = 50_000, 35_000
-_PER_PAIR_IN_A_COLUMN = 1024  # each cell has 64 dense blocks, in the matrix and in its factors
+_PER_ENTRY = 16  # in the matrix and in its factors
 _MATRIX_PER_HEXAHEDRON, _FACTORS = 60_000, 50  # of the direct solver
 _FILL_WHEN_SHARED, _FILL_WHEN_PERIODIC = 1.3, 1.5
+_MOST_ENTRIES = 0.9 * 2**31  # on a rank; the cells on the mesh's edge have more than their share
 _MARGIN = 0.7  # of the free memory, since a coarser mesh has relatively more cells on its margin
 
 
@@ -46,9 +47,13 @@ class Needs:
         per_hexahedron = _PER_HEXAHEDRON + _BORDER_PER_HEXAHEDRON * self.has_border
         return self.ranks.size * maps + per_hexahedron * self.layers * self.cells
 
-    def iterative(self) -> float:
+    def entries(self) -> float:
+        """Those that couple the velocities: for each cell, 64 blocks between two columns."""
         velocities_in_a_column = 3 * (2 * self.layers + self.slides) if self.layers else 0
-        return _PER_PAIR_IN_A_COLUMN * velocities_in_a_column**2 * self.cells
+        return 64 * velocities_in_a_column**2 * self.cells
+
+    def iterative(self) -> float:
+        return _PER_ENTRY * self.entries()
 
     def direct(self) -> float:
         """Nested dissection fills n log n blocks, each of the unknowns on one side of a cell."""
@@ -65,7 +70,7 @@ class Needs:
         )
 
     def require(self, spacing: float) -> None:
-        """Refuse a sheet that would fit with neither solver, and name a spacing that would."""
+        """Refuse a sheet that would fit with neither solver, or in no matrix, with a remedy."""
 
         def needed(coarser: float) -> float:
             needs = replace(self, points=self.points / coarser**2, cells=self.cells / coarser**2)
@@ -82,6 +87,19 @@ class Needs:
                 + ", or perhaps with a smaller nz or on more machines" * bool(self.layers)
                 + "."
             )
+        if (excess := self.entries() / _MOST_ENTRIES) > self.ranks.size and _has_short_indices():
+            finest = spacing * (excess / self.ranks.size) ** 0.5
+            raise InputError(
+                f"At a spacing of {spacing:g} m a rank's matrix would have more entries than "
+                f"PETSc's 32-bit indices can count. Start it with mpiexec -n {ceil(excess)} or "
+                f"more, or take a smaller nz or spacing={float(f'{1.06 * finest:.2g}'):g}."
+            )
+
+
+def _has_short_indices() -> bool:
+    from .backend import PETSc  # imported late, so that SIA does not start MPI
+
+    return bool(PETSc.IntType().itemsize == 4)
 
 
 def require_room_to_read(spacing: float, points: float, layers: int) -> None:

@@ -1,5 +1,6 @@
 """Which states of a run are stored, and where."""
 
+import json
 from collections.abc import Sequence
 from contextlib import ExitStack
 from math import floor
@@ -55,8 +56,11 @@ class Recorder:
     def dataset(self) -> xr.Dataset:
         if self._path:
             return runfile.open_run(self._path)
-        sim = self._sim
-        return records.to_dataset(sim.scheme, sim.start, self._records, self._parameters)
+        sim, converted = self._sim, self._sim.forcing.conversions()
+        if sim.scheme.sea and sim.scheme.sea.conversion:
+            converted["sea_level"] = sim.scheme.sea.conversion
+        run = records.to_dataset(sim.scheme, sim.start, self._records, self._parameters)
+        return run.assign_attrs(converted_units=json.dumps(converted)) if converted else run
 
     def _intervals(self, time: float) -> int:
         return floor(time / self._interval + 1e-9)

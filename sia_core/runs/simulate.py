@@ -73,13 +73,14 @@ def simulate(
     mass_balance : float, array, xarray.DataArray or function, optional
         In metres of ice a year: a number, one value per point, or a function a(x, h, t) of the
         place, the surface height and the year. On a sheet it is a(x, y, h, t), where x and y are
-        maps like h. A fixed step takes a function at its middle, and an automatic step averages
-        it. An xarray goes where its coordinates say. If one of them is the time, in years, each
-        value holds until the next, and every step averages them.
+        maps like h. A step gets the mean of a function, or if that is smooth its value at the
+        middle. An xarray goes where its coordinates and its projection say, and its `units` are
+        converted. If it has years or dates, each value holds until the next, or within its time
+        bounds, and every step averages them. Where it has no data, the nearest value fills in.
     sea_level : float or xarray.DataArray, optional
-        In metres: a number, or a series in time, each of whose values holds until the next. Ice
-        that would float in the open sea is then lost, and no snow falls there. It needs the
-        conservative scheme. Without it, the sea floor is ground like any other.
+        In metres: a number, or a series in years or dates, each of whose values holds until the
+        next. Ice that would float in the open sea is then lost, and no snow falls there. It needs
+        the conservative scheme. Without it, the sea floor is ground like any other.
     save_every : float, optional
         Store the first step at or after each multiple of this many years, by default a thousandth
         of the run. The start and the end are always stored. It never changes the steps.

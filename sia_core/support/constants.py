@@ -2,7 +2,7 @@
 
 GRAVITY = 9.81  # m s^-2
 DENSITY = 910.0  # kg m^-3
-SEA_WATER_DENSITY = 1028.0  # kg m^-3
+WATER_DENSITY, SEA_WATER_DENSITY = 1000.0, 1028.0  # kg m^-3
 RATE_FACTOR = 100.0  # MPa^-3 yr^-1, for Glen's law with n = 3
 MPA_PER_PA = 1e-6
 SIA_REGULARISATION = 1e-3  # (MPa yr)^-1, the epsilon of the SIA viscosity

@@ -1,52 +1,91 @@
 """The mass balance that a user gives. All its checks are here, and each is made once."""
 
-import re
 from collections.abc import Callable
 
+import numpy as np
+import xarray as xr
 from numpy.typing import ArrayLike
 
 from ..errors import warn_of_physics
-from ..geometry import Ends, Geometry, ranks_of
-from ..geometry.points import at_points
-from ..support import Floats
-from .series import TimeSeries
+from ..fields.field import Values
+from ..fields.units import Units
+from ..geometry import Geometry, grid_of, ranks_of
+from ..geometry.points import at_points, field_at
+from ..model import Model
+from ..support import Floats, Mask
+from .scheme import ice_thickness
 
-MassBalance = ArrayLike | Callable[..., ArrayLike] | None
+MassBalance = ArrayLike | xr.Dataset | Callable[..., ArrayLike] | None
 
-_OTHER_UNITS = re.compile(r"kg|w\.? ?e\b|water|[cm]m|\b(s|sec|second|d|day|month)\b")
+
+class Gaps:
+    """Warns once of each field whose gaps have ice. It holds the names of those so far."""
+
+    def __init__(self, geometry: Geometry, model: Model) -> None:
+        self._geometry, self._floor, self._told = geometry, model.min_thickness, set[str]()
+
+    def ice_on(self, name: str, gaps: Mask, surface: Floats, time: float) -> Mask:
+        """The gaps that have ice."""
+        has_ice = ice_thickness(surface - self._geometry.bed, self._floor) > 0
+        if name not in self._told and (gaps & has_ice).any():
+            integral = grid_of(self._geometry).integral
+            if area := integral(
+                (gaps & has_ice).astype(float)
+            ):  # none of it may be within the mesh
+                self._told.add(name)
+                share = 100 * area / integral(has_ice.astype(float))
+                warn_of_physics(
+                    f"{name} has no data under {share:.3g}% of the ice's area at t = {time:.6g} "
+                    "yr, so the nearest value fills in. Extend it, if that ice matters."
+                )
+        return gaps & has_ice
 
 
 class CheckedBalance:
     """Holds a number, an array, a series in time or a function, and gives its values at the points.
 
     Attributes:
-        series: what was given, with its years if it has any.
+        series: its times, if it has any.
         is_function: whether the values may depend on the surface, and at any instant on the time.
+        conversion: what became of its units, if anything did.
     """
 
-    def __init__(self, given: MassBalance, geometry: Geometry, ends: Ends) -> None:
-        self._geometry, self._ends, self.is_function = geometry, ends, callable(given)
-        self.series = TimeSeries("mass_balance", 0.0 if given is None else given)
-        self._held: tuple[int, Floats] | None = None  # the last record that was asked for
-        unit = str(getattr(given, "attrs", {}).get("units", ""))
-        if _OTHER_UNITS.search(unit):
-            warn_of_physics(
-                f"mass_balance is in {unit!r}, and was taken as metres of ice a year. Convert it, "
-                "and change its attribute 'units'."
-            )
+    def __init__(self, given: MassBalance, geometry: Geometry, model: Model, gaps: Gaps) -> None:
+        self._given, self._geometry, self._gaps = given, geometry, gaps
+        self._ends, self._units = model.ends_on(geometry), Units("m year-1", model.density)
+        self.is_function, self._ranks = callable(given), ranks_of(geometry)
+        stated = 0.0 if given is None else given
+        self._field = self._ranks.each(
+            lambda: field_at("mass_balance", stated, geometry, self._units)
+        )
+        self.series = self._field.series
+        self.conversion: str | None = None
+        self._held: tuple[int, Values] | None = None  # the last record that was asked for
 
     def at(self, surface: Floats, time: float) -> Floats:
         """A finite value at each point, the same on all ranks. It is zero at a pinned point."""
         record = self.series.index_at(time)
-        if self._held and self._held[0] == record:
-            return self._held[1]
-        given, ranks = self.series.records[record], ranks_of(self._geometry)
-        name = f"mass_balance (t = {time:g} yr)"
-        own = ranks.each(lambda: at_points(name, given, self._geometry, h=surface.copy(), t=time))
-        a = ranks.first(lambda: own)  # a function with random weather differs from rank to rank
+        if self.is_function or self._held is None or self._held[0] != record:
+            self._held = record, self._values(record, surface, time)
+        a, gaps, self.conversion = self._held[1]
+        if gaps is None:
+            return a
+        # Bare ground with no data gets no snow. It does get the melt, for ice that flows onto it.
+        is_bare_gap = gaps & ~self._gaps.ice_on("mass_balance", gaps, surface, time)
+        return np.where(is_bare_gap, np.minimum(a, 0), a)
+
+    def _values(self, record: int, surface: Floats, time: float) -> Values:
+        def own() -> Values:
+            if self.is_function:
+                arguments = "mass_balance", self._given, self._geometry, self._units
+                return at_points(*arguments, h=surface.copy(), t=time)
+            return self._field.filled(record, f"mass_balance (t = {time:g} yr)")
+
+        found = self._ranks.each(own)
+        values = self._ranks.first(lambda: found)  # random weather differs from rank to rank
+        a = values.at_points
         a[self._ends.pinned_points] = 0
         if self._geometry.periodic:
             for rows in (a, a.T)[: a.ndim]:
                 rows[0] = rows[-1] = (rows[0] + rows[-1]) / 2
-        self._held = None if self.is_function else (record, a)
-        return a
+        return values

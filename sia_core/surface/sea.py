@@ -7,24 +7,24 @@ import scipy  # which loads `ndimage`, a slow import, at its first use
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
+from ..fields.field import Field
+from ..fields.units import Units
 from ..geometry import Geometry, Sheet, ranks_of
 from ..model import Model
 from ..support import Floats, Mask, validate
 from ..support.constants import BARE_GROUND, SEA_WATER_DENSITY
-from .series import TimeSeries
 
 SeaLevel = ArrayLike | None
 
 _MOST_CHANGE = 2.0  # m by which the level may move within an automatic step
-_METRES = ("m", "meter", "meters", "metre", "metres")
 
 
 class Sea:
     """Tells which points are sea. It holds the sea level in time, and where the open ocean is."""
 
     def __init__(self, geometry: Geometry, model: Model, level: SeaLevel) -> None:
-        self.series = TimeSeries("sea_level", level)
-        self._levels = _checked_levels(self.series)
+        field = Field("sea_level", level, axes={}, ours=Units("m"))
+        self.series, self.conversion, self._levels = field.series, field.conversion, _levels(field)
         ranks_of(geometry).require_same("sea levels", [*self.series.years, *self._levels])
         self._bed, self._bare = geometry.bed, BARE_GROUND * model.min_thickness
         self._draught = model.density / SEA_WATER_DENSITY  # for each metre of thickness
@@ -70,17 +70,13 @@ def checked_sea(geometry: Geometry, model: Model, level: SeaLevel) -> Sea | None
     return Sea(geometry, model, level)
 
 
-def _checked_levels(series: TimeSeries) -> Floats:
-    given = series.records if series.years.size else series.records[0]
-    if callable(given) or np.ndim(given) != bool(series.years.size):
+def _levels(field: Field) -> Floats:
+    levels, is_series = field.record(slice(None)), field.series.years.size > 0
+    if callable(levels) or np.ndim(levels) != is_series:
         raise InputError(
             "sea_level must be one height in metres, or a series in time alone, such as "
             "xr.DataArray([0, -120], {'time': [0, 20_000]})."
         )
-    if (unit := getattr(given, "attrs", {}).get("units", "m")) not in _METRES:
-        raise InputError(
-            f"sea_level is in {unit!r}. Convert it to metres, and change its attribute 'units'."
-        )
-    if series.years.size:
-        return validate.profile("sea_level", given)
-    return np.array([validate.finite("sea_level", given)])
+    return validate.profile(
+        "sea_level", levels if is_series else [validate.finite("sea_level", levels)]
+    )

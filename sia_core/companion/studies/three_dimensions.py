@@ -17,6 +17,7 @@ from ...model import Model
 from ...momentum.base import DIRECT, ITERATIVE
 from ...simulation import velocity
 from ...stability.step_limit import scaling_exponent
+from ...support.constants import WATER_DENSITY
 from . import exact, published, sheet_cases, theory
 from .experiments import Experiments, Setup, setups
 from .plans import Models
@@ -26,7 +27,7 @@ KEYS = ["case", "model", "nx", "nz", "dx_m"]
 INNER_SHARE = 0.8  # of a dome's radius, within which it is compared
 HALFAR_YEARS = 5.0
 FITTED_MESHES = 3  # the finest, since a small problem's time is mostly overhead
-_WATER_DENSITY, _OCEAN_AREA = 1000.0, 3.618e14  # kg/m^3, m^2
+_OCEAN_AREA = 3.618e14  # m^2
 
 # The peak surface vx of oga1 in experiment A, in m/yr, by the length in km (Pattyn et al. 2008).
 OGA1_PEAKS = {5: 14.71, 20: 40.25, 80: 88.48}
@@ -198,5 +199,5 @@ def budget(run: xr.Dataset) -> pd.DataFrame:
         mesh_columns("Greenland", sheet, run.model)
         | {"scheme": model["scheme"], "time_yr": run.time}
         | {name: part / first for name, part in parts.items()}
-        | {"sea_level_m": first * model["density"] / _WATER_DENSITY / _OCEAN_AREA}
+        | {"sea_level_m": first * model["density"] / WATER_DENSITY / _OCEAN_AREA}
     )

@@ -93,11 +93,11 @@ def canonical(value: Any) -> Any:
         if isinstance(value, Model):
             content["theta"] = value.fssa_weight
         return [name_and_digest(type(value)), canonical(content)]
-    if isinstance(value, xr.DataArray | pd.Series):  # its labels say where its values go
+    if isinstance(value, xr.DataArray | pd.Series):  # its labels say what its values are
         labels = xr.DataArray(value).coords.values()
         return [
             canonical(value.to_numpy()),
-            str(getattr(value, "dims", "")),
+            str([getattr(value, "dims", ""), value.attrs]),
             [[str(one.name), str(one.attrs), canonical(one.to_numpy())] for one in labels],
         ]
     if callable(value) or (array := np.asarray(value)).dtype.kind not in "biuf":

@@ -2,6 +2,7 @@
 
 import warnings
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,12 +12,13 @@ import xarray as xr
 from pyproj import CRS
 
 from ...errors import InputError
+from ...fields import cf, projection
+from ...fields.rasters import Placement, Raster
 from ...support import Floats
-from ..netcdf import SIGNATURES, is_depth, open_grid, valid_values
+from ..netcdf import SIGNATURES, is_depth, open_grid
 from ..tables import headers
 from ..tables.formats import TIFF_SIGNATURES, read_bytes
-from . import projection, stated_crs
-from .rasters import Layer, Placement, Raster, without_fill
+from .layers import Layer, as_heights, height_unit
 from .text import text_layers
 
 # From the most telling to the least: CF's standard names imply the geoid, but are used loosely.
@@ -53,22 +55,14 @@ def _netcdf(path: Path, grid: xr.Dataset, time: int | None) -> list[Layer]:
 
 def _variable(name: str, grid: xr.Dataset, variable: xr.DataArray, time: int | None) -> Raster:
     plane = _record(name, variable, time).transpose("y", "x")
-    crs, is_informal = stated_crs.in_netcdf(name, grid, plane)
-    x, y = (
-        projection.in_map_units(axis.to_numpy(), crs) if "units" in axis.attrs else axis.to_numpy()
-        for axis in (grid["x"], grid["y"])
-    )
-    metres = projection.height_unit(name, plane.attrs.get("units"), crs)
+    raster = cf.raster_of(name, grid, plane)
+    metres = height_unit(name, plane.attrs.get("units"), raster.crs)
     descriptions = [(grid.attrs | plane.attrs).get(key, "") for key in _DATUM_ATTRIBUTES]
-    return Raster(
-        name,
-        crs,
-        Placement.on_axes(x, y),
-        lambda rows, columns: metres * without_fill(valid_values(plane.variable[rows, columns])),
-        projection.vertical_datum(crs, descriptions),
-        states_map_unit=crs is not None or "units" in grid["x"].attrs,
-        is_depth=is_depth(plane.attrs) or projection.counts_down(crs),
-        has_informal_crs=is_informal,
+    return replace(
+        raster,
+        window=lambda rows, columns: as_heights(raster.window(rows, columns), metres),
+        datum=projection.vertical_datum(raster.crs, descriptions),
+        is_depth=is_depth(plane.attrs) or projection.counts_down(raster.crs),
     )
 
 
@@ -115,7 +109,7 @@ def _band(path: Path, image: Any, index: int, crs: Any) -> Raster:
     import rasterio
 
     name = path.name + f" ({image.descriptions[index] or index})" * (image.count > 1)
-    metres = projection.height_unit(name, image.units[index], crs)
+    metres = height_unit(name, image.units[index], crs)
 
     def indices(x: Floats, y: Floats) -> tuple[Floats, Floats]:
         a, b, c, d, e, f = (~image.transform)[:6]
@@ -131,8 +125,8 @@ def _band(path: Path, image: Any, index: int, crs: Any) -> Raster:
             cells = image.read(index + 1, window=part, masked=True)
         except rasterio.errors.RasterioError as error:
             raise _damaged(path, error) from error
-        values = without_fill(cells.astype(float).filled(np.nan))
-        return metres * (values * image.scales[index] + image.offsets[index])
+        values = cells.astype(float).filled(np.nan)
+        return as_heights(values, metres, image.scales[index], image.offsets[index])
 
     return Raster(
         name,

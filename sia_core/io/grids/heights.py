@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...fields.rasters import Raster
 from ...support import Floats
-from .rasters import Raster
 
 _MOST_SURVEYED = 500  # rows, and columns
 

@@ -5,9 +5,9 @@ import pandas as pd
 from scipy import ndimage
 
 from ...errors import warn
+from ...fields import projection
 from ...geometry import Sheet
 from ...support import Floats, Mask
-from . import projection
 from .heights import Heights, Survey
 
 _THICK = 0.25  # of the greatest thickness

@@ -3,17 +3,21 @@
 from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from numbers import Integral
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ...errors import InputError, warn
-from ...support import validate
+from ...fields.rasters import Raster
+from ...support import Floats, validate
 from ..tables import headers
 from .formats import open_layers
 from .heights import Heights
-from .rasters import Layer, Raster
+from .layers import Layer
 
 File = str | PathLike[str]
 Columns = Mapping[str, str | int | None]
@@ -48,7 +52,12 @@ def open_heights(
     if source is not None:
         path = _path(source)
         missing = ["bed"] if ice_free else [r for r in headers.HEIGHTS if r not in others]
-        layers = _choose(path, open_layers(path, time, stack), missing, named, one=bool(others))
+        in_source = open_layers(path, time, stack)
+        layers = _choose(path, in_source, missing, named, one=bool(others))
+        tops = [one for one in in_source if one.role == "surface"]
+        if [*layers, *others] == ["thickness", "surface"] and tops and "thickness" not in named:
+            top = _choose(path, tops, ["surface"], {})["surface"]
+            layers = {"bed": top._replace(open=partial(_bed_under, top, layers["thickness"]))}
         if len(layers) + len(others) < 2 and not ice_free:
             raise InputError(
                 f"{path.name} is one grid of heights. Add surface= or thickness=, name a second "
@@ -66,6 +75,16 @@ def _upward(raster: Raster, role: str) -> Raster:
     if raster.is_depth and role != "thickness":
         return replace(raster, window=lambda rows, columns: 0.0 - raster.window(rows, columns))
     return raster
+
+
+def _bed_under(surface: Layer, thickness: Layer) -> Raster:
+    """From two layers of one file, which share their cells."""
+    top, ice = _upward(surface.open(), "surface"), thickness.open()
+
+    def window(rows: slice, columns: slice) -> Floats:
+        return top.window(rows, columns) - np.nan_to_num(ice.window(rows, columns))
+
+    return replace(top, name=f"{top.name} less {ice.name}", window=window, is_depth=False)
 
 
 def _path(file: File) -> Path:

@@ -9,17 +9,19 @@ from typing import Any
 
 import numpy as np
 from pyproj import CRS
+from pyproj.exceptions import CRSError
 
 from ...errors import InputError
+from ...fields import projection, stated_crs
+from ...fields.rasters import Placement, Raster
 from ...support import Floats, Indices
 from ..tables import headers
 from ..tables.columns import GEOGRAPHIC, PROJECTED, stated_unit
 from ..tables.find_table import NoTableError, Table
-from ..tables.formats import is_esri_ascii, table_in
+from ..tables.formats import is_esri_ascii, read_bytes, table_in
 from ..tables.numerals import decimal_mark, to_numbers
 from ..tables.text import decode
-from . import projection, stated_crs
-from .rasters import Layer, Placement, Raster, without_fill
+from .layers import Layer, as_heights, height_unit
 
 _ESRI_SETTING = re.compile(
     r"\s*(ncols|nrows|[xy]ll(?:corner|center)|cellsize|dx|dy|nodata_value)\s+(\S+)", re.IGNORECASE
@@ -40,7 +42,7 @@ def _without_advice_for_tables() -> Iterator[None]:
 
 @_without_advice_for_tables()
 def text_layers(path: Path, raw: bytes) -> list[Layer]:
-    crs = stated_crs.beside(path)
+    crs = _crs_beside(path)
     if is_esri_ascii(raw):
         return [Layer("", None, "", partial(_esri_ascii, path.name, decode(path.name, raw), crs))]
     try:
@@ -84,7 +86,7 @@ def _esri_axis(header: dict[str, float], axis: str, count: int) -> Floats:
 def _in_memory(
     name: str, crs: Any, x: Floats, y: Floats, values: Floats, unit: str | None, has_map_unit: bool
 ) -> Raster:
-    heights = projection.height_unit(name, unit, crs) * without_fill(values)
+    heights = as_heights(values, height_unit(name, unit, crs))
     return Raster(
         name,
         crs,
@@ -178,3 +180,30 @@ def _axis(values: Floats) -> tuple[Floats, Indices]:
         return lines, index
     place = np.append(0, steps.round().cumsum()).astype(int)
     return np.interp(np.arange(place[-1] + 1), place, lines), place[index]
+
+
+def _crs_beside(path: Path) -> Any:
+    """A text grid keeps its projection in a file of the same name with the suffix .prj."""
+    prj = next((p for p in map(path.with_suffix, (".prj", ".PRJ")) if p.is_file()), None)
+    if prj is None:
+        return None
+    text = decode(prj.name, read_bytes(prj)).strip()
+    try:
+        return stated_crs.of_text({"proj4": text}) or CRS(_as_wkt(text) or text)
+    except CRSError as error:
+        raise InputError(
+            f"{prj} is no projection that we can read. Write it as WKT or as a code such as "
+            "EPSG:32632, or remove it."
+        ) from error
+
+
+def _as_wkt(text: str) -> str | None:
+    """ArcInfo writes lines such as 'Projection UTM', which GDAL reads only beside a grid."""
+    from rasterio import MemoryFile
+
+    one_cell = b"ncols 1\nnrows 1\nxllcorner 0\nyllcorner 0\ncellsize 2\n0\n"
+    with MemoryFile(one_cell, filename="a.asc") as grid:
+        folder = Path(grid.name).parent.name
+        with MemoryFile(text.encode(), dirname=folder, filename="a.prj"), grid.open() as image:
+            crs = image.crs
+    return crs.to_wkt() if crs and (crs.is_projected or crs.is_geographic) else None

@@ -13,9 +13,10 @@ import pandas as pd
 import xarray as xr
 
 from ...errors import InputError
+from ...fields.cf import valid_values
 from ...support import validate
 from ...support.files import not_found
-from ..netcdf import SIGNATURES, is_depth, open_whole, valid_values
+from ..netcdf import SIGNATURES, is_depth, open_whole
 from . import headers
 from .find_table import Table, find_table, numeric_rows
 from .headers import role_of_variable

@@ -1,4 +1,4 @@
-"""A gridded height, which is read a window at a time."""
+"""A grid of values on a map, which is read a window at a time."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,12 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy  # which loads `interpolate`, a slow import, at its first use
 
-from ...errors import InputError
-from ...support import Floats, Mask
-from ..tables.series import HIGHEST, is_fill
+from ..errors import InputError
+from ..support import Floats, Mask
 from . import projection
 
-_POINTS_A_WINDOW = 128  # so that a diagonal line does not read its whole bounding box
+_LARGEST_WINDOW = 2**16  # cells; so that a diagonal line does not read its whole bounding box
 
 Mapping2D = Callable[[Floats, Floats], tuple[Floats, Floats]]
 
@@ -56,12 +55,12 @@ class Sample(NamedTuple):
 
 @dataclass(frozen=True)
 class Raster:
-    """One gridded height in an open file. A point is a pair (x, y) along an array's last axis."""
+    """One grid in a file or an xarray. A point is a pair (x, y) along an array's last axis."""
 
     name: str
     crs: Any  # a pyproj.CRS, or None if the file states none
     placement: Placement
-    window: Callable[[slice, slice], Floats]  # in metres, with NaN for no data
+    window: Callable[[slice, slice], Floats]  # with NaN for no data
     datum: str | None = None  # what the heights are measured from, if the file says
     states_map_unit: bool = True
     is_depth: bool = False  # whether its values count downward
@@ -110,38 +109,28 @@ class Raster:
             )
 
     def sample(self, points: Floats, crs: Any) -> Sample:
-        """Along a line, or on a map. That is read row by row, so a large file fills no memory."""
+        """Along a line, or on a map. It is read in parts, so a large file fills no memory."""
         indices = self.indices(points, crs)
         inside, flat = self._covers(indices).ravel(), indices.reshape(2, -1)
         places = flat.clip(0, np.array(self.placement.shape)[:, None] - 1).round(9)
-        at_once = points.shape[1] if points.ndim > 2 else _POINTS_A_WINDOW
         found = np.array([0.0 * inside, 1.0 * ~inside])
-        for first in range(0, inside.size, at_once):
-            if (some := first + np.flatnonzero(inside[first : first + at_once])).size:
-                found[:, some] = self._bilinear(places[:, some])
+        if inside.any():
+            found[:, inside] = self._bilinear(places[:, inside])
         return Sample(*found.reshape(indices.shape))
 
     def _bilinear(self, places: Floats) -> Floats:
         low, high = np.floor(places).astype(int), np.ceil(places).astype(int)
         corner = low.min(axis=1, keepdims=True)
+        if np.prod(size := high.max(axis=1) + 1 - corner.ravel()) > _LARGEST_WINDOW:
+            is_first = low[size.argmax()] < corner[size.argmax()] + size.max() // 2
+            found = np.empty(places.shape)
+            for half in (is_first, ~is_first):
+                found[:, half] = self._bilinear(places[:, half])
+            return found
         cells = self.window(*map(slice, corner.ravel(), high.max(axis=1) + 1))
         (top, left), (bottom, right), (down, across) = low - corner, high - corner, places - low
         around = np.array([[cells[r, c] for c in (left, right)] for r in (top, bottom)])
-        is_missing = ~(abs(around) <= HIGHEST)
+        is_missing = ~np.isfinite(around)
         parts = np.stack([np.where(is_missing, 0, around), is_missing], axis=2)
         upper, lower = (1 - across) * parts[:, 0] + across * parts[:, 1]
         return np.asarray((1 - down) * upper + down * lower)
-
-
-class Layer(NamedTuple):
-    """A variable, band or column of a grid file. It is opened only if it is chosen as a height."""
-
-    name: str
-    role: str | None  # the height that its name stands for
-    description: str
-    open: Callable[[], Raster]
-
-
-def without_fill(values: Floats) -> Floats:
-    """NaN for the usual fill values, which some files do not declare."""
-    return np.where(is_fill(values, np.inf), np.nan, values)

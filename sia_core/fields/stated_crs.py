@@ -1,10 +1,9 @@
-"""Find the coordinate reference system (CRS) that a NetCDF file or a .prj file states."""
+"""Find the coordinate reference system (CRS) that a NetCDF file or an xarray states."""
 
 import re
 import warnings
 from collections.abc import Mapping
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,9 +11,7 @@ import xarray as xr
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
-from ...errors import InputError
-from ..tables.formats import read_bytes
-from ..tables.text import decode
+from ..errors import InputError, warn
 from . import projection
 
 # The attributes in which BedMachine, PISM, OGGM, GDAL and others put a PROJ string, WKT or a code.
@@ -29,11 +26,11 @@ def in_netcdf(name: str, grid: xr.Dataset, plane: xr.DataArray) -> tuple[Any, bo
 
     A global attribute may be left from before a reprojection, so the variable's own mapping wins.
     """
-    named = grid.variables.get(_name_of_mapping(grid, plane))
-    all_mappings = [one for one in grid.variables.values() if "grid_mapping_name" in one.attrs]
+    named = grid.variables.get(mapping := _name_of_mapping(grid, plane))
+    all_mappings = [one for one in grid.variables.values() if is_mapping(one)]
     in_cf = None if named is None else _of_mapping(named.attrs)
-    own = in_cf or (None if named is None else _of_text(named.attrs)) or _of_text(plane.attrs)
-    crs = _of_text(grid.attrs)
+    own = in_cf or (None if named is None else of_text(named.attrs)) or of_text(plane.attrs)
+    crs = of_text(grid.attrs)
     # Where the two agree, the text is the fuller statement, unless the mapping has the heights too.
     if own and not (crs and len(own.axis_info) == 2 and _agree(own, crs, grid)):
         crs = own
@@ -42,7 +39,15 @@ def in_netcdf(name: str, grid: xr.Dataset, plane: xr.DataArray) -> tuple[Any, bo
 
     unit = grid["x"].attrs.get("units")
     if unit == "degrees" and not (crs and crs.is_geographic):
-        return _of_text({"proj4": "EPSG:4326"}), False
+        return of_text({"proj4": "EPSG:4326"}), False
+    if crs is None and mapping and named is None:
+        warn(
+            f"{name} names the grid mapping {mapping!r}, which did not come with it, so its "
+            "projection is unknown. Keep that variable, as xr.open_dataset(path, "
+            "decode_coords='all') does."
+        )
+    elif crs is None and any(map(is_mapping, all_mappings if named is None else [named])):
+        warn(f"{name} has a grid mapping that was not understood. Give that a crs_wkt.")
     is_informal = in_cf is None and "proj4" not in grid.attrs
     if unit != "degrees" and crs and crs.is_geographic and is_informal:
         return None, False  # it is that of the latitudes and longitudes beside the axes
@@ -51,9 +56,13 @@ def in_netcdf(name: str, grid: xr.Dataset, plane: xr.DataArray) -> tuple[Any, bo
     return crs, is_informal
 
 
+def is_mapping(variable: Any) -> bool:
+    return bool({"grid_mapping_name", "crs_wkt"} & variable.attrs.keys())
+
+
 def _name_of_mapping(grid: xr.Dataset, plane: xr.DataArray) -> str:
     """It may be a list such as 'utm: x y wgs84: lat lon', of which we need the one for the axes."""
-    text = str(plane.attrs.get("grid_mapping", ""))
+    text = str((plane.encoding | plane.attrs).get("grid_mapping", ""))
     for name, coordinates in re.findall(r"(\w+)\s*:((?:\s*\b\w+\b(?!\s*:))+)", text):
         if grid["x"].encoding["name"] in coordinates.split():
             return str(name)
@@ -66,6 +75,8 @@ def _of_mapping(attributes: Mapping[Any, Any]) -> Any:
         suppress(CRSError, KeyError, TypeError, ValueError),
         warnings.catch_warnings(action="ignore"),
     ):
+        if "crs_wkt" in cf:
+            return CRS(cf["crs_wkt"])
         if cf.get("grid_mapping_name") == "polar_stereographic":
             # pyproj takes the pole from the standard parallel's sign, which files often leave out.
             # Yelmo's files give that parallel as the origin.
@@ -73,11 +84,17 @@ def _of_mapping(attributes: Mapping[Any, Any]) -> Any:
             if "standard_parallel" in cf or abs(origin) < 90:
                 parallel = float(cf.get("standard_parallel", origin))
                 cf["standard_parallel"] = np.copysign(parallel, origin)
+            if "longitude_of_projection_origin" in cf:  # the name since CF 1.11
+                meridian = cf["longitude_of_projection_origin"]
+                cf.setdefault("straight_vertical_longitude_from_pole", meridian)
+        if cf.get("grid_mapping_name") == "lambert_conformal_conic":
+            # Given one parallel, pyproj would take it for the origin too.
+            cf["standard_parallel"] = np.resize(cf["standard_parallel"], 2)
         return CRS.from_cf(cf)
     return None
 
 
-def _of_text(attributes: Mapping[Any, Any]) -> Any:
+def of_text(attributes: Mapping[Any, Any]) -> Any:
     for text in (str(attributes[key]).strip() for key in _AS_TEXT if key in attributes):
         if re.search(r"\+lat_0=-90\b", text):  # a southern map, whose parallel may lack its sign
             text = re.sub(r"\+lat_ts=\+?(?=\d)", "+lat_ts=-", text)
@@ -95,30 +112,3 @@ def _agree(one: Any, other: Any, grid: xr.Dataset) -> bool:
         moved = projection.transformed(corners, one, other)
         return bool(abs(moved - corners).max() < 1e-6 * np.ptp(corners, axis=0).max())
     return False
-
-
-def beside(path: Path) -> Any:
-    """A text grid keeps its projection in a file of the same name with the suffix .prj."""
-    prj = next((p for p in map(path.with_suffix, (".prj", ".PRJ")) if p.is_file()), None)
-    if prj is None:
-        return None
-    text = decode(prj.name, read_bytes(prj)).strip()
-    try:
-        return _of_text({"proj4": text}) or CRS(_as_wkt(text) or text)
-    except CRSError as error:
-        raise InputError(
-            f"{prj} is no projection that we can read. Write it as WKT or as a code such as "
-            "EPSG:32632, or remove it."
-        ) from error
-
-
-def _as_wkt(text: str) -> str | None:
-    """ArcInfo writes lines such as 'Projection UTM', which GDAL reads only beside a grid."""
-    from rasterio import MemoryFile
-
-    one_cell = b"ncols 1\nnrows 1\nxllcorner 0\nyllcorner 0\ncellsize 2\n0\n"
-    with MemoryFile(one_cell, filename="a.asc") as grid:
-        folder = Path(grid.name).parent.name
-        with MemoryFile(text.encode(), dirname=folder, filename="a.prj"), grid.open() as image:
-            crs = image.crs
-    return crs.to_wkt() if crs and (crs.is_projected or crs.is_geographic) else None

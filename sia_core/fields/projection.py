@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from functools import cache, lru_cache
-from math import isclose, radians
+from math import radians
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,8 @@ from pyproj import CRS, Transformer
 from pyproj.database import get_units_map
 from pyproj.exceptions import ProjError
 
-from ...errors import InputError, warn
-from ...support import Floats
-from ..tables import headers
+from ..errors import InputError
+from ..support import Floats
 
 ELLIPSOID, GEOID = "the ellipsoid", "the geoid"
 _MOST_DISTORTION = 0.05  # of a map's distances, before those on the ellipsoid are used
@@ -91,26 +90,6 @@ def map_in_metres(ice: Floats, crs: Any, candidates: Sequence[Any], outline: Flo
                 return one
     longitude, latitude = transformed(outline[:4].mean(axis=0), candidates[0], 4326)
     return CRS(f"+proj=aeqd +lon_0={longitude:.6f} +lat_0={latitude:.6f} +datum=WGS84")
-
-
-def height_unit(name: str, stated: Any, crs: Any) -> float:
-    """In metres: the unit that a grid states for its values, or else that of its CRS's heights."""
-    vertical = [] if crs is None else crs.axis_info[2:]
-    if stated:
-        metres = headers.METRES.get(headers.unit_named(str(stated)) or "") or metres_in(str(stated))
-        if metres is None:
-            raise InputError(
-                f"{name} is in {stated!r}, which is no length that we know. Convert it to m."
-            )
-        return metres
-    if vertical:
-        return float(vertical[0].unit_conversion_factor)
-    if crs is not None and not crs.is_geographic and isclose(unit_of(crs), 0.3048, rel_tol=1e-3):
-        warn(
-            f"{name} is a map in feet that gives no unit for its heights, so they were taken as "
-            "metres. If they are feet, state that in the file."
-        )
-    return 1.0
 
 
 def counts_down(crs: Any) -> bool:
