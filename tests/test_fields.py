@@ -271,7 +271,7 @@ def test_a_balance_is_reprojected_however_its_mapping_comes(mapping, tmp_path):
     made = on_another_map(MAPPINGS[mapping], "km")
     made.to_netcdf(path := tmp_path / "smb.nc")
     opened = [xr.load_dataset(path, decode_coords=how).smb for how in (True, "all")]
-    for balance in (made, made.set_coords("map").smb, *opened):
+    for balance in (made, made.set_coords("map").smb.expand_dims(height=[2.0]), *opened):
         found = first_balance(balance, SHEET)
         np.testing.assert_allclose(found, truth(*np.meshgrid(SHEET.x, SHEET.y)), atol=1e-3)
 

@@ -65,6 +65,8 @@ class Field:
             array.encoding = decoded["it"].encoding
 
         roles = {dim: cf.axis_of(array[dim]) for dim in array.dims}
+        levels = [dim for dim in array.dims if array.sizes[dim] == 1 and not roles[dim]]
+        array = array.squeeze(levels, drop=True)  # such as the one height of a surface field
         self._time = next((dim for dim in roles if roles[dim] == "time"), None)
         time = None if self._time is None else array[self._time]
         self.series = TimeSeries(name, time, _origin(given, time))
@@ -73,11 +75,12 @@ class Field:
         if ours and not np.allclose(factor, 1, rtol=1e-12):
             self.conversion = units.in_words(array.attrs, ours)
 
-        dims = [dim for dim in roles if dim != self._time]
+        dims = [dim for dim in array.dims if dim != self._time]
         if sorted(str(roles[dim]) for dim in dims) == sorted(axes):
             dims.sort(key=lambda dim: roles[dim] == "x")
         self._given = array = array.transpose(..., *dims)
-        if len(dims) == len(axes) and array.indexes.keys() & set(dims):
+        has_labels = len(dims) == len(axes) and array.indexes.keys() & set(dims)
+        if has_labels and not self._is_on_our_points(array, dims):
             self._place(array, dims, given)
 
     def record(self, index: int | slice = 0) -> Any:
@@ -120,6 +123,15 @@ class Field:
             )
         return self
 
+    def _is_on_our_points(self, array: xr.DataArray, dims: list[Any]) -> bool:
+        """Then it needs no placing, which a function's result would pay for in every step."""
+        stated = [array.coords.keys() - array.dims, array.attrs.get("grid_mapping")]
+        stated += [array.encoding.get("grid_mapping"), array[dims[-1]].encoding.get("source")]
+        return not (self._crs and any(stated)) and all(
+            np.array_equal(array[dim], axis) and array[dim].attrs.get("units", "m") == "m"
+            for dim, axis in zip(dims, self._axes.values(), strict=True)
+        )
+
     def _place(self, array: xr.DataArray, dims: list[Any], given: Any) -> None:
         """A line is read as the middle of a map of two equal rows."""
         name, origin = self._name, _NO_ORIGIN
@@ -129,7 +141,8 @@ class Field:
             array = array.assign_coords(
                 {dim: _coordinate(name, array, dim, axis, self._axes[axis])}
             )
-            if not array.indexes[dim].is_monotonic_decreasing:
+            index = array.indexes[dim]
+            if not (index.is_monotonic_increasing or index.is_monotonic_decreasing):
                 array = array.sortby(dim)
         if len(dims) == 1:
             array = array.reset_coords(drop=True).rename({dims[0]: "x"})
