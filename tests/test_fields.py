@@ -78,7 +78,7 @@ def test_water_becomes_ice_of_the_models_density_and_the_file_says_so(tmp_path):
     model = sia.Model(
         "SIA", density=800, rate_factor=xr.DataArray(1e-16, attrs={"units": "Pa-3 a-1"})
     )
-    balance = along_line(0.4, "m year-1", standard_name="lwe_thickness_of_snowfall_rate")
+    balance = along_line(0.4, "m year-1", long_name="ice sheet balance, water equivalent")
     with sia.simulate(LINE, model, 1, 1, mass_balance=balance, output=tmp_path / "run.nc") as run:
         np.testing.assert_allclose(run.mass_balance, 0.5)
         assert json.loads(run.converted_units) == {
@@ -131,6 +131,7 @@ def test_the_units_of_a_function_a_rate_factor_and_a_sea_level():
             {"model": sia.Model("SIA", friction=along_line(1.0, "Pa a/m"), friction_exponent=3)},
             r"Convert it to MPa \(year/m\)\^\(1/3\)",
         ),
+        ({"model": sia.Model("SIA", friction=along_line(1.0, "m yr-1 Pa-1"))}, "cannot convert"),
         ({"mass_balance": xr.Dataset({"snow": 1.0, "melt": 2.0})}, "fields .'snow', 'melt'."),
     ],
 )

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from contextlib import suppress
+from math import isclose
 from typing import Any, NamedTuple
 
 from ..errors import InputError, warn_of_physics
@@ -62,10 +63,9 @@ def _of_balance(plain: str, stated: dict[Any, Any], ours: Units, series: TimeSer
         rate = found[0] * (per_kg if "kg" in found[1] else per_metre)
         if "month" in plain.lower() and series.is_monthly:  # UDUNITS' months are all of one length
             return rate / 12 / series.durations
-        is_yearly = re.search("year|yr|month", plain, re.IGNORECASE)
-        return (
-            rate if is_yearly else rate * (series.days_in_year or _DAYS_IN_A_YEAR) / _DAYS_IN_A_YEAR
-        )
+        if series.days_in_year and not re.search("year|yr|month", plain, re.IGNORECASE):
+            return rate * series.days_in_year / _DAYS_IN_A_YEAR  # the calendar's year is ours
+        return rate
     if series.has_bounds and (found := _in(plain, "m", "kg m-2")):
         return found[0] * (per_kg if "kg" in found[1] else per_metre) / series.durations
     return None
@@ -74,18 +74,15 @@ def _of_balance(plain: str, stated: dict[Any, Any], ours: Units, series: TimeSer
 def _as_ice(stated: dict[Any, Any], text: str, ours: Units) -> float:
     """The metres of ice in one metre of this field, which its units or its names may call water."""
     names = f"{stated.get('standard_name', '')} {stated.get('long_name', '')}".lower()
-    is_named_water = re.search(r"\blwe_|water.eq|\bw\.e\.", names) and "ice" not in names + text
-    return (
-        WATER_DENSITY / ours.density
-        if ours.density and (_WATER.search(text) or is_named_water)
-        else 1.0
-    )
+    is_named_water = re.search(r"lwe_|water.eq|\bw\.e\.", names) and "ice eq" not in names
+    is_water = (_WATER.search(text) or is_named_water) and not _ICE.search(text)
+    return WATER_DENSITY / ours.density if ours.density and is_water else 1.0
 
 
 def _of_other(plain: str, ours: Units) -> float | None:
     """UDUNITS has no roots, so a friction in Pa (s/m)^(1/m) is read as one in Pa s/m."""
     if ours.exponent == 1:
-        return (_in(plain, ours.text) or [None])[0]
+        return found[0] if (found := _in(plain, ours.text)) else None
     root = rf"(?:\^|\*\*)?(?:\((-?)1/{ours.exponent:g}\)|(-?)1/{ours.exponent:g})"
     linear, roots = re.subn(root, r"^\g<1>\g<2>1", plain)
     whole, stress = _in(linear, "MPa year m-1"), _in(re.split(r"\W", plain)[0], "MPa")
@@ -101,7 +98,9 @@ def _in(text: str, *targets: str) -> tuple[float, str] | None:
     for spelling in _spellings(text):
         for target in targets:
             with suppress(ValueError), cf_units.suppress_errors():
-                return float(cf_units.Unit(spelling).convert(1.0, target)), target
+                one, two = (cf_units.Unit(spelling).convert(size, target) for size in (1.0, 2.0))
+                if isclose(two, 2 * one):  # UDUNITS would convert a unit to its reciprocal too
+                    return float(one), target
     return None
 
 
