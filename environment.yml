@@ -17,7 +17,7 @@ dependencies:
   - ipykernel>=6.29
   - ipywidgets>=8.1
   - jupyterlab>=4.2
-  - matplotlib>=3.9
+  - matplotlib>=3.10
   - nbformat>=5.10
   - netcdf4>=1.7,<2
   - numpy>=2
@@ -30,7 +30,7 @@ dependencies:
   - psutil>=6
   - pyproj>=3.8
   - pyvista>=0.47
-  - rasterio>=1.4
+  - rasterio>=1.4.3
   - scipy>=1.14
   - seaborn>=0.13
   - setuptools

@@ -109,9 +109,9 @@ class PhysicsWarning(UserWarning):
     --------
     >>> import warnings
     >>> import xarray as xr
-    >>> snow = xr.DataArray(300, attrs={"units": "mm"})
+    >>> snow = xr.DataArray([0.3, 0.2], {"time": [-2, -1]})  # it ends too soon
     >>> with warnings.catch_warnings(record=True, action="always") as said:
-    ...     run = sia.simulate(sia.slab(nx=20), "SIA", dt=0.1, end=0.1, mass_balance=snow)
+    ...     run = sia.simulate(sia.slab(nx=20), "SIA", dt=0.1, end=0.5, mass_balance=snow)
     >>> said[0].category is sia.PhysicsWarning
     True
     """
