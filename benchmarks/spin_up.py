@@ -25,7 +25,7 @@ PLAIN, STOKES_FORM = "plain NumPy", "W-SIAStokes-FSSA"
 YEARS = {64: 3000, 32: 3000, 16: 3000, 8: 1500}  # by the spacing in km
 # The fixed steps in years, by the spacing. Each is judged against a run at half the shortest.
 FSSA_STEPS = {64: (250, 125, 50, 25), 32: (100, 75, 50, 15), 16: (40, 30, 20, 10), 8: (30, 20, 8)}
-STOKES_STEPS = {64: (250, 125, 50), 32: (200, 100, 50)}  # on finer meshes it takes hours
+STOKES_STEPS = {64: (250, 125, 75), 32: (250, 125)}  # on finer meshes it takes hours
 WANTED_ERROR = 0.02
 PICTURE = Path(__file__).parents[1] / "docs" / "spin_up_cost.png"
 

@@ -24,6 +24,7 @@ LARGEST_STEP_RATIO = 3.0  # beyond it, extrapolation is unsafe and a step is of 
 # For each pass of the search for the active set. Under-relaxation breaks most of its cycles.
 _RELAXATIONS = (*[1.0] * 6, *[0.5] * 8, *[1.0] * 3, *[0.3] * 7)
 _AGREEMENT = 1e-5  # m of misfit that ends the search
+_TOLERANCE = 1e-9  # the relative residual of a sheet's solve, unless the flow depends on it
 _WORST_MISFIT = 0.2  # of the greatest thickness: the most to accept if the search does not converge
 # For SIA-FSSA: that misfit over the greatest thickness, and each solve's relative residual.
 _LOOSE_AGREEMENT, _LOOSE_TOLERANCE = 0.02, 1e-3
@@ -158,13 +159,16 @@ class ConservativeScheme(Scheme):
     def _solve_active_set(self, step: _Step) -> _Pass:
         """Search for the points that end on the floor, and return the pass of least misfit."""
         equation, active, passes = step.equation, self._active, []
-        agreement, tolerance = _AGREEMENT, 0.0
-        if self.model.coupled and step.flow:
-            # SIA-FSSA is there for speed. What its search leaves open must not depend on earlier
-            # ones, or a resumed run would differ. So it starts from the flux under the guess.
+        agreement, tolerance = _AGREEMENT, _TOLERANCE if step.flow else 0.0
+        if step.flow and self.model.coupled:  # SIA-FSSA, which is there for speed
             agreement = _LOOSE_AGREEMENT * (step.start - self.momentum.bed).max()
-            tolerance, explicit = _LOOSE_TOLERANCE, equation.weight * step.flow.flux
-            active = self._guess_active(step, explicit + equation.known, -equation.to_floor)
+            tolerance = _LOOSE_TOLERANCE
+        if step.flow and (self.model.coupled or self.grid.axes > 1):
+            # The flux under the guess tells more than the last step does, and on a sheet a pass is
+            # dear. A loose search needs it too, or a resumed run would differ.
+            explicit = equation.weight * step.flow.flux + equation.known
+            above_floor = -equation.to_floor if self.model.coupled else np.zeros(1)
+            active = self._guess_active(step, explicit, above_floor)
         asked = height = np.zeros(1)
         for relaxation in _RELAXATIONS:
             load = equation.load(active, tolerance)
