@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import InputError
 from ..fields.field import Field, Values, without_foreign_labels
 from ..fields.units import Units
-from ..support import Floats
+from ..support import Floats, validate
 from .flowline import Flowline
 from .sheet import Sheet
 
@@ -38,6 +38,8 @@ def at_points(name: str, given: Any, points: Points, ours: Units, **others: Any)
         x = points.x if isinstance(points, Flowline) else points
         given = without_foreign_labels(given(x, *others.values()))
     when = f" (t = {others['t']:g} yr)" if others else ""
+    if type(given) is np.ndarray and isinstance(points, Flowline):  # the fast path, for each step
+        return Values(validate.at_each_point(name + when, given, points.x.shape))
     return field_at(name, given, points, ours).require_constant().filled(name=name + when)
 
 

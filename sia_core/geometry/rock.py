@@ -61,11 +61,11 @@ class Rock:
         """
         heights = surface.take(self._grid.corners) - self._fall_in_cells
         lowest = heights.min(axis=0)
-        if not (self._highest_floor > lowest).any():
+        if not np.count_nonzero(self._highest_floor > lowest):
             return None
         H = heights - self._floor
         total = self._nearness @ H + _THIN
-        level = (self._nearness @ (H * heights) + _THIN * lowest) / total
+        level = lowest + self._nearness @ (H * (heights - lowest)) / total
         depth = (self._nearness @ (H * H) + _THIN**2) / total
         return excess(self._floor, H, level, depth)
 

@@ -16,6 +16,8 @@ _NO = ("false", "f", "no", "n", "off", "0", "none", "")
 
 
 def finite(name: str, value: Any) -> float:
+    if type(value) is float and isfinite(value):  # the fast path, for a step's dt
+        return value
     if isinstance(value, np.ndarray) or hasattr(value, "dims"):
         value = value.item() if value.ndim == 0 else value
     if isinstance(value, bool) or not isinstance(value, Real) or not isfinite(value):

@@ -34,7 +34,6 @@ _MOST_HALVINGS, _MOST_CHEAP_HALVINGS = 3, 7  # of a step of a weak form, and of 
 class _Step(NamedTuple):
     """What is known of a step before its active set is, laid out as on the flow's grid."""
 
-    start: Floats  # h
     guess: Floats  # the surface that the flow is solved under
     supply: Floats  # the volume that each point can give from its own ice
     walls: Mask
@@ -47,7 +46,8 @@ class _Pass(NamedTuple):
 
     misfit: float  # the greatest distance between `moved` and the surface that the pass assumed
     active: ActiveSet
-    flow: Flow
+    u: Floats
+    flux: Floats
     moved: Floats  # the surface that its flux leads to
 
 
@@ -83,11 +83,11 @@ class ConservativeScheme(Scheme):
         if not best.misfit <= _WORST_MISFIT * self.greatest_thickness(state.surface):
             raise SolveError("the margin does not settle")
         self._active, grid = best.active, self.momentum.grid
-        flow = Flow(grid.unpack(best.flow.u), None, grid.unpack_faces(best.flow.flux))
+        flow = Flow(grid.unpack(best.u), None, grid.unpack_faces(best.flux))
         moved = grid.unpack(best.moved, outside=state.surface)
         surface, gained = self.lift_to_floor(moved, dt * a, -dt * self.leaving(flow.flux))
         if state.at_sea is not None:
-            calved = dt * state.at_sea * grid.unpack(grid.convergence(best.flow.flux))
+            calved = dt * state.at_sea * grid.unpack(grid.convergence(best.flux))
             outflow = gained.outflow + self.grid.integral(self.pinned * calved)
             gained = gained._replace(outflow=outflow, calving=-self.grid.integral(calved))
         # An emptied point must lie exactly on the floor, or round-off would give it ice to pass on.
@@ -129,7 +129,7 @@ class ConservativeScheme(Scheme):
         walls, thickness = self.momentum.rock.walls(guess), guess - self.momentum.bed
         implicit = self._damping.weights(weight * abs(u), thickness, walls.share)
         heights = guess.take(grid.around)
-        known = np.einsum("pf,pf->f", implicit, heights - heights[1])
+        known = (implicit * (heights - heights[1])).sum(axis=0)
         if weight < 1:
             known += (1 - weight) * grid.pack_faces(state.flux)
         if self.model.coupled:
@@ -140,9 +140,9 @@ class ConservativeScheme(Scheme):
         if state.at_sea is not None:
             at_sea = grid.pack(state.at_sea)
             supply[at_sea], moves = -np.inf, moves & ~at_sea  # so it passes on nothing that it gets
-        changes = h - guess, floor - guess
+        changes = h - guess + dt * a, np.where(moves, floor, h) - guess
         equation = FluxEquation(grid, dt, weight, a, moves, *changes, known, implicit)
-        return _Step(h, guess, supply, walls.faces, equation, flow)
+        return _Step(guess, supply, walls.faces, equation, flow)
 
     def _fssa_weights(self, flow: Flow | None, u: Floats, thickness: Floats) -> Floats:
         """The flux that FSSA adds, as weights on the change at the two points of each face.
@@ -161,13 +161,13 @@ class ConservativeScheme(Scheme):
         equation, active, passes = step.equation, self._active, []
         agreement, tolerance = _AGREEMENT, _TOLERANCE if step.flow else 0.0
         if step.flow and self.model.coupled:  # SIA-FSSA, which is there for speed
-            agreement = _LOOSE_AGREEMENT * (step.start - self.momentum.bed).max()
+            agreement = _LOOSE_AGREEMENT * (step.guess - self.momentum.bed).max()
             tolerance = _LOOSE_TOLERANCE
         if step.flow and (self.model.coupled or self.grid.axes > 1):
             # The flux under the guess tells more than the last step does, and on a sheet a pass is
             # dear. A loose search needs it too, or a resumed run would differ.
             explicit = equation.weight * step.flow.flux + equation.known
-            above_floor = -equation.to_floor if self.model.coupled else np.zeros(1)
+            above_floor = -equation.at_rest if self.model.coupled else np.zeros(1)
             active = self._guess_active(step, explicit, above_floor)
         asked = height = np.zeros(1)
         for relaxation in _RELAXATIONS:
@@ -180,13 +180,12 @@ class ConservativeScheme(Scheme):
             active = self._limiter(equation.dt * wanted, step.supply, step.walls)
             flux = active.limiter_factor * wanted
             change = equation.change_under(flux)
-            misfit = abs(np.maximum(change, equation.to_floor) - assumed).max()
-            moved = step.start + (change - equation.to_start)
-            passes.append(_Pass(misfit, active, flow._replace(flux=flux), moved))
+            misfit = abs(np.maximum(change, equation.at_rest) - assumed).max()
+            passes.append(_Pass(misfit, active, flow.u, flux, step.guess + change))
             if misfit <= agreement:
                 break
             asked = asked + relaxation * (wanted - asked)
-            height = height + relaxation * (assumed - equation.to_floor - height)
+            height = height + relaxation * (assumed - equation.at_rest - height)
             active = self._guess_active(step, asked, height)
         return min(passes, key=lambda one: one.misfit)
 

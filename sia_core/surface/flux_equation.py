@@ -4,8 +4,7 @@ The flux through a face is the flow's, plus a part that is known, plus one that 
 change. That last part is held as weights on the four points `around` the face.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,8 +14,7 @@ from ..support import Floats, Mask
 from .limiter import ActiveSet
 
 
-@dataclass(frozen=True)
-class FluxEquation:
+class FluxEquation(NamedTuple):
     """Holds all of the step that does not depend on which points end on the floor."""
 
     grid: Grid
@@ -24,8 +22,8 @@ class FluxEquation:
     weight: float  # of the flow's flux
     a: Floats
     moves: Mask  # the points that are neither pinned nor at sea
-    to_start: Floats  # the change that leads back to the surface before the step
-    to_floor: Floats  # that which leads to the thickness floor
+    without_flux: Floats  # the change that the mass balance alone would make
+    at_rest: Floats  # that of a point which is not free: down to the floor, unless it cannot move
     known: Floats
     implicit: Floats
 
@@ -36,7 +34,7 @@ class FluxEquation:
         pinned one it is the ice that would have to be added to hold the height.
         """
         grid, free = self.grid, active.free & self.moves
-        prescribed, dt_limited = self._to_rest * ~free, self.dt * active.limiter_factor
+        prescribed, dt_limited = self.at_rest * ~free, self.dt * active.limiter_factor
 
         through = dt_limited * self.implicit * free.take(grid.around)
         stencil = np.zeros(grid.neighbours.shape)
@@ -47,13 +45,15 @@ class FluxEquation:
         if active.shortfall is not None:
             stencil[1:4:2] -= active.shortfall
 
-        moved_volume = dt_limited * (self.known + weighted_sum(self.implicit, prescribed, grid))
+        known_flux = self.known
+        if np.count_nonzero(prescribed):
+            known_flux = known_flux + weighted_sum(self.implicit, prescribed, grid)
         return FluxLoad(
             dt=self.weight * self.dt,
             mass_balance=self.a,
             grid=grid,
             stencil=stencil,
-            known=self._without_flux - prescribed + grid.convergence(moved_volume),
+            known=self.without_flux - prescribed + grid.convergence(dt_limited * known_flux),
             flux_weight=self.weight * dt_limited,
             free=free,
             prescribed=prescribed,
@@ -66,17 +66,9 @@ class FluxEquation:
 
     def change_under(self, flux: Floats) -> Floats:
         """The change that a limited flux makes."""
-        return self._without_flux + self.dt * self.grid.convergence(flux) * self.moves
-
-    @cached_property
-    def _without_flux(self) -> Floats:
-        return self.to_start + self.dt * self.a
-
-    @cached_property
-    def _to_rest(self) -> Floats:
-        return np.where(self.moves, self.to_floor, self.to_start)
+        return self.without_flux + self.dt * self.grid.convergence(flux) * self.moves
 
 
 def weighted_sum(weights: Floats, values: Floats, grid: Grid) -> Floats:
     """The flux that these weights on the points around each face give."""
-    return np.asarray(np.einsum("pf,pf->f", weights, values.take(grid.around)))
+    return np.asarray((weights * values.take(grid.around)).sum(axis=0))

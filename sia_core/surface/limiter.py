@@ -50,12 +50,12 @@ class Limiter:
         entering = self._inward * (passes * wanted).take(self._faces)
         offered, supply = np.maximum(entering, 0), supply.ravel()
         asked = (offered - entering).sum(axis=0)
-        if (supply + offered.sum(axis=0) > asked).all():
+        if not np.count_nonzero(supply + offered.sum(axis=0) <= asked):
             return ActiveSet(self.all_free.free, passes)
 
         # Only a point that cannot meet the demand from its own ice depends on its neighbours.
         (short,) = (supply <= asked).nonzero()
-        own, demand = supply.take(short), asked.take(short)
+        own, demand = supply.take(short), asked.take(short) + 1e-300
         inflows, donors = offered.take(short, axis=1), self._beyond.take(short, axis=1)
         # The factors rise from below, so that no iterate takes more ice than there is.
         scale, better = np.ones(supply.size), _share_supplied(own, demand)
@@ -63,7 +63,7 @@ class Limiter:
             scale[short] = share = better
             available = own + (inflows * scale.take(donors)).sum(axis=0)
             better = _share_supplied(available, demand)
-            if not (rising := better > share).any():
+            if not np.count_nonzero(rising := better > share):
                 break
         # Ice that goes round a ring never runs out, so the factors there go on rising. A point that
         # has yet to pass some on keeps it. A ring of drained points would make the matrix singular.
@@ -79,5 +79,4 @@ class Limiter:
 
 
 def _share_supplied(available: Floats, asked: Floats) -> Floats:
-    is_short = available < asked
-    return np.divide(np.maximum(available, 0), asked + 1e-300, np.ones(asked.shape), where=is_short)
+    return np.minimum(np.maximum(available, 0), asked) / asked
