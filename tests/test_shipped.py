@@ -19,7 +19,7 @@ def test_the_copies_are_whole_and_all_their_links_lead_to_files(tmp_path, monkey
         for page in pages
         for link in shipped.RELATIVE_LINK.findall(page.read_text())
     ]
-    assert {path.suffix for path in targets} == {".ipynb", ".md", ".py"}
+    assert {path.suffix for path in targets} == {".ipynb", ".md", ".png", ".py"}
     assert [
         path for path in targets if not (path.is_file() and path.is_relative_to(tmp_path))
     ] == []

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from ...errors import InputError
-from ...support.files import write_text
+from ...support.files import atomically
 
 PACKAGE = Path(__file__).resolve().parents[2]
 # A wheel holds them inside the package, in the same folders as the checkout does.
@@ -25,33 +25,34 @@ def follow(page: Path, link: str) -> Path:
 def copy_notebooks(folder: Path) -> tuple[list[Path], list[Path]]:
     """Copy the notebooks and the example into `folder`. Returns the files written and those kept.
 
-    JupyterLab opens no file above its own folder. So the manual, and the modules that it and the
-    notebooks link to, are copied too, into reference/.
+    JupyterLab opens no file above its own folder. So the manual with its pictures, and the modules
+    that it and the notebooks link to, are copied too, into reference/.
     """
-    contents = {Path(EXAMPLE): (ROOT / EXAMPLE).read_text(encoding="utf-8")}
+    contents = {Path(EXAMPLE): (ROOT / EXAMPLE).read_bytes()}
+    contents |= {Path(_REFERENCE, "docs", p.name): p.read_bytes() for p in ROOT.glob("docs/*.png")}
     for page in [*sorted(ROOT.glob("notebooks/*.*")), *sorted(ROOT.glob("docs/*.md"))]:
         if page.suffix not in (".ipynb", ".md"):
             continue
         text = page.read_text(encoding="utf-8")
         for link in RELATIVE_LINK.findall(text):
             if link.startswith(f"../{PACKAGE.name}/"):
-                contents[Path(_REFERENCE, link[3:])] = follow(page, link).read_text("utf-8")
+                contents[Path(_REFERENCE, link[3:])] = follow(page, link).read_bytes()
         if page.parent.name == "notebooks":
-            contents[Path(page.name)] = text.replace("](../", f"]({_REFERENCE}/")
+            contents[Path(page.name)] = text.replace("](../", f"]({_REFERENCE}/").encode()
         else:
-            contents[Path(_REFERENCE, "docs", page.name)] = text.replace(
-                "](../notebooks/", "](../../"
-            )
-    is_new = {folder / name: _create(folder / name, text) for name, text in contents.items()}
+            text = text.replace("](../notebooks/", "](../../")
+            contents[Path(_REFERENCE, "docs", page.name)] = text.encode()
+    is_new = {folder / name: _create(folder / name, data) for name, data in contents.items()}
     return [path for path in is_new if is_new[path]], [path for path in is_new if not is_new[path]]
 
 
-def _create(path: Path, text: str) -> bool:
+def _create(path: Path, content: bytes) -> bool:
     """Write the file unless something of that name exists, and say whether it was written."""
     if path.exists(follow_symlinks=False):
         return False
     try:
-        write_text(path, text)
+        with atomically(path) as draft:
+            draft.write_bytes(content)
     except (OSError, InputError) as error:
         raise InputError(f"Cannot write {path} ({error}). Choose another folder.") from error
     return True
