@@ -17,7 +17,10 @@ dependencies:
   - ipykernel>=6.29
   - ipywidgets>=8.1
   - jupyterlab>=4.2
+  - latex2mathml>=3.77
+  - markdown-it-py>=3
   - matplotlib>=3.10
+  - mdit-py-plugins>=0.4
   - nbformat>=5.10
   - netcdf4>=1.7,<2
   - numpy>=2

@@ -110,6 +110,32 @@ def study(sweeper):
 
 
 @pytest.fixture
+def unrendered(monkeypatch, workers, notebook_cache):
+    """For notebooks in this process: they share tasks and a worker, and render no picture."""
+    from matplotlib.figure import Figure
+
+    from sia_core.companion.notebook import context
+    from sia_core.companion.plots import glacial_cycle, runs
+
+    def animate(run, path, **_):
+        path.write_bytes(b"GIF89a")
+        return path
+
+    monkeypatch.setenv("SIA_CACHE_DIR", str(notebook_cache))
+    monkeypatch.setenv("SIA_WORKERS", "1")
+    monkeypatch.setattr(pool, "shared", workers)
+    monkeypatch.setattr(context, "_display", lambda png, figure: None)
+    monkeypatch.setattr(Figure, "savefig", lambda *_, **__: None)
+    for module in (runs, glacial_cycle):
+        monkeypatch.setattr(module, "animate", animate)
+
+
+@pytest.fixture(scope="session")
+def notebook_cache(empty_cache):
+    return empty_cache()
+
+
+@pytest.fixture
 def public():
     """Finds a public data file, or skips the test."""
     return lambda name: public_data.find(name) or pytest.skip(f"{name} is missing: run `make data`")

@@ -218,7 +218,7 @@ def test_a_run_on_a_map_of_our_own_resumes_from_the_same_grids(tmp_path):
         SHEET, source=f"{sheet.source}, on the map +proj=aeqd", x=X / 2, y=Y / 2, nz=3, crs=None
     )
     sia.simulate(own_map, KEPT, 1, 2, output=tmp_path / "run.nc").close()
-    with pytest.warns(sia.FlowlineWarning, match="goes on with its own sheet"):
+    with pytest.warns(sia.FlowlineWarning, match="resumes on that: sheet"):
         run = sia.simulate(sheet, KEPT, 1, 4, output=tmp_path / "run.nc", resume=True)
     np.testing.assert_allclose(run.surface[-1], sia.simulate(own_map, KEPT, 1, 4).surface[-1])
 

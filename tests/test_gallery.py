@@ -2,18 +2,17 @@
 
 import html
 import re
-from pathlib import Path
-from urllib.parse import unquote
+import shutil
+from base64 import b64decode
 
-import nbformat
 import numpy as np
 import pandas as pd
 import pytest
-from tiny import TINY
+from tiny import execute, tiny
 
 import sia_core as sia
 from sia_core.companion.cli import gallery, main, reproduce
-from sia_core.companion.notebook import Notebook, context, parameters
+from sia_core.companion.notebook import NotebookRun, context, parameters
 from sia_core.companion.plots import labels, paper, style
 from sia_core.companion.results import tables
 from sia_core.companion.results.committed import WORKING_COPY
@@ -29,12 +28,6 @@ def committed(name):
     return tables.read_table(WORKING_COPY / f"{name}.csv")
 
 
-def execute(name, output, **given):
-    (path,) = reproduce.choose([name])
-    offered = {key: value for key, value in given.items() if key in reproduce.defaults(path)}
-    return path, reproduce.execute_here(path, offered | {"output": str(output)})
-
-
 def test_the_command_draws_the_eleven_figures_and_names_their_page(
     quick, tmp_path, monkeypatch, capsys
 ):
@@ -44,16 +37,10 @@ def test_the_command_draws_the_eleven_figures_and_names_their_page(
     assert capsys.readouterr().out.split()[:2] == ["Open", "figures/quick/gallery.html"]
     folder = tmp_path / "figures" / "quick"
     page = (folder / "gallery.html").read_text()
-    pictures = re.findall(r'<a href="gallery/(.*?)"><img src="gallery/\1"', page)
-    assert [int(name[3:5]) for name in pictures] == list(range(1, 12))
     assert {path.stem for path in folder.iterdir()} == {*NAMES, "gallery"}
-    for name in pictures:
-        assert (folder / name).read_bytes() == (quick / name).read_bytes(), name
-        (folder / name).write_bytes(b"from a later run")
-        assert (folder / "gallery" / name).read_bytes() == (quick / name).read_bytes()
-    notebooks = re.findall(r'Notebook: <a href="(.*?)"', page)
-    assert [(folder / unquote(link)).is_file() for link in notebooks] == [True] * 11
-    assert ("make data" in page) == (greenland_file() is None)
+    pictures = re.findall(r'base64,([^"]*)" alt="Figure', page)
+    assert list(map(b64decode, pictures)) == [(quick / f"{n}.png").read_bytes() for n in NAMES]
+    assert ("is a synthetic stand-in" in page) == (greenland_file() is None)
 
 
 def test_every_quick_curve_has_three_meshes(quick):
@@ -62,16 +49,51 @@ def test_every_quick_curve_has_three_meshes(quick):
         assert energy.groupby(["model", "theta", "ny"]).nx.nunique().min() >= 3
 
 
-def test_a_users_value_stays_text_on_the_page():
-    assert "<script>" not in gallery._page("quick", {"source": "<script>.nc"}, Path(), False)
+@pytest.fixture
+def page(tmp_path):
+    for name in NAMES:
+        shutil.copy(WORKING_COPY / f"{name}.png", tmp_path)
+
+    def write(preset="paper", has_stand_in=False, **given):
+        return gallery.write_page(preset, given, tmp_path, has_stand_in).read_text()
+
+    return write
 
 
-def test_the_page_names_a_stand_in_and_how_to_replace_it():
-    assert re.search("stand-in.*make data", gallery._page("quick", {}, Path(), True))
+def test_the_page_opens_with_the_verdict_and_holds_all_that_it_links_to(page):
+    text = page()
+    assert re.search(r"<main>\s*<h1>.*</h1>\s*<p><strong>The verdict", text)
+    links = {link for link in re.findall(r'(?:href|src)="([^"]*)', text) if link[:5] != "data:"}
+    anchors = {f"#{name}" for name in re.findall(r' id="([^"]*)', text)}
+    assert links - anchors == {"https://arxiv.org/abs/2403.06811"}
+    assert {f"#{name}" for name in gallery.FIGURES} <= links
+    assert "<mfrac>" in text and "$$" not in text
+
+
+def test_a_users_value_stays_text_on_the_page(page):
+    assert "<script>" not in page(source="<script>.nc")
+
+
+def test_the_page_states_no_finding_for_a_run_that_we_have_not_seen(page):
+    slab, greenland = "levels off", "SIA is hard to beat"
+    assert slab in page() and greenland in page()
+    assert slab not in page(theta=2).partition("<main>")[2]
+    with_stand_in = page(has_stand_in=True)
+    assert slab in with_stand_in and greenland not in with_stand_in
+    assert re.search("stand-in.*make data", with_stand_in)
+
+
+def test_only_the_spectral_limits_are_dashed_in_figure_5_at_any_theta():
+    limits, runs = (committed(name) for name in (NAMES[4], "fig05_ice_cap_errors"))
+    figure = paper.limits_and_errors("", *(t.assign(theta=2 * t.theta) for t in (limits, runs)))
+    (legend,) = figure.legends
+    entries = zip(legend.legend_handles, legend.get_texts(), strict=True)
+    dashed = [text.get_text() for line, text in entries if line.get_linestyle() == "--"]
+    assert dashed == ["dashed: spectral limit with FSSA"]
 
 
 def draw(folder, **given):
-    notebook = Notebook("04_ice_cap", "quick", str(folder))
+    notebook = NotebookRun("04_ice_cap", "quick", str(folder))
     notebook.pick("theta", given.get("theta"), paper=1.0)
     notebook.pick("meshes", None, quick=(100, 200), paper=published.MESHES["ice cap"])
     notebook.save(NAMES[4], style.panels("", 1, 1)[0], committed(NAMES[4])[:3], None)
@@ -97,60 +119,6 @@ def test_a_cap_on_the_steps_cuts_the_horizon_short(study):
     cases = study.setups("slab", sia.slab(20), ["SIA"])
     whole, cut = (study.capped({"SIA": n}).energy_limits(cases, 50) for n in (999, 20))
     assert (whole.shortened[0], cut.shortened[0], cut.step_budget[0]) == (False, True, 20)
-
-
-def drawn_values(lines):
-    return np.asarray(lines[-1].get_ydata())
-
-
-# What a reader should learn from each exercise, as a test of its result and the notebook's names.
-LESSONS = {
-    "02_slab_surfaces": [
-        lambda peak, _: peak - 1000 == pytest.approx(0.389, abs=0.03),  # an independent code's
-        lambda lines, _: 0.01 < np.ptp(drawn_values(lines)) < 1,
-        lambda volume, _: np.ptp(volume.values) < 1e-12 * volume[0],
-    ],
-    "03_slab_limits": [
-        lambda limit, names: limit.dt > 1.05 * names["spectral"].dt,
-        lambda limits, _: limits[0] / limits[1] > 2 > limits[2] / limits[3] > 1,
-        lambda limit, _: limit.dt > 100 * 0.016,  # which is the limit for θ = 1
-    ],
-    "04_ice_cap": [
-        lambda limit, names: names["spectral"].dt < limit.dt < names["energy"].dt,
-        lambda limit, names: limit.dt / names["spectral"].dt == pytest.approx(2**7, rel=0.15),
-    ],
-    "05_greenland_limits": [
-        lambda limits, _: limits[1] > limits[0] > 1,
-        lambda limit, names: (  # the stand-in is the same on every row
-            (limit.dt == sia.largest_step(names["coarse"], "W-SIA").dt)
-            == (names["source"] == "synthetic")
-        ),
-    ],
-    "06_greenland_surfaces": [
-        lambda lines, names: np.array_equal(drawn_values(lines), names["miss"]),
-        lambda lines, names: 0.5 < drawn_values(lines).std() / names["miss"].std() < 1,
-        lambda steps, _: 5 < steps < 100,
-    ],
-}
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("name", gallery.FIGURES)
-def test_a_notebook_takes_other_models_and_its_exercises_run(name, tmp_path):
-    models = "['SIA', 'W-SIAStokes-FSSA']"
-    data = {"source": None} if name == "05_greenland_limits" else {}  # an exercise moves the row
-    path, variables = execute(name, tmp_path, models=models, theta=2, **TINY | data)
-    last = list(gallery.FIGURES[name])[-1].replace("fig04_slab_theta", NAMES[2])
-    table = tables.read_table(tmp_path / f"{last}.csv")
-    assert set(table.theta[table.model == "W-SIAStokes-FSSA"]) >= {2}
-    assert not table.model.str.match("W-SIA($|-)").any()
-
-    cells = nbformat.read(path, as_version=4).cells
-    (exercises,) = (cell.source for cell in cells if cell.source.startswith("## Try this"))
-    snippets = re.findall(r"`([^`]+)`", exercises)
-    assert len(snippets) == exercises.count("\n- ")
-    for snippet, teaches in zip(snippets, LESSONS[name], strict=True):
-        assert teaches(result := eval(snippet, variables), variables), (snippet, result)
 
 
 @pytest.mark.parametrize(
@@ -194,7 +162,8 @@ def test_a_bad_parameter_stops_the_gallery_at_once(tmp_path, capsys, words, mess
 def test_a_rerun_of_the_papers_coarsest_meshes_agrees_with_the_committed_limits(
     tmp_path, capsys, notebook, given, table
 ):
-    execute(notebook, tmp_path, **TINY | given)
+    (path,) = reproduce.choose([notebook])
+    execute(path, tiny(path, output=tmp_path, **given))
     assert main(["compare", str(tmp_path), "--subset"]) == 0, capsys.readouterr().out
     assert f"agrees  {table}" in capsys.readouterr().out
 
@@ -288,7 +257,7 @@ def test_limits_without_a_bound_are_one_labelled_line_and_the_caption_explains_i
 
 @pytest.mark.parametrize(("case", "credited"), [("slab", False), ("Greenland", True)])
 def test_only_a_figure_of_greenland_names_its_data(tmp_path, case, credited):
-    notebook = Notebook("test", "quick", str(tmp_path))
+    notebook = NotebookRun("test", "quick", str(tmp_path))
     notebook.greenland_source("synthetic")
     figure = labels.add_caption(style.panels("", 1, 1)[0])
     notebook.save("figure", figure, pd.DataFrame({"case": [case]}), None)

@@ -14,7 +14,6 @@ import shutil
 import subprocess
 import sys
 import tarfile
-from contextlib import closing
 from pathlib import Path
 
 import nbformat
@@ -22,16 +21,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from matplotlib.figure import Figure
-from tiny import TINY, on_tiny_meshes
+from tiny import execute, on_tiny_meshes, tiny
 
 import sia_core as sia
 from sia_core.companion.cli import main, reproduce
-from sia_core.companion.notebook import Notebook, context
-from sia_core.companion.plots import runs
+from sia_core.companion.notebook import Notebook
 from sia_core.companion.results.tables import read_table, write_table
 from sia_core.companion.studies import evidence, scorecard
-from sia_core.companion.sweeps import pool
 
 RELEASES = ("d3d9488", "fbcae5a", "af49f68", "d459cbf")
 NEWEST = RELEASES[-1]
@@ -102,11 +98,6 @@ def test_make_targets_and_flags_stay(capsys):
         assert set(flags) <= set(capsys.readouterr().out.split())
 
 
-@pytest.fixture(scope="module")
-def shared_cache(empty_cache):
-    return empty_cache()
-
-
 def test_what_the_released_notebooks_import_is_there(release):
     paths = (release / "notebooks").glob("*.ipynb")
     cells = [cell for path in paths for cell in nbformat.read(path, as_version=4).cells]
@@ -124,30 +115,51 @@ def test_what_the_released_notebooks_import_is_there(release):
     [*(pytest.param(name, "*", marks=pytest.mark.slow) for name in RELEASES), ("af49f68", "02_*")],
     indirect=["release"],
 )
-def test_copies_of_the_released_notebooks_run(release, which, shared_cache, tmp_path, monkeypatch):
+def test_copies_of_the_released_notebooks_run(release, which, unrendered, tmp_path):
     """Every cell runs and every figure is built. The slow test below renders them too."""
-    monkeypatch.setenv("SIA_CACHE_DIR", str(shared_cache))
-    monkeypatch.setenv("SIA_WORKERS", "1")
-    monkeypatch.setattr(context, "_display", lambda png, figure: None)
-    monkeypatch.setattr(Figure, "savefig", lambda *_, **__: None)
-    monkeypatch.setattr(runs, "animate", lambda run, path: path.write_bytes(b"GIF89a") and path)
-    with closing(pool.Pool()) as workers:
-        monkeypatch.setattr(pool, "shared", workers)
-        for path in sorted((release / "notebooks").glob(f"{which}.ipynb")):
-            tiny = {name: TINY[name] for name in reproduce.defaults(path) if name in TINY}
-            reproduce.execute_here(path, tiny | {"output": str(tmp_path)})
+    for path in sorted((release / "notebooks").glob(f"{which}.ipynb")):
+        execute(path, tiny(path, output=str(tmp_path)))
     drawn = {path.name[:5] for path in tmp_path.glob("fig??_*.csv")}
     assert len(drawn) == (11 if which == "*" else 2)
 
 
 @pytest.mark.slow
 @pytest.mark.xdist_group("released")
-def test_the_command_draws_those_copies_figures(release, shared_cache, tmp_path, monkeypatch):
-    monkeypatch.setenv("SIA_CACHE_DIR", str(shared_cache))
+def test_the_command_draws_those_copies_figures(release, notebook_cache, tmp_path, monkeypatch):
+    monkeypatch.setenv("SIA_CACHE_DIR", str(notebook_cache))
     copies = sorted((release / "notebooks").glob("*.ipynb"))
     words = on_tiny_meshes(copies, reading="default")
     assert main(["reproduce", *words, "--output", str(tmp_path)]) == 0
     assert len(list(tmp_path.glob("fig??_*.png"))) == 11
+
+
+@pytest.mark.parametrize(
+    ("text", "meaning"),
+    [("false", False), ("FALSE", False), ("no", False), ("off", False), ("true", True)],
+)
+def test_a_switch_that_papermill_passes_to_a_copy_as_text_means_what_it_says(text, meaning):
+    cells = ["preset = output = None\noverwrite = plot = False", "# Parameters\nplot = 'x'", ""]
+    variables = {"_ih": cells, "overwrite": text, "plot": text}
+    notebook = Notebook("copy", "paper", None, namespace=variables)
+    assert variables["overwrite"] is variables["plot"] is meaning
+    assert notebook.output.name == ("custom" if meaning else "paper")
+
+
+def test_a_copy_gets_a_dictionary_from_papermills_text_and_refuses_a_misspelt_name():
+    cells = ["preset = output = units = None", "# Parameters\nunits = \"{'x': 'km'}\"", ""]
+    Notebook("copy", "quick", None, namespace=(variables := {"_ih": cells, "units": "{'x': 'km'}"}))
+    assert variables["units"] == {"x": "km"}
+    cells[1] = "# Parameters\nunit = 'km'"
+    with pytest.raises(sia.InputError, match="Did you mean 'units'"):
+        Notebook("copy", "quick", None, namespace=variables)
+
+
+@pytest.mark.slow
+def test_the_parameters_that_left_notebook_19_still_give_its_tables(tmp_path):
+    words = on_tiny_meshes(reproduce.choose(["19"]))
+    assert main(["reproduce", *words, "--output", str(tmp_path)]) == 0
+    assert set(read_table(tmp_path / "sheet_checks.csv").query("case == 'dome'").nx) == {4, 8}
+    assert set(read_table(tmp_path / "sheet_costs_greenland.csv").dx_m) == {300e3, 200e3}
 
 
 @pytest.mark.parametrize("name", sorted(path.name for path in STORED.glob("*.nc")))

@@ -47,8 +47,8 @@ def test_cells_that_are_not_listed_have_no_ice(tmp_path):
 @pytest.mark.parametrize(
     ("columns", "said"),
     [
-        ((EAST + NORTH / 7, NORTH - EAST / 9, BED), "is no grid"),
-        ((X, 2 * X, X / 50), "is no grid"),
+        ((EAST + NORTH / 7, NORTH - EAST / 9, BED), "is not a grid"),
+        ((X, 2 * X, X / 50), "is not a grid"),
         ((EAST, NORTH, BED, SURFACE), "4 columns and no header"),
         ((EAST.clip(max=39e3), NORTH, BED), "row 40: a later row has another height"),
     ],

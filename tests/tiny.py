@@ -1,5 +1,7 @@
 """Parameters with which a notebook runs in seconds. Its numbers then mean nothing."""
 
+import nbformat
+
 from sia_core.companion.cli import reproduce
 
 TINY = {
@@ -37,8 +39,31 @@ TINY = {
 }
 
 
+def tiny(path, **others):
+    """Those of the values that this notebook declares."""
+    declared = reproduce.defaults(path)
+    return {name: value for name, value in (TINY | others).items() if name in declared}
+
+
 def on_tiny_meshes(notebooks, **others):
     """The arguments of `sia reproduce` for these notebooks."""
-    declared = set().union(*map(reproduce.defaults, notebooks))
-    values = {name: value for name, value in (TINY | others).items() if name in declared}
+    values = {name: value for path in notebooks for name, value in tiny(path, **others).items()}
     return [*map(str, notebooks), *(w for name in values for w in ("-p", name, str(values[name])))]
+
+
+def cell_by_cell(path, values, only=""):
+    """Run the cells that have the text `only` in this process, where a test can watch them.
+
+    It yields the notebook's variables after each.
+    """
+    variables = {"__name__": "notebook"} | reproduce.defaults(path) | values
+    for cell in nbformat.read(path, as_version=4).cells:
+        is_wanted = only in cell.source and "parameters" not in cell.metadata.get("tags", [])
+        if cell.cell_type == "code" and is_wanted:
+            exec(cell.source, variables)
+            yield variables
+
+
+def execute(path, values, only=""):
+    *_, variables = cell_by_cell(path, values, only)
+    return variables

@@ -187,7 +187,7 @@ def _checked_crs(given: Any) -> Any:
         crs = CRS(given).to_2d()
     except CRSError as error:
         raise InputError(
-            f"crs is no projection ({error}). Give one such as 'EPSG:32632'."
+            f"crs is not a valid projection ({error}). Give one such as 'EPSG:32632'."
         ) from None
     if crs.is_geographic or crs.axis_info[0].unit_conversion_factor != 1:
         raise InputError(

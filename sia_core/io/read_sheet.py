@@ -85,7 +85,7 @@ def read_sheet(
     margin = None if margin is None else validate.positive("margin", margin, or_zero=True)
     if ice_free and margin is not None:
         raise InputError(
-            "margin= is measured from the ice, and there is none. Drop it, or ice_free=."
+            "margin= is measured from the ice, and ice_free=True leaves none. Drop one of the two."
         )
     with ExitStack() as stack:
         heights = open_heights(

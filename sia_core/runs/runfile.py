@@ -139,7 +139,7 @@ def on_stored_map(geometry: Geometry, path: Path) -> Geometry:
         stored = Sheet.from_run(run, float(run["time"][0]))
     if stored.nz != geometry.nz or not np.isclose(stored.dx, geometry.dx):
         return geometry
-    warn(f"{path} goes on with its own {stored.source}.")
+    warn(f"{path} was started on another map of these grids, and resumes on that: {stored.source}.")
     return stored
 
 

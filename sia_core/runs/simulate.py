@@ -138,7 +138,10 @@ def simulate(
     start = validate.finite("start", start)
     end = validate.finite("end", end) if start else validate.positive("end", end)
     if (years := end - start) <= 0:
-        raise InputError(f"end = {end:g} is a time, and must come after start = {start:g}.")
+        raise InputError(
+            f"end = {end:g} is the year at which the run stops, not its duration. It must come "
+            f"after start = {start:g}."
+        )
     interval = years / MOST_RECORDS if save_every is None else save_every
     interval = validate.positive("save_every", interval)
     relative = DEFAULT_RELATIVE_TOLERANCE if tolerance is None else None

@@ -81,7 +81,7 @@ class ConservativeScheme(Scheme):
     def step(self, state: State, a: Floats, dt: float) -> StepResult:
         best = self._solve_active_set(self._plan(self.momentum.solve, state, a, dt))
         if not best.misfit <= _WORST_MISFIT * self.greatest_thickness(state.surface):
-            raise SolveError("the margin does not settle")
+            raise SolveError("the search for the ice-free points did not converge")
         self._active, grid = best.active, self.momentum.grid
         flow = Flow(grid.unpack(best.u), None, grid.unpack_faces(best.flux))
         moved = grid.unpack(best.moved, outside=state.surface)

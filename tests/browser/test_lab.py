@@ -1,6 +1,6 @@
-"""The tour in JupyterLab, and the book, in a real browser. `make test-lab` runs these.
+"""The notebooks in JupyterLab, the gallery and the book, in a real browser.
 
-Screenshots go to figures/screenshots/.
+`make test-lab` runs these. Screenshots go to figures/screenshots/.
 """
 
 import json
@@ -9,14 +9,19 @@ import shutil
 import subprocess
 import sys
 import time
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from io import BytesIO
 from pathlib import Path
+from threading import Thread
 
 import nbformat
 import numpy as np
 import pytest
 from PIL import Image
 from playwright.sync_api import expect, sync_playwright
+
+from sia_core.companion.cli import gallery
 
 ROOT = Path(__file__).parents[2]
 SHOTS = ROOT / "figures" / "screenshots"
@@ -44,6 +49,7 @@ def lab(tmp_path):
     """A JupyterLab on a stand-in for the checkout, as the address of a notebook by its name."""
     checkout, runtime = tmp_path / "checkout", tmp_path / "runtime"
     shutil.copytree(ROOT / "notebooks", checkout / "notebooks")
+    shutil.copytree(ROOT / "docs", checkout / "docs")
     (checkout / "sia_core").symlink_to(ROOT / "sia_core")
     for name, values in SETTINGS.items():
         path = tmp_path / "settings" / "@jupyterlab" / f"{name}.jupyterlab-settings"
@@ -129,6 +135,66 @@ def test_the_index_opens_as_a_page(lab, page):
     expect(page.get_by_role("link", name="01 A tour")).to_be_visible(timeout=2 * MINUTE)
 
 
+def test_your_glacier_runs_and_turns(lab, page, tmp_path):
+    run_all(page, lab("20_your_glacier.ipynb"))
+    expect(page.get_by_text("Written to")).to_be_visible(timeout=5 * MINUTE)
+    assert (tmp_path / "checkout" / "figures" / "quick" / "your_glacier_1.nc").exists()
+    assert_turns_and_zooms(page, "lab_glacier")
+
+
+def test_a_link_to_a_section_lands_there(lab, page):
+    page.goto(lab("12_verification.ipynb"))
+    page.get_by_role("link", name="that part of the slope").click(timeout=2 * MINUTE)
+    heading = page.locator(".jp-MarkdownViewer h3", has_text="Rock")
+    expect(heading).to_be_in_viewport(timeout=MINUTE)
+
+
+@pytest.fixture(params=["file", "server", "lab"])
+def gallery_page(request, page, tmp_path):
+    """The gallery of the committed figures: the page itself, or in Lab the frame that shows it."""
+    address_in_lab = request.getfixturevalue("lab") if request.param == "lab" else None
+    folder = tmp_path / "checkout" / "notebooks" / "figures"
+    shutil.copytree(ROOT / "figures" / "paper", folder, ignore=shutil.ignore_patterns("executed"))
+    path = gallery.write_page("paper", {}, folder, has_stand_in=False)
+    handler = partial(SimpleHTTPRequestHandler, directory=folder)
+    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        Thread(target=server.serve_forever, daemon=True).start()
+        if address_in_lab:
+            page.goto(address_in_lab("figures/gallery.html"))
+        else:
+            served = f"http://127.0.0.1:{server.server_port}/gallery.html"
+            page.goto(served if request.param == "server" else path.as_uri())
+        yield page.locator(".jp-HTMLViewer iframe").content_frame if address_in_lab else page
+        page.screenshot(path=SHOTS / f"gallery_{request.param}.png")
+        server.shutdown()
+
+
+def test_the_gallery_loads_every_picture_and_follows_every_link(gallery_page):
+    expect(gallery_page.get_by_text("The verdict:")).to_be_in_viewport(timeout=2 * MINUTE)
+
+    def follow(link):
+        target = gallery_page.locator(f"[id='{link.get_attribute('href')[1:]}']")
+        link.click()
+        expect(target).to_be_in_viewport()
+        return target
+
+    def assert_loaded(pictures, least):
+        assert pictures.count() >= least
+        for picture in pictures.all():
+            assert picture.bounding_box()["height"] > 200  # a broken one is as high as its text
+
+    assert_loaded(gallery_page.locator("main img"), 11)
+    for link in gallery_page.locator("main a[href^='#']").all():
+        if (opened := follow(link)).locator("pre").count():
+            assert_loaded(opened.locator("img"), 3)
+            follow(opened.get_by_text("Back to the figures"))
+    for name in gallery.FIGURES:
+        for link in gallery_page.locator(f"[id='{name}'] a[href^='#']").all()[1:]:
+            follow(gallery_page.locator(f"main a[href='#{name}']").first)
+            follow(follow(link).get_by_text("Back to the figures"))
+    follow(gallery_page.locator("main a[href='#04_ice_cap']").first)
+
+
 def test_pyvistas_own_viewer_turns(lab, page, tmp_path):
     notebook = nbformat.read(ROOT / "notebooks" / "01_tour.ipynb", as_version=4)
     flow = "import sia_core as sia\nflow = sia.velocity(sia.ice_cap(40, 4), 'SIA')"
@@ -153,6 +219,10 @@ def test_the_book_has_equations_and_search_without_a_network(page):
     equation.scroll_into_view_if_needed()
     expect(page.locator("mjx-merror")).to_have_count(0)
     page.screenshot(path=SHOTS / "book_lesson.png")
+    page.goto((site / "docs" / "performance.html").as_uri() + "#a-spin-up")
+    table = page.locator("#a-spin-up .table-wrapper")
+    assert table.bounding_box()["width"] > 850
+    page.screenshot(path=SHOTS / "book_table.png")
     page.get_by_placeholder("Search").fill("Coulomb")
     page.keyboard.press("Enter")
     expect(page.locator("ul.search").get_by_role("link").first).to_contain_text("Your own physics")

@@ -13,6 +13,7 @@ from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 from jupyter_core.utils import run_sync
 from nbclient.exceptions import DeadKernelError
+from papermill.iorw import load_notebook_node
 
 from ...errors import SiaError
 from ...support import progress
@@ -23,11 +24,8 @@ _START_SECONDS = 180
 _PROGRESS = re.compile(r".*\d%\|.*")
 _RESET = "get_ipython().reset(); __spec__ = None"  # without __spec__, no worker can be spawned
 _POOL = "from sia_core.companion.sweeps import pool; "
-_SHARE_WORKERS, _STOP_WORKERS = _POOL + "pool.shared = pool.Pool()", _POOL + "pool.shared.close()"
-
-
-def failure(path: Path, cell: int, source: str, error: str) -> SiaError:
-    return SiaError(f"{path.name} failed in cell {cell} ({source.splitlines()[0]!r}):\n{error}")
+_SHARE_WORKERS = _POOL + "pool.forget_launcher(); pool.shared = pool.Pool()"
+_STOP_WORKERS = _POOL + "pool.shared.close()"
 
 
 class Kernel:
@@ -39,14 +37,20 @@ class Kernel:
         if sys.stderr.isatty():
             os.environ[progress.TERMINAL_VARIABLE] = "1"
 
-    def execute(self, path: Path, values: dict[str, Any], executed: Path) -> None:
-        # Papermill takes paths for format strings.
-        paths = (str(one).replace("{", "{{").replace("}", "}}") for one in (path, executed))
+    def execute(
+        self, path: Path, values: dict[str, Any], executed: Path | None, tag: str | None = None
+    ) -> None:
+        """With a `tag`, only the parameters and the cells that carry it are run."""
+        notebook = load_notebook_node(str(path))
+        if tag:
+            notebook.cells = [c for c in notebook.cells if {tag, "parameters"} & {*c.metadata.tags}]
         manager, self._is_idle = self._blank(), False
         started: list[tuple[int, str]] = []  # if the kernel dies, papermill does not say where
         try:
             papermill.execute_notebook(
-                *paths,
+                notebook,
+                executed
+                and str(executed).replace("{", "{{").replace("}", "}}"),  # as it is formatted
                 values,
                 progress_bar=False,
                 stderr_file=sys.stderr,
@@ -57,11 +61,11 @@ class Kernel:
                 on_cell_execute=lambda cell, cell_index: started.append((cell_index, cell.source)),
             )
         except papermill.PapermillExecutionError as error:
-            cause = f"{error.ename}: {error.evalue}\nThe traceback is in {executed}."
-            raise failure(path, error.cell_index, error.source, cause) from error
+            trace = f"\nThe traceback is in {executed}." * bool(executed)
+            raise _failure(path, *started[-1], f"{error.ename}: {error.evalue}{trace}") from error
         except DeadKernelError as error:
             cause = "The kernel died, perhaps for lack of memory. Try a coarser mesh."
-            raise failure(path, *started[-1], cause) from error
+            raise _failure(path, *started[-1], cause) from error
         self._is_idle = True
 
     def _blank(self) -> AsyncKernelManager:
@@ -82,6 +86,10 @@ class Kernel:
                     _run_silently(manager, _STOP_WORKERS)  # killed, they would leak semaphores
             finally:
                 run_sync(manager.shutdown_kernel)(now=True)
+
+
+def _failure(path: Path, cell: int, source: str, error: str) -> SiaError:
+    return SiaError(f"{path.name} failed in cell {cell} ({source.splitlines()[0]!r}):\n{error}")
 
 
 def _run_silently(manager: AsyncKernelManager, code: str) -> None:

@@ -1,6 +1,5 @@
 """Find the notebooks and execute them."""
 
-import os
 import sys
 import time
 from collections.abc import Sequence
@@ -10,17 +9,15 @@ from tempfile import TemporaryFile
 from typing import Any
 
 import nbformat
-from papermill.iorw import load_notebook_node
-from papermill.parameterize import parameterize_notebook
 
 from ...errors import InputError
 from ...io import bedmachine
 from ...support import validate
 from ..notebook import parameters
 from ..studies.readings import DEFAULT, READINGS
-from ..sweeps.pool import work_alone
+from ..sweeps.pool import offer_ranks
 from . import shipped
-from .kernel import Kernel, failure, tidy
+from .kernel import Kernel, tidy
 
 
 def notebooks() -> dict[str, Path]:
@@ -62,10 +59,9 @@ def prepare(
     for name in given:
         validate.choice("parameter", name, options)
     validate.choice("reading", given.get("reading", DEFAULT.name), READINGS)
-    for own in declared.values():
-        given = given | parameters.switches(given, own)
+    values = [own | parameters.taken(own, given) for own in declared.values()]
     if output is None:
-        changes = sorted({n for own in declared.values() for n in parameters.changed(own | given)})
+        changes = sorted({name for own in values for name in parameters.changed(own)})
         output = parameters.default_output(preset, changes)
         if output.name != preset:
             report(parameters.diversion(changes, output))
@@ -96,18 +92,13 @@ def reproduce(
         for path, own in declared.items()
         for reading in (readings if "reading" in own else [DEFAULT.name])
     ]
+    if mpi:
+        offer_ranks()
     with closing(Kernel()) as kernel:
         for number, (path, reading) in enumerate(jobs, start=1):
             folder = Path("" if reading == DEFAULT.name else reading)
             report(f"[{number}/{len(jobs)}] {folder / path.stem}")
-            offered = everything | {"reading": reading}
-            values = {name: value for name, value in offered.items() if name in declared[path]}
-            if mpi:
-                # Only this process, MPI's rank 0, can reach the other ranks, so no kernel may run.
-                os.environ["SIA_EXECUTOR"] = "mpi"
-                work_alone()
-                execute_here(path, values)
-                continue
+            values = parameters.taken(declared[path], everything | {"reading": reading})
             (executed := output / folder / "executed").mkdir(parents=True, exist_ok=True)
             kernel.execute(path, values, executed / path.name)
             tidy(executed / path.name, path, output / "executed", [one.name for one in declared])
@@ -120,20 +111,15 @@ def report(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
 
-def execute_here(path: Path, values: dict[str, Any], tag: str | None = None) -> dict[str, Any]:
-    """Run the notebook in this process, and return its variables.
-
-    With a `tag`, only the parameters and the cells that carry it are run.
-    """
-    namespace: dict[str, Any] = {"__name__": "notebook"}
-    values = values | parameters.switches(values, defaults(path))
-    cells = parameterize_notebook(load_notebook_node(str(path)), values).cells
-    for index, cell in enumerate(cells):
-        wanted = tag is None or {tag, "parameters", "injected-parameters"} & {*cell.metadata.tags}
-        if cell.cell_type == "code" and wanted:
-            try:
-                exec(cell.source, namespace)
-            except Exception as error:
-                cause = f"{type(error).__name__}: {error}"
-                raise failure(path, index, cell.source, cause) from error
-    return namespace
+def run_part(
+    names: Sequence[str], tag: str, preset: str, output: Path | None, given: dict[str, Any]
+) -> Path:
+    """Run only the cells of these notebooks that carry the tag. Returns the output folder."""
+    declared = {path: defaults(path) for path in choose(names)}
+    output = prepare(declared, preset, output, given)
+    offered = given | {"preset": preset, "output": str(output)}
+    with closing(Kernel()) as kernel:
+        for number, (path, own) in enumerate(declared.items(), start=1):
+            report(f"[{number}/{len(declared)}] {path.stem}")
+            kernel.execute(path, parameters.taken(own, offered), None, tag)
+    return output

@@ -1,5 +1,6 @@
 """What every notebook needs: parameters, an output folder, and ways to show results."""
 
-from .context import Notebook, say, show, start, verbatim
+from .context import NotebookRun, say, show, verbatim
+from .released import Notebook, start
 
-__all__ = ["Notebook", "say", "show", "start", "verbatim"]
+__all__ = ["Notebook", "NotebookRun", "say", "show", "start", "verbatim"]

@@ -1,8 +1,6 @@
 """One run of a notebook: its preset, its sweeps, and saving what it made."""
 
-import inspect
 import json
-import os
 import re
 import sys
 import time
@@ -19,6 +17,7 @@ import PIL.Image
 from IPython.display import Image, Markdown, display
 from matplotlib.figure import Figure
 
+from ...errors import InputError
 from ...families import LABELS
 from ...geometry import Flowline, cases
 from ...io import bedmachine
@@ -37,7 +36,6 @@ PRESETS = ("quick", "paper")
 QUICK_LAYERS = 4
 QUICK_STEP_CAPS = {"SIA": 300, "W-SIA": 40, "W-SIAStokes": 20, "W-Stokes": 20}
 _SETTINGS = "sia_core settings"  # the key of a PNG file's text
-_FILE_PARAMETERS = ("file", "surface_file", "source", "dem", "thickness")
 
 
 def say(text: str) -> None:
@@ -74,10 +72,10 @@ def _for_prose(path: Path) -> pd.DataFrame:
     return table.replace({"model": {name: verbatim(name) for name in own_names}})
 
 
-class Notebook:
+class NotebookRun:
     """Holds the preset, the output folder and the workers of one run, and all that it has saved.
 
-    Each notebook gets one from `start`.
+    Every parameter passes through `pick` or `file`, before anything is saved.
     """
 
     def __init__(
@@ -87,17 +85,17 @@ class Notebook:
         output: str | None,
         reading: str | None = None,
         *,
-        namespace: dict[str, Any] | None = None,
+        compares_with_paper: bool = True,
     ) -> None:
-        """`namespace` is the notebook's variables, from which its parameters are read."""
         self.name, self.preset = name, validate.choice("preset", preset, PRESETS)
         self.reading = READINGS[validate.choice("reading", reading or DEFAULT.name, READINGS)]
         self._prefix = "" if self.reading == DEFAULT else f"{self.reading.name}/"
+        self._is_coarser_than_paper = compares_with_paper and self.preset == "quick"
         forget_launcher()
-        # The first release's notebooks pass no namespace, so take the caller's.
-        given = parameters.settle(namespace or inspect.stack(0)[1].frame.f_globals)
-        self._chosen_output = output
-        self._set_output(parameters.changed(given))
+        self._chosen_output = (
+            output and parameters.project_folder() / Path(str(output)).expanduser()
+        )
+        self._set_output([])
         self._sweeper, self._started = Sweeper(), time.perf_counter()
         caps = QUICK_STEP_CAPS if self.preset == "quick" else STEP_CAPS
         self.experiments = Experiments(self._sweeper, self.reading, caps)
@@ -113,27 +111,46 @@ class Notebook:
         # JupyterLab starts a kernel beside its notebook, one level below the figures.
         root = Path("..") if Path.cwd().name == "notebooks" else Path()
         default = root / parameters.default_output(self.preset, changes)
-        chosen = self._chosen_output
-        self._root = default if chosen is None else Path(str(chosen)).expanduser()
+        self._root = Path(self._chosen_output or default)
         self.output = self._root / self._prefix
         manifest.read_manifest(self._root)  # refuse an unreadable manifest before any work
-        if chosen is None and default.name != self.preset:
-            self._chosen_output = str(default)
+        if not self._chosen_output and default.name != self.preset:
+            self._chosen_output = default
             _tell(parameters.diversion(changes, default))
 
-    def pick(self, name: str, given: Any, *, paper: Any, quick: Any = None) -> Any:
-        """The parameter as given, or else the preset's value. `quick` defaults to the paper's."""
+    def pick(
+        self, name: str, given: Any, *, paper: Any = None, quick: Any = None, like: Any = None
+    ) -> Any:
+        """The parameter as given, or else the preset's value. `quick` defaults to the paper's.
+
+        It must be of that value's kind, or of the kind of `like`.
+        """
         value = paper if quick is None or self.preset == "paper" else quick
         if given is not None:
-            value = parameters.checked(name, given, like=value)
-            self._set_output([name])
+            value = parameters.checked(name, given, value if like is None else like)
+            self._set_output(parameters.changed({name: value}))
             self._given.append(name)
         self._record["parameters"][name] = parameters.plain(value)
+        return value
+
+    def file(self, name: str, given: Any) -> Path | None:
+        """The file that a parameter names, if any."""
+        return self.pick(name, given, like="a path") and parameters.find_file(given)
+
+    def mass_balance(self, given: Any, variable: str | None) -> Any:
+        """The parameter of that name. Text names a NetCDF file, and that `variable` is read."""
+        value = self.pick("mass_balance", given)
+        variable = self.pick("mass_balance_variable", variable, like="a name")
+        if isinstance(value, str | Path):
+            return parameters.read_balance(parameters.find_file(value), variable)
+        if variable is not None:
+            raise InputError("mass_balance_variable needs a NetCDF file as the mass_balance.")
         return value
 
     def greenland_source(self, source: str | None, y: float = bedmachine.GREENLAND_Y) -> Path | str:
         """Choose the BedMachine file and its row nearest `y`, or else the stand-in, for `line`."""
         path = parameters.greenland_file(source, self.preset)
+        self._set_output(parameters.changed({"source": source}))
         if path is None:
             say(f"**Greenland is a {bedmachine.STAND_IN}.** {bedmachine.HOW_TO_GET_GREENLAND}")
         else:
@@ -200,7 +217,7 @@ class Notebook:
             "BedMachine": "Greenland geometry: BedMachine (Morlighem et al. 2017).",
             bedmachine.STAND_IN: f"GREENLAND IS A {bedmachine.STAND_IN.upper()}.",
         }
-        quick = "Quick preset: coarser than the paper." * (self.preset == "quick")
+        quick = "Quick preset: coarser than the paper." * self._is_coarser_than_paper
         credit, hindsight = notes.get(self.data_label or "", "") if shows_greenland else "", ""
         if self.reading != DEFAULT:
             style.set_title(figure, f"{figure.get_suptitle()} ({self.reading.name} reading)")
@@ -306,21 +323,3 @@ class Notebook:
                 for stem, paths in by_stem
             )
             say(f"*Written to {verbatim(folder)}: {names}.*")
-
-
-def start(name: str, preset: str, output: str | None, reading: str | None = None) -> Notebook:
-    """The `Notebook` of this run.
-
-    JupyterLab starts a kernel in the checkout's notebooks/, so this moves up to the checkout. A
-    file parameter is sought there first, and then beside the notebook.
-    """
-    namespace = inspect.stack(0)[1].frame.f_globals
-    if is_interactive() and Path.cwd().name == "notebooks" and Path("../sia_core").is_dir():
-        os.chdir("..")
-    if is_interactive() and Path("sia_core").is_dir():
-        for key, value in parameters.settle(namespace).items():
-            if key in _FILE_PARAMETERS and isinstance(value, str | Path):
-                beside = Path("notebooks", value)
-                if beside.exists() and not Path(value).exists():
-                    namespace[key] = str(beside)
-    return Notebook(name, preset, output, reading, namespace=namespace)

@@ -6,43 +6,42 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+import xarray as xr
+
 from ...errors import InputError
-from ...io import bedmachine
+from ...io import bedmachine, netcdf
 from ...model import Model, as_model
 from ...support import validate
+from ...support.progress import is_interactive
 
 COMMON = {"preset", "output"}
-SWITCHES = {"overwrite"}  # the parameters of our notebooks that are True or False
-_INJECTED = "# Parameters\n"  # how papermill starts its cell
 
 
-def from_text(text: str) -> Any:
-    """A number, list, dictionary, True, False or None as such; anything else stays text."""
+def from_text(value: Any) -> Any:
+    """Text that spells a number, list, dictionary, True, False or None becomes that."""
     try:
-        return ast.literal_eval(text)
+        return ast.literal_eval(value) if isinstance(value, str) else value
     except (ValueError, SyntaxError, TypeError):
-        return text
-
-
-def switches(values: Mapping[str, Any], declared: Mapping[str, Any]) -> dict[str, bool]:
-    """True or False for each switch that was given as text, such as "false" or "no".
-
-    In a user's notebook, any parameter that is `declared` as True or False is a switch too.
-    """
-    names = SWITCHES | {name for name, default in declared.items() if isinstance(default, bool)}
-    texts = {name for name in names if isinstance(values.get(name), str)}
-    return {name: validate.switch(name, values[name]) for name in texts}
+        return value
 
 
 def assigned(source: str) -> dict[str, Any]:
     """The names that a cell assigns, each with its value, or its text if that is no literal."""
-    values: dict[str, Any] = {}
-    for statement in ast.parse(source).body:
-        value = getattr(statement, "value", None)
-        for node in ast.walk(statement):
-            if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
-                values[node.id] = from_text(ast.unparse(value or statement))
-    return values
+    return {
+        node.id: from_text(ast.unparse(getattr(statement, "value", None) or statement))
+        for statement in ast.parse(source).body
+        for node in ast.walk(statement)
+        if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)
+    }
+
+
+def taken(declared: dict[str, Any], offered: dict[str, Any]) -> dict[str, Any]:
+    """The values that a notebook has parameters for. A switch may be given as "no" or "false"."""
+    return {
+        name: validate.switch(name, value) if isinstance(declared[name], bool) else value
+        for name, value in offered.items()
+        if name in declared
+    }
 
 
 def changed(values: dict[str, Any]) -> list[str]:
@@ -55,30 +54,34 @@ def changed(values: dict[str, Any]) -> list[str]:
 
 
 def checked(name: str, given: Any, like: Any) -> Any:
-    """Check `given`, and convert it to the type of the preset's value `like`.
+    """Check `given`, and convert it to the type of `like`.
 
     A number must be positive if `like` is. A dictionary by model changes only the models that it
     names, and a single value in its place changes them all.
     """
+    if isinstance(like, str):
+        return given
+    given = from_text(given)  # papermill's -p passes a list or a dictionary as text
     if isinstance(like, dict):
         given = given if isinstance(given, Mapping) else dict.fromkeys(like, given)
         sample = next(iter(like.values()))
         return like | {_key(m): checked(name, one, sample) for m, one in given.items()}
     if isinstance(like, list | tuple):
-        if isinstance(given, str):  # papermill's -p passes a list as text
-            words = given.strip("[]() ").split(",")
-            given = [from_text(word.strip()) for word in words if word.strip()]
+        if isinstance(given, str):  # such as [SIA, W-SIA], whose words have no quotes
+            given = [word.strip() for word in given.strip("[]() ").split(",") if word.strip()]
         items = given if isinstance(given, list | tuple) else [given]
         if not items:
             raise InputError(f"{name} is empty. Give a list such as {list(like)[:2]}.")
         return [checked(name, item, like[0]) for item in items]
-    if isinstance(like, str):
+    if like is None:
         return given
+    if isinstance(like, bool):
+        return validate.switch(name, given)
     if isinstance(like, int):
         return validate.count(name, given, 1)
-    if like < 0:
+    if like <= 0:
         return validate.finite(name, given)
-    return validate.positive(name, given, or_zero=name in ("theta", "thetas"))
+    return validate.positive(name, given, or_zero=name in ("theta", "thetas", "friction"))
 
 
 def _key(model: Model | str) -> Model | str:
@@ -88,17 +91,14 @@ def _key(model: Model | str) -> Model | str:
 
 
 def plain(value: Any) -> Any:
-    """A parameter as the manifest can hold it."""
-    if isinstance(value, list):
-        return [plain(item) for item in value]
+    """A parameter as the manifest can hold it, with lists for tuples and text for objects."""
     if isinstance(value, dict):
-        return {getattr(key, "name", key): item for key, item in value.items()}
-    return repr(value) if isinstance(value, Model) else value
+        value = {getattr(key, "name", key): item for key, item in value.items()}
+    return json.loads(json.dumps(value, default=str))
 
 
 def differences(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> dict[str, str]:
     """A phrase for each parameter that an earlier run stored with another value than ours."""
-    ours = json.loads(json.dumps(ours))  # as stored, with lists for tuples
     return {
         name: f"{name} = {theirs[name]} (here {value})"
         for name, value in ours.items()
@@ -106,9 +106,33 @@ def differences(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> dict[str,
     }
 
 
+def project_folder() -> Path:
+    """Where a relative path starts. JupyterLab starts a kernel in the checkout's notebooks/."""
+    is_below = is_interactive() and Path.cwd().name == "notebooks" and Path("../sia_core").is_dir()
+    return Path("..") if is_below else Path()
+
+
+def find_file(given: Any) -> Path:
+    """A relative path starts from the project's folder or, if only that has it, the notebook's."""
+    path = Path(str(given)).expanduser()
+    in_project = project_folder() / path
+    return path if path.exists() and not in_project.exists() else in_project
+
+
+def read_balance(path: Path, variable: str | None) -> xr.DataArray:
+    """The mass balance in a NetCDF file. `simulate` converts its units, dates and projection."""
+    if not path.is_file():
+        raise InputError(f"mass_balance must be a number or a NetCDF file. There is no {path}.")
+    fields = netcdf.open_whole(path, decode_coords="all")
+    if variable is None and len(fields) == 1:
+        (variable,) = map(str, fields)
+    return fields[validate.choice("mass_balance_variable", variable, map(str, fields))]
+
+
 def greenland_file(source: str | None, preset: str) -> Path | None:
     """The BedMachine file, or None for the stand-in, which only the quick preset may take."""
-    if (path := bedmachine.greenland_file(source)) or preset != "paper":
+    place = source if source in (None, "synthetic") else find_file(source)
+    if (path := bedmachine.greenland_file(place)) or preset != "paper":
         return path
     raise InputError(f"The paper preset needs BedMachine data. {bedmachine.HOW_TO_GET_GREENLAND}")
 
@@ -123,27 +147,3 @@ def diversion(changes: Iterable[str], output: Path) -> str:
         f"This run changes {', '.join(changes)}, so it writes to {output} and leaves the "
         "committed results alone."
     )
-
-
-def settle(namespace: dict[str, Any]) -> dict[str, Any]:
-    """The parameters of the running notebook, found from the cells that it has executed.
-
-    Papermill injects any name, and passes lists, dictionaries and "false" as text. So a name that
-    the notebook does not declare is refused here, and such text is replaced by its value.
-    """
-    declared: dict[str, Any] = {}
-    for source in namespace.get("_ih", [])[:-1]:  # IPython's history, less the running cell
-        try:
-            values = assigned(source)
-        except SyntaxError:
-            continue
-        if declared and source.startswith(_INJECTED):
-            for name, value in values.items():
-                if name not in COMMON and not name.startswith("PAPERMILL_"):
-                    validate.choice("parameter", name, sorted(declared))
-                    if isinstance(value, str) and value.lstrip().startswith(("[", "(", "{")):
-                        namespace[name] = from_text(value)
-        elif set(values) >= COMMON:
-            declared = values
-    namespace |= switches(namespace, declared)
-    return {name: namespace.get(name) for name in declared}

@@ -66,7 +66,7 @@ def diagnosis(run: pd.Series) -> str:
 
 
 def add_caption(figure: Figure, *lead: str) -> Figure:
-    """Keep the caption as the figure's label, for `Notebook.save_figure` to print."""
+    """Keep the caption as the figure's label, for `NotebookRun.save_figure` to print."""
     shown = " ".join(text.get_text() for text in figure.findobj(Text))
     terms = (sentence for pattern, sentence in MARKS.items() if re.search(pattern, shown))
     figure.set_label(" ".join([*lead, *terms]))

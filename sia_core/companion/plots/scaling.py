@@ -121,10 +121,10 @@ def draw_errors(
     rivals = runs[runs.step_from != "reference"]
     starred = (rivals.step_from == PAPERS) & (rivals.step_from == RULE).any()
     curves = rivals.assign(starred=starred).groupby(["model", "theta", "order"], sort=False)
-    for (model, _, order), curve in curves:
+    for (model, theta, order), curve in curves:
         curve = curve.sort_values("dt_yr")
         look, label = style.look(str(model)), labels.model(curve.iloc[0])
-        look["ls"] = "-" if label == model else "--"
+        look["ls"] = "-" if theta == rivals.theta[rivals.model == model].min() else "--"
         if order == 2:
             label, look = f"{label}, order 2", look | {"marker": "*", "ms": 10}
         joined, stars = curve[~curve.starred].dropna(subset=error), curve[curve.starred]

@@ -26,7 +26,9 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     except (ValueError, KeyError, TypeError):
         known = False
     if not known:
-        raise InputError(f"{path} is not a manifest of format {FORMAT_VERSION}. Move it away.")
+        raise InputError(
+            f"{path} is not a manifest of format {FORMAT_VERSION}. Remove or rename it."
+        )
     return manifest
 
 

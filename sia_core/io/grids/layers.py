@@ -32,7 +32,7 @@ def height_unit(name: str, stated: Any, crs: Any) -> float:
         )
         if metres is None:
             raise InputError(
-                f"{name} is in {stated!r}, which is no length that we know. Convert it to m."
+                f"{name} is in {stated!r}, which is not a known unit of length. Convert it to m."
             )
         return metres
     if vertical:

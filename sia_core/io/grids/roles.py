@@ -44,7 +44,9 @@ def open_heights(
     given = {"surface": surface, "thickness": thickness}
     others = {role: _path(file) for role, file in given.items() if file is not None}
     if ice_free and (others or source is None):
-        raise InputError("ice_free=True takes the bed alone, as the source. Drop one or the other.")
+        raise InputError(
+            "ice_free=True needs the bed as the source, and no surface= or thickness=."
+        )
     if source is None and len(others) < 2:
         raise InputError("Without a source for the bed, give both surface= and thickness=.")
 

@@ -36,7 +36,8 @@ def _without_advice_for_tables() -> Iterator[None]:
         yield
     except InputError as error:
         last_sentence = r"(?<=\. )[A-Z][^.]*\b(decimal|units|sheet)=.*"
-        error.args = (re.sub(last_sentence, "Save it so that there is no doubt.", str(error)),)
+        remedy = "Save the file as one table, with points as decimal marks and all in metres."
+        error.args = (re.sub(last_sentence, remedy, str(error)),)
         raise
 
 
@@ -49,7 +50,7 @@ def text_layers(path: Path, raw: bytes) -> list[Layer]:
         table = table_in(path.name, raw)
     except NoTableError:
         raise InputError(
-            f"{path.name} is no grid: neither NetCDF, GeoTIFF, ESRI ASCII nor rows of x y z. For "
+            f"{path.name} is not a grid: neither NetCDF, GeoTIFF, ESRI ASCII nor rows of x y z. For "
             "a profile use read_flowline."
         ) from None
     return _xyz_layers(table, crs)
@@ -145,7 +146,7 @@ def _xyz_raster(table: Table, places: dict[str, int], column: int, crs: Any) -> 
     (x, columns), (y, rows) = _axis(east), _axis(north)
     if min(x.size, y.size) < 2 or x.size * y.size > _MOST_CELLS_A_POINT * heights.size:
         raise InputError(
-            f"{table.file} is no grid: its {heights.size:,} points have {x.size:,} values of x "
+            f"{table.file} is not a grid: its {heights.size:,} points have {x.size:,} values of x "
             f"and {y.size:,} of y. Interpolate them to a grid along x and y, or for a profile "
             "use read_flowline."
         )
@@ -192,7 +193,7 @@ def _crs_beside(path: Path) -> Any:
         return stated_crs.of_text({"proj4": text}) or CRS(_as_wkt(text) or text)
     except CRSError as error:
         raise InputError(
-            f"{prj} is no projection that we can read. Write it as WKT or as a code such as "
+            f"{prj} cannot be read as a projection. Write it as WKT or as a code such as "
             "EPSG:32632, or remove it."
         ) from error
 

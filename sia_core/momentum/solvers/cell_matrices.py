@@ -142,7 +142,9 @@ class _Kernels:
 
     def __init__(self, form: ufl.Form, mesh: Mesh) -> None:
         if {one.integral_type() for one in form.integrals()} - {"cell", "exterior_facet"}:
-            raise InputError("On a sheet, integrate over ice.dx, ds_surface, ds_bed or ds_ends.")
+            raise InputError(
+                "On a sheet, a law must integrate over ice.dx, ds_surface, ds_bed or ds_ends."
+            )
         self._form, self._geometry = compile_form(form, mesh.ranks), mesh.domain.geometry
         self.read_numbers()
         compiled = self._form.ufcx_form

@@ -1,0 +1,152 @@
+"""The exercises at the end of each notebook work as they are written."""
+
+import re
+
+import nbformat
+import numpy as np
+import pytest
+from tiny import execute, tiny
+
+import sia_core as sia
+from sia_core.companion import cli
+from sia_core.companion.cli import reproduce
+
+pytestmark = pytest.mark.slow
+
+
+def drawn_values(lines):
+    return np.asarray(lines[-1].get_ydata())
+
+
+# What a reader should learn from each exercise, as a test of its result and the notebook's names.
+LESSONS = {
+    "02_slab_surfaces": [
+        lambda peak, _: peak - 1000 == pytest.approx(0.389, abs=0.03),  # an independent code's
+        lambda lines, _: 0.01 < np.ptp(drawn_values(lines)) < 1,
+        lambda volume, _: np.ptp(volume.values) < 1e-12 * volume[0],
+    ],
+    "03_slab_limits": [
+        lambda limit, names: limit.dt > 1.05 * names["spectral"].dt,
+        lambda limits, _: limits[0] / limits[1] > 2 > limits[2] / limits[3] > 1,
+        lambda limit, _: limit.dt > 100 * 0.016,  # which is the limit for θ = 1
+    ],
+    "04_ice_cap": [
+        lambda limit, names: names["spectral"].dt < limit.dt < names["energy"].dt,
+        lambda limit, names: limit.dt / names["spectral"].dt == pytest.approx(2**7, rel=0.15),
+    ],
+    "05_greenland_limits": [
+        lambda limits, _: limits[1] > limits[0] > 1,
+        lambda limit, names: (  # the stand-in is the same on every row
+            (limit.dt == sia.largest_step(names["coarse"], "W-SIA").dt)
+            == (names["source"] == "synthetic")
+        ),
+    ],
+    "06_greenland_surfaces": [
+        lambda lines, names: np.array_equal(drawn_values(lines), names["miss"]),
+        lambda lines, names: 0.5 < drawn_values(lines).std() / names["miss"].std() < 1,
+        lambda steps, _: 5 < steps < 100,
+    ],
+    "07_theory": [
+        lambda limit, names: limit.dt == pytest.approx(2 * 500**2 / 3 / c3(names), rel=0.03),
+        lambda limit, names: limit.dt == pytest.approx(2 * 500**2 / c3(names), rel=0.03),
+    ],
+    "08_theta": [
+        lambda run, names: run.surface[-1].max() > names["histories"]["θ = 2"].summit.iloc[-1] + 50,
+        lambda axes, _: (np.diff(np.sign(drawn_values(axes.lines)[1:])) != 0).sum() < 3,
+    ],
+    "09_sensitivity": [lambda both, _: drawn_values(both[0]).max() < drawn_values(both[1]).max()],
+    "10_scorecard": [
+        lambda rows, names: 0 < len(rows) < len(names["card"]),
+        lambda command, _: command.notebooks == ["slab_surfaces"],
+        lambda command, _: command.subset,
+    ],
+    "11_your_flowline": [
+        lambda rerun, names: rerun["last"].ice_volume < names["last"].ice_volume,
+        lambda rerun, names: rerun["last"].surface_speed.max() > names["last"].surface_speed.max(),
+        lambda lines, names: np.array_equal(drawn_values(lines), names["run"].length),
+    ],
+    "12_verification": [lambda lines, _: 0 < np.median(abs(drawn_values(lines))) < 30],
+    "13_automatic_steps": [
+        lambda both, _: all(np.diff(drawn_values(one)[1:4]).min() > 0 for one in both)
+    ],
+    "14_spin_up": [
+        lambda lines, names: (
+            np.ptp(drawn_values(lines)[250:]) <= 1e3 * np.ptp(names["widths"].values)
+        ),
+        lambda share, _: 0 <= share < 0.5,
+    ],
+    "15_which_model": [lambda four, _: drawn_values(four[0]).max() > drawn_values(four[3]).max()],
+    "16_four_choices": [lambda limits, _: limits[1] < 0.8 * min(limits[0], limits[2])],
+    "17_build_it_yourself": [
+        lambda _, names: swing(names) > 0.5,
+        lambda _, names: names["theta"].value == 2,
+        lambda _, names: swing(names) < 0.1,
+        lambda share, _: 1e-6 < abs(share) < 0.02,
+        lambda ratio, _: ratio < 1,
+    ],
+    "18_own_physics": [
+        lambda u, names: (
+            u == pytest.approx(sia.velocity(names["slab"], "W-Stokes").surface_u.mean())
+        ),
+        lambda _, names: names["driving"] < names["yield_stress"],
+        lambda u, names: u > 4 * names["found"],
+        lambda limits, _: limits[0] < 100 < limits[-1],
+        lambda error, _: "must be positive" in str(error),
+    ],
+    "19_three_dimensions": [
+        lambda limits, names: min(limits) > names["steps"][3]["W-SIAStokes-FSSA"].min(),
+        lambda u, names: u > names["flows"]["t = 0 years"].surface_u.max(),
+        lambda residual, _: residual != 0,
+        lambda residual, names: 0.5 < residual / names["papers"].budget_residual[-1] < 2,
+    ],
+    "20_your_glacier": [
+        lambda rerun, names: rerun["sheet"].dx < names["sheet"].dx,
+        lambda rerun, names: (
+            rerun["last"].ice_volume == pytest.approx(names["last"].ice_volume, 0.05)
+        ),
+        lambda rerun, names: rerun["last"].surface_speed.max() > names["last"].surface_speed.max(),
+        lambda lines, _: 0 > np.diff(drawn_values(lines))[0] > np.diff(drawn_values(lines))[-1],
+    ],
+}
+
+
+def c3(names):
+    return names["theory"].SlabTheory.of(sia.slab(160)).c3
+
+
+def swing(names):
+    """How much the last two steps of the lesson's long run differ, as a share of their size."""
+    before, last = np.diff(names["march"](names["stabilised"], 4 * names["long"], 12)[-3:], axis=0)
+    return np.linalg.norm(last - before) / np.linalg.norm(last)
+
+
+def outcome(snippet, path, values, variables):
+    """An exercise is a command, a parameter to set, or code for a new cell."""
+    if snippet.startswith("sia "):
+        return cli._parser().parse_args(snippet.split()[1:])
+    name, _, value = snippet.partition(" = ")
+    if name in reproduce.defaults(path):
+        return execute(path, values | {name: eval(value)})
+    try:
+        return exec(snippet, variables) if value else eval(snippet, variables)
+    except sia.SiaError as error:
+        return error
+
+
+@pytest.mark.parametrize("path", list(reproduce.notebooks().values())[1:], ids=lambda one: one.stem)
+def test_the_exercises_teach_what_they_say(path, unrendered, tmp_path):
+    chosen = {"output": tmp_path, "years": 10, "patch_spacings": [4e3, 2e3], "step_caps": 6}
+    values = tiny(path, **chosen)
+    if path.stem == "05_greenland_limits":
+        del values["source"]  # an exercise moves the row
+    if path.stem == "19_three_dimensions":
+        values = {name: values[name] for name in ("output", "source", "patch_spacings")}
+    variables = execute(path, values)
+
+    text = "\n".join(cell.source for cell in nbformat.read(path, as_version=4).cells)
+    snippets = re.findall(
+        r"`([^`]+)`", re.search(r"## Try this\n\n(.*?)(\n\n|\nnotebook)", text, re.S)[1]
+    )
+    for snippet, teaches in zip(snippets, LESSONS[path.stem], strict=True):
+        result = outcome(snippet, path, values, variables)
+        assert teaches(result, variables), (snippet, result)
