@@ -134,7 +134,9 @@ class Model(ReleasedModel):
         ):
             raise InputError(f"pressure= is a choice of W-SIA, not of {self.family}. Drop it.")
         if self.pressure == "by-parts" and self.is_conservative:
-            raise InputError("pressure='by-parts' only reproduces the paper. Use scheme='paper'.")
+            raise InputError(
+                "The conservative scheme cannot have pressure='by-parts'. Use scheme='paper'."
+            )
 
     def _choose_defaults(self) -> None:
         """Choose the name, theta and the floor, unless the user did."""

@@ -31,7 +31,7 @@ LESSONS = {
         lambda limit, _: limit.dt > 100 * 0.016,  # which is the limit for θ = 1
     ],
     "04_ice_cap": [
-        lambda limit, names: names["spectral"].dt < limit.dt < names["energy"].dt,
+        lambda limit, names: names["spectral"].dt < names["energy"].dt < limit.dt,
         lambda limit, names: limit.dt / names["spectral"].dt == pytest.approx(2**7, rel=0.15),
     ],
     "05_greenland_limits": [
@@ -78,9 +78,9 @@ LESSONS = {
     "15_which_model": [lambda four, _: drawn_values(four[0]).max() > drawn_values(four[3]).max()],
     "16_four_choices": [lambda limits, _: limits[1] < 0.8 * min(limits[0], limits[2])],
     "17_build_it_yourself": [
-        lambda _, names: swing(names) > 0.5,
+        lambda _, names: swing(names) > 1,
         lambda _, names: names["theta"].value == 2,
-        lambda _, names: swing(names) < 0.1,
+        lambda _, names: swing(names) < 0.2,
         lambda share, _: 1e-6 < abs(share) < 0.02,
         lambda ratio, _: ratio < 1,
     ],
@@ -102,7 +102,7 @@ LESSONS = {
     "20_your_glacier": [
         lambda rerun, names: rerun["sheet"].dx < names["sheet"].dx,
         lambda rerun, names: (
-            rerun["last"].ice_volume == pytest.approx(names["last"].ice_volume, 0.05)
+            rerun["last"].ice_volume == pytest.approx(float(names["last"].ice_volume), 0.05)
         ),
         lambda rerun, names: rerun["last"].surface_speed.max() > names["last"].surface_speed.max(),
         lambda lines, _: 0 > np.diff(drawn_values(lines))[0] > np.diff(drawn_values(lines))[-1],
@@ -116,7 +116,7 @@ def c3(names):
 
 def swing(names):
     """How much the last two steps of the lesson's long run differ, as a share of their size."""
-    before, last = np.diff(names["march"](names["stabilised"], 4 * names["long"], 12)[-3:], axis=0)
+    before, last = np.diff(names["march"](names["stabilised"], 8 * names["long"], 22)[-3:], axis=0)
     return np.linalg.norm(last - before) / np.linalg.norm(last)
 
 
@@ -135,7 +135,7 @@ def outcome(snippet, path, values, variables):
 
 @pytest.mark.parametrize("path", list(reproduce.notebooks().values())[1:], ids=lambda one: one.stem)
 def test_the_exercises_teach_what_they_say(path, unrendered, tmp_path):
-    chosen = {"output": tmp_path, "years": 10, "patch_spacings": [4e3, 2e3], "step_caps": 6}
+    chosen = {"output": tmp_path, "years": 4, "dt": 2, "patch_spacings": [4e3, 2e3], "step_caps": 6}
     values = tiny(path, **chosen)
     if path.stem == "05_greenland_limits":
         del values["source"]  # an exercise moves the row

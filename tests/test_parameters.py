@@ -25,11 +25,22 @@ PARAMETERS = [
 WORDS = {"reading", "models", "model", "columns", "units", "ends", "mass_balance_variable"}
 FILES = {"source", "file", "surface_file", "dem", "thickness"}
 # The paper's steps and the quick preset's searches would take long even on tiny meshes.
-CHEAP = {"models": ["W-SIAStokes-FSSA"], "step_caps": 6, "spacing": 500, "years": 10}
+CHEAP = {"models": ["W-SIA-FSSA"], "step_caps": 6, "spacing": 500, "years": 10}
 CHEAP |= {"patch_spacings": [4e3, 2e3], "greenland_years": 1000}
+# Some parameters count only beside certain values of others: a limit, say, only if it is reached.
+AT_THE_LIMIT = {"steps": 50, "comparison_end": 50, "end": 50, "nx": 40}
+CONDITIONS = {
+    "horizons": AT_THE_LIMIT,
+    "step_caps": AT_THE_LIMIT,
+    "horizon": AT_THE_LIMIT | {"models": ["W-SIA"], "step_caps": 50},
+    "fssa_horizon": AT_THE_LIMIT | {"steps": 5000, "long_end": 5000},
+    "long_budget": {"nx": 40, "long_nx": 40, "steps": 1000, "long_steps": 1000, "long_end": 1000},
+    "y": {"source": None},  # the stand-in has one row
+    "friction_exponent": {"friction": 0.01},
+}
 OTHER_VALUES = {
     "reading": "closest",
-    "models": ["W-SIA-FSSA"],
+    "models": ["W-SIA"],
     "model": "W-Stokes",
     "columns": {"x": 0, "bed": 1, "surface": 2},
     "units": {"x": "ft"},
@@ -47,6 +58,8 @@ OTHER_VALUES = {
     "check_cells": [4, 12],
     **dict.fromkeys(["steps", "long_steps"], 0.5),
     "long_budget": 1,
+    **dict.fromkeys(["horizon", "horizons"], 3),
+    "step_caps": 2,
     "century_error": 0.05,
 }
 
@@ -113,20 +126,20 @@ def unchanged():
 @pytest.mark.slow
 @pytest.mark.parametrize(("path", "name"), PARAMETERS)
 def test_a_changed_value_changes_a_result_or_is_refused(path, name, results, unchanged, tmp_path):
-    values = tiny(path, **CHEAP)
+    values = tiny(path, **CHEAP | CONDITIONS.get(name, {}))
     if path.stem == "19_three_dimensions":
-        moved = ("check_cells", "cost_cells", "century_spacings", "century_error")
+        moved = (
+            "check_cells",
+            "benchmark_spacing",
+            "cost_cells",
+            "century_spacings",
+            "century_error",
+        )
         if name in moved:
             pytest.skip("test_released.py follows it to its notebook, where it is tested here")
-        values = {key: values[key] for key in values.keys() - {*moved, "benchmark_spacing"}}
+        values = {key: values[key] for key in values.keys() - set(moved)}
     if name == "overwrite":
         pytest.skip("it chooses a file's name, which test_command.py checks")
-    if name == "y":
-        values["source"] = None  # the stand-in has one row
-    if name == "reading":
-        values["models"] = ["W-SIA-FSSA"]
-    if name == "friction_exponent":
-        values["friction"] = 0.01
     if path.stem == "14_spin_up":
         values |= {"end": 800, "reference_dt": 100}
 

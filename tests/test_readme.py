@@ -2,6 +2,7 @@ import re
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import sia_core as sia
@@ -51,6 +52,20 @@ def test_the_maps_example_lands_in_the_oetztal(tmp_path, monkeypatch, public, ca
     assert len(snippet.splitlines()) < 10
 
 
+def test_a_link_to_a_section_has_an_anchor_that_jupyterlab_finds():
+    """JupyterLab names a heading's anchor with its capitals, where GitHub and the book do not."""
+    pages = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("notebooks/*.*")]
+    links = [
+        (page, *link)
+        for page in pages
+        for link in re.findall(r"\]\(([\w./-]*)#([\w-]+)\)", page.read_text())
+    ]
+    assert len(links) > 30
+    for page, target, anchor in links:
+        text = (page.parent / target if target else page).read_text()
+        assert f'<a id="{anchor}"></a>\n' in text, (page.name, target, anchor)
+
+
 def test_the_walk_through_names_functions_that_exist():
     sources = "".join(path.read_text() for path in (ROOT / "sia_core").rglob("*.py"))
     names = re.findall(r"`(\w+)\.(?!py`)(\w+)`", (ROOT / "docs/one-step.md").read_text())
@@ -74,10 +89,24 @@ def test_the_walk_through_names_every_file_that_a_step_enters():
     assert ours == named - {"forms.py", "solver.py"}
 
 
+def test_the_first_screen_has_the_commands_and_an_example_that_shows_what_it_says(
+    tmp_path, monkeypatch
+):
+    screen = "\n".join((ROOT / "README.md").read_text().splitlines()[:35])
+    for words in ("free-surface stabilisation algorithm", "make gallery", "](docs/first_run.png)"):
+        assert words in screen
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    exec(snippets("README.md")[0], names := {})
+    plain, stabilised = (abs(np.diff(one.get_ydata(), 2)).max() for one in names["axes"].lines)
+    assert plain > 10 * stabilised
+    assert (tmp_path / "first_run.png").exists()
+
+
 @pytest.mark.notebooks
 @pytest.mark.filterwarnings("error::sia_core.PhysicsWarning")
 def test_the_snippet_runs_as_printed(monkeypatch):
-    (snippet,) = snippets("README.md")
+    _, snippet = snippets("README.md")
     monkeypatch.chdir(ROOT)
     exec(snippet, names := {})
     run = names["run"]
@@ -99,7 +128,12 @@ def test_the_errors_that_the_verdict_quotes_are_the_committed_ones():
     shortest = [drawn(f"{n}_errors").sort_values("dt_yr").groupby("model").first() for n in names]
     shares = [100 * runs.rms_error_m["W-SIAStokes"] / runs.rms_error_m["SIA"] for runs in shortest]
     page = (ROOT / "README.md").read_text()
-    assert f"is {off[1, 'paper']:.0f} % off, and {off[2, 'conservative']:.1f} % with" in page
+    assert (
+        f"{off[1, 'paper']:.0f} % off. θ = 2 alone brings that to {off[2, 'paper']:.1f} %" in page
+    )
+    assert (
+        f"{off[1, 'conservative']:.0f} % off with θ = 1 and {off[2, 'conservative']:.1f} %" in page
+    )
     assert f"off by {cap.min():.0f} and {cap.max():.0f} %" in page
     assert f"off, by {long.min():.0f} to {long.max():.0f} %" in page
     assert f"{min(shares):.0f} to {max(shares):.0f} % of SIA's error" in page

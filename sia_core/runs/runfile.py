@@ -216,7 +216,7 @@ def appending(
         stored = stored.isel(time=slice(records))
         state = last_state(stored)
         if state.time > end:
-            raise InputError(f"{path} is at t = {state.time:g} yr. Raise end.")
+            raise InputError(f"{path} has already reached t = {state.time:g} yr. Raise end.")
         if is_old:
             _write(path, stored, overwrite=True)
     with closing(RunFile(path, state, records)) as file:

@@ -43,8 +43,8 @@ def compare(folder: Path, reference: Path | None = None, subset: bool = False) -
             raise InputError(f"{source} has no manifest. Give --reference a folder of results.")
         if folder.samefile(source):
             raise InputError(
-                f"{folder} is the reference itself, so there is nothing to check. Rerun with another "
-                "--output, or pass --reference with an untouched copy."
+                f"{folder} is the reference itself, so there is nothing to check. Rerun with "
+                "another --output, or pass --reference with an untouched copy."
             )
         in_place = committed.WORKING_COPY.exists() and folder.samefile(committed.WORKING_COPY)
         untouched = _untouched(folder, source, notebooks) if in_place else []

@@ -50,8 +50,8 @@ def text_layers(path: Path, raw: bytes) -> list[Layer]:
         table = table_in(path.name, raw)
     except NoTableError:
         raise InputError(
-            f"{path.name} is not a grid: neither NetCDF, GeoTIFF, ESRI ASCII nor rows of x y z. For "
-            "a profile use read_flowline."
+            f"{path.name} is not a grid: neither NetCDF, GeoTIFF, ESRI ASCII nor rows of x y z. "
+            "For a profile use read_flowline."
         ) from None
     return _xyz_layers(table, crs)
 

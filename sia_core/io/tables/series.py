@@ -140,7 +140,7 @@ def _refuse_radar_ranges(table: Table, chosen: dict[str, int], mark: str) -> Non
     if (depth > 0).sum() > 9 * (depth < 0).sum():
         raise InputError(
             f"{table.file}: {names[bottom]!r} is greater than {names[top]!r}, so they are ranges "
-            "down from an aircraft, as in the radar files of CReSIS, and no heights. Subtract "
+            "down from an aircraft, as in the radar files of CReSIS, and not heights. Subtract "
             "each from the aircraft's elevation, and pass the result as a DataFrame."
         )
 
