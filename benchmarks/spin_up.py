@@ -6,6 +6,7 @@ change of the surface. It prints the tables, and draws docs/spin_up_cost.png.
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from plain_sia import STEP_SHARE, plain_run
+from scipy import ndimage
 from threadpoolctl import threadpool_limits
 
 import sia_core as sia
@@ -34,6 +36,13 @@ Run = Callable[[], tuple[Floats, int, int]]  # gives the last surface, the steps
 
 def warming(x: Floats, y: Floats, h: Floats, t: float) -> Floats:
     return np.clip(0.002 * (h - 900 - 0.1 * t), -4, 0.3)
+
+
+def main_body(greenland: sia.Sheet) -> sia.Sheet:
+    """The largest body of ice alone. With its holes filled, it is the whole extent."""
+    bodies, _ = ndimage.label(greenland.thickness > 0)
+    main = ndimage.binary_fill_holes(bodies == np.bincount(bodies[bodies > 0]).argmax())
+    return replace(greenland, surface=greenland.bed + main * greenland.thickness, extent=main)
 
 
 def plain(sheet: sia.Sheet, years: float, share: float) -> tuple[Floats, int, int]:
@@ -73,7 +82,7 @@ def sides(sheet: sia.Sheet, km: int) -> dict[str, tuple[Run, dict[str, Run]]]:
 
 
 def measure(km: int) -> pd.DataFrame:
-    sheet = sheet_cases.main_body(sheet_cases.greenland_sheet(1e3 * km, 2))
+    sheet = main_body(sheet_cases.greenland_sheet(1e3 * km, 2))
     rows, references = [], {}
     for side, (short, runs) in sides(sheet, km).items():
         if short not in references:

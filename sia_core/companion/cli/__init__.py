@@ -64,27 +64,25 @@ def _add_settings(command: argparse.ArgumentParser) -> None:
 
 
 def _gallery(arguments: argparse.Namespace) -> int:
-    from ..notebook import parameters  # slow to import, like papermill
-    from .gallery import draw
+    from .gallery import draw  # slow to import, since it needs papermill
 
-    given = {name: parameters.from_text(text) for name, text in arguments.p}
-    print(f"Open {draw(arguments.preset, arguments.output, given)} to see the eleven figures.")
+    page = draw(arguments.preset, arguments.output, dict(arguments.p))
+    print(f"Open {page} to see the eleven figures.")
     return 0
 
 
 def _reproduce(arguments: argparse.Namespace) -> int:
-    from ..notebook import parameters  # slow to import, like papermill
-    from . import reproduce
+    from ..notebook.parameters import COMMON
+    from ..sweeps.pool import offer_ranks
+    from .reproduce import choose, defaults, reproduce
 
     if arguments.list:
-        for path in reproduce.choose(arguments.notebooks):
-            names = sorted(set(reproduce.defaults(path)) - parameters.COMMON)
-            print(f"{path.stem:24}{' '.join(names)}")
+        for path in choose(arguments.notebooks):
+            print(f"{path.stem:24}{' '.join(sorted(set(defaults(path)) - COMMON))}")
         return 0
-    given = {name: parameters.from_text(text) for name, text in arguments.p}
-    reproduce.reproduce(
-        arguments.notebooks, arguments.preset, arguments.output, given, arguments.mpi
-    )
+    if arguments.mpi:
+        offer_ranks()
+    reproduce(arguments.notebooks, arguments.preset, arguments.output, dict(arguments.p))
     return 0
 
 

@@ -19,6 +19,7 @@ from mdit_py_plugins.dollarmath import dollarmath_plugin
 from ...support.files import write_text
 from ..notebook import parameters
 from ..results.committed import WORKING_COPY
+from ..studies.readings import DEFAULT
 from . import reproduce
 
 WORDS = tomllib.loads(Path(__file__).with_suffix(".toml").read_text(encoding="utf-8"))
@@ -34,15 +35,16 @@ _markdown = MarkdownIt("js-default").use(dollarmath_plugin, renderer=_formula).r
 
 def draw(preset: str, output: Path | None, given: dict[str, Any]) -> Path:
     """Run the cells that the figure notebooks tag as "gallery", and return the page's path."""
-    folder = reproduce.run_part(list(FIGURES), "gallery", preset, output, given)
-    folder /= given["reading"] if given.get("reading") == "closest" else ""
+    values = {"reading": DEFAULT.name} | given
+    folder = reproduce.reproduce(list(FIGURES), preset, output, values, tag="gallery")
+    folder /= "" if values["reading"] == DEFAULT.name else values["reading"]
     has_stand_in = parameters.greenland_file(given.get("source"), preset) is None
     return write_page(preset, given, folder, has_stand_in)
 
 
 def write_page(preset: str, given: dict[str, Any], folder: Path, has_stand_in: bool) -> Path:
     """Write the page for the eleven pictures in `folder`."""
-    changes = ", ".join(f"{name} = {value!r}" for name, value in given.items())
+    changes = ", ".join(f"{name} = {value}" for name, value in given.items())
     parts = [
         _markdown(WORDS["opening"]),
         f"<p>This run changes the {preset} preset: {escape(changes)}.</p>" * bool(given),

@@ -37,20 +37,19 @@ class Kernel:
         if sys.stderr.isatty():
             os.environ[progress.TERMINAL_VARIABLE] = "1"
 
-    def execute(
-        self, path: Path, values: dict[str, Any], executed: Path | None, tag: str | None = None
-    ) -> None:
+    def execute(self, path: Path, values: dict[str, Any], copy: Path | None, tag: str = "") -> None:
         """With a `tag`, only the parameters and the cells that carry it are run."""
         notebook = load_notebook_node(str(path))
         if tag:
             notebook.cells = [c for c in notebook.cells if {tag, "parameters"} & {*c.metadata.tags}]
+        if copy:
+            copy.parent.mkdir(parents=True, exist_ok=True)
         manager, self._is_idle = self._blank(), False
         started: list[tuple[int, str]] = []  # if the kernel dies, papermill does not say where
         try:
             papermill.execute_notebook(
                 notebook,
-                executed
-                and str(executed).replace("{", "{{").replace("}", "}}"),  # as it is formatted
+                copy and str(copy).replace("{", "{{").replace("}", "}}"),  # a format string
                 values,
                 progress_bar=False,
                 stderr_file=sys.stderr,
@@ -61,7 +60,7 @@ class Kernel:
                 on_cell_execute=lambda cell, cell_index: started.append((cell_index, cell.source)),
             )
         except papermill.PapermillExecutionError as error:
-            trace = f"\nThe traceback is in {executed}." * bool(executed)
+            trace = f"\nThe traceback is in {copy}." * bool(copy)
             raise _failure(path, *started[-1], f"{error.ename}: {error.evalue}{trace}") from error
         except DeadKernelError as error:
             cause = "The kernel died, perhaps for lack of memory. Try a coarser mesh."

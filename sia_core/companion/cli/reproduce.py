@@ -15,7 +15,6 @@ from ...io import bedmachine
 from ...support import validate
 from ..notebook import parameters
 from ..studies.readings import DEFAULT, READINGS
-from ..sweeps.pool import offer_ranks
 from . import shipped
 from .kernel import Kernel, tidy
 
@@ -76,13 +75,15 @@ def prepare(
 
 
 def reproduce(
-    names: Sequence[str], preset: str, output: Path | None, given: dict[str, Any], mpi: bool = False
-) -> None:
-    """Run the notebooks in turn. Each gets those of the given parameters that it declares.
+    names: Sequence[str], preset: str, output: Path | None, given: dict[str, Any], tag: str = ""
+) -> Path:
+    """Run the notebooks in turn, each with the parameters that it declares. Returns the folder.
 
-    One that has a `reading` runs under each, unless that is given.
+    One that has a `reading` runs under each, unless that is given. With a `tag`, only the cells
+    that carry it are run, and no executed copy is kept.
     """
     declared = {path: defaults(path) for path in choose(names)}
+    given = {name: parameters.from_text(value) for name, value in given.items()}
     output = prepare(declared, preset, output, given)
     readings = [given["reading"]] if "reading" in given else list(READINGS)
     everything = given | {"preset": preset, "output": str(output)}
@@ -92,34 +93,20 @@ def reproduce(
         for path, own in declared.items()
         for reading in (readings if "reading" in own else [DEFAULT.name])
     ]
-    if mpi:
-        offer_ranks()
     with closing(Kernel()) as kernel:
         for number, (path, reading) in enumerate(jobs, start=1):
             folder = Path("" if reading == DEFAULT.name else reading)
             report(f"[{number}/{len(jobs)}] {folder / path.stem}")
             values = parameters.taken(declared[path], everything | {"reading": reading})
-            (executed := output / folder / "executed").mkdir(parents=True, exist_ok=True)
-            kernel.execute(path, values, executed / path.name)
-            tidy(executed / path.name, path, output / "executed", [one.name for one in declared])
+            executed = None if tag else output / folder / "executed" / path.name
+            kernel.execute(path, values, executed, tag)
+            if executed:
+                tidy(executed, path, output / "executed", [one.name for one in declared])
             if path not in notebooks().values():
                 kernel.close()  # a user's notebook may have left anything behind
     report(f"Wrote {output} in {(time.perf_counter() - started) / 60:.1f} minutes.")
+    return output
 
 
 def report(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
-
-
-def run_part(
-    names: Sequence[str], tag: str, preset: str, output: Path | None, given: dict[str, Any]
-) -> Path:
-    """Run only the cells of these notebooks that carry the tag. Returns the output folder."""
-    declared = {path: defaults(path) for path in choose(names)}
-    output = prepare(declared, preset, output, given)
-    offered = given | {"preset": preset, "output": str(output)}
-    with closing(Kernel()) as kernel:
-        for number, (path, own) in enumerate(declared.items(), start=1):
-            report(f"[{number}/{len(declared)}] {path.stem}")
-            kernel.execute(path, parameters.taken(own, offered), None, tag)
-    return output

@@ -5,14 +5,11 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from matplotlib.animation import PillowWriter
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
-from ...support.files import atomically
 from . import labels, style
-from .three_dimensions import BUDGET
 
 INVENTED = "The climate and the sea level are invented, so this is no reconstruction."
 _GROUND = ListedColormap(["#C9DAE6", style.ROCK])  # under water, and dry
@@ -29,7 +26,7 @@ def history(run: xr.Dataset, check: xr.Dataset) -> Figure:
     volume.plot(time, run.ice_volume / _MILLION_KM3, color=style.colour(run.model), label="the run")
     volume.plot(check.time / 1e3, check.ice_volume / _MILLION_KM3, "k:", label="at half the step")
     volume.set(title="The volume", ylabel="ice (10⁶ km³)")
-    for name, look in BUDGET.items():
+    for name, look in style.BUDGET.items():
         gained = run.volume - run.volume[0] if name == "change" else run[f"budget_{name}"]
         budget.plot(time, gained / _MILLION_KM3, **look)
     budget.set(title="The budget", ylabel="ice gained since the start (10⁶ km³)")
@@ -43,9 +40,8 @@ def maps(run: xr.Dataset, times: dict[str, float]) -> Figure:
     """The ice at the stored times nearest to these, each under its name."""
     figure, (axes,) = style.panels("Greenland in the cycle", 1, len(times), (2.7, 4.2))
     for panel, (name, time) in zip(axes, times.items(), strict=True):
-        record = run.sel(time=time, method="nearest")
-        _, ice = _draw(panel, record, float(run.thickness.max()))
-        panel.set_title(f"{name},\n{_age(record)}")
+        _, ice = _draw(panel, run.sel(time=time, method="nearest"), float(run.thickness.max()))
+        panel.set_title(f"{name},\n{panel.get_title()}")
     figure.colorbar(ice, ax=axes, label="thickness (m)", shrink=0.7)
     return labels.add_caption(figure, INVENTED)
 
@@ -53,26 +49,18 @@ def maps(run: xr.Dataset, times: dict[str, float]) -> Figure:
 def animate(run: xr.Dataset, path: Path, frames: int = 50) -> Path:
     """A GIF of up to so many of the stored maps."""
     figure, ((panel,),) = style.panels("An invented glacial cycle", 1, 1, (3.2, 4.2))
-    writer, thickest = PillowWriter(fps=6), float(run.thickness.max())
-    with atomically(path) as draft, writer.saving(figure, draft, dpi=70):
-        for index in np.unique(np.linspace(0, run.time.size - 1, frames).round().astype(int)):
-            images = _draw(panel, run.isel(time=index), thickest)
-            panel.set_title(_age(run.isel(time=index)))
-            writer.grab_frame()
-            figure.set_layout_engine(None)  # the first frame's layout serves them all
-            for image in images:
-                image.remove()
-    return path
-
-
-def _age(record: xr.Dataset) -> str:
-    return f"t = {float(record.time):,.0f} yr"
+    chosen = np.unique(np.linspace(0, run.time.size - 1, frames).round().astype(int))
+    thickest = float(run.thickness.max())
+    return style.animate(
+        figure, (_draw(panel, run.isel(time=i), thickest) for i in chosen), path, 6
+    )
 
 
 def _draw(panel: Axes, record: xr.Dataset, thickest: float) -> tuple[Any, Any]:
     """The coast of that time, and the ice on top."""
     is_dry, ice = record.bed > record.sea_level, record.thickness.where(record.thickness > 0)
     panel.set_axis_off()
+    panel.set_title(f"t = {float(record.time):,.0f} yr")
     return (
         panel.imshow(is_dry, _GROUND, vmin=0, vmax=1, origin="lower"),
         panel.imshow(ice, "viridis_r", vmin=0, vmax=thickest, origin="lower"),

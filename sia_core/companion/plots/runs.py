@@ -2,25 +2,16 @@
 
 import json
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
-from matplotlib.animation import PillowWriter
 from matplotlib.figure import Figure
 
 from ...support import Floats
-from ...support.files import atomically
 from . import style
 from .fields import draw_field
 from .surfaces import draw_bed, ice_outline
-
-_BUDGET = {
-    "mass_balance": "#0072B2",
-    "floor": "#E69F00",
-    "outflow": "#009E73",
-    "calving": "#56B4E9",
-    "residual": "#CC79A7",
-}
 
 
 def _outline(record: xr.Dataset) -> Floats:
@@ -44,11 +35,9 @@ def overview(title: str, run: xr.Dataset, flow: xr.Dataset) -> Figure:
     covered = xr.DataArray(np.isfinite(_outline(run.isel(time=-1))), dims="x")
     draw_field(speed, on_ice.where(covered), "speed")
     speed.set_title("Speed at the end")
-    budget.plot(
-        time, run["volume"] - run["volume"][0], "k", lw=4, alpha=0.25, label="volume change"
-    )
-    for name, colour in _BUDGET.items():
-        budget.plot(time, run[f"budget_{name}"], color=colour, label=name.replace("_", " "))
+    for name, look in style.BUDGET.items():
+        gained = run["volume"] - run["volume"][0] if name == "change" else run[f"budget_{name}"]
+        budget.plot(time, gained, **look)
     budget.set(
         title="Budget",
         xlabel="time (yr)",
@@ -66,14 +55,10 @@ def animate(run: xr.Dataset, path: Path, frames: int = 30) -> Path:
     figure, ((axes,),) = style.panels(run.attrs["model"], 1, 1, (6.5, 2.6))
     x, bed = run["x"].to_numpy(), run["bed"].to_numpy()
     draw_bed(axes, x, bed, float(run["surface"].max()))
-    times = np.linspace(0, float(run["time"][-1]), frames)
-    writer = PillowWriter(fps=8)
-    with atomically(path) as draft, writer.saving(figure, draft, dpi=80):
-        for time, surface in zip(times, run["surface"].interp(time=times), strict=True):
-            outline = _outline(run[["bed"]].assign(surface=surface))
-            ice = axes.fill_between(x / 1e3, bed, outline, fc=style.ICE, ec="#0072B2")
-            axes.set_title(f"t = {time:,.4g} yr")
-            writer.grab_frame()
-            figure.set_layout_engine(None)  # the first frame's layout serves them all
-            ice.remove()
-    return path
+
+    def draw(time: float) -> list[Any]:
+        outline = _outline(run[["bed", "surface"]].interp(time=time))
+        axes.set_title(f"t = {time:,.4g} yr")
+        return [axes.fill_between(x / 1e3, bed, outline, fc=style.ICE, ec="#0072B2")]
+
+    return style.animate(figure, map(draw, np.linspace(0, float(run["time"][-1]), frames)), path, 8)

@@ -3,17 +3,20 @@
 from collections.abc import Iterable, Mapping
 from functools import cache
 from itertools import cycle
+from pathlib import Path
 from textwrap import wrap
 from typing import Any
 
 import numpy as np
 import seaborn as sns
+from matplotlib.animation import PillowWriter
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from ...support import Floats
+from ...support.files import atomically
 
 # Okabe and Ito's colour-blind-safe palette, extended with Paul Tol's for the UV variants.
 MODELS = {
@@ -37,6 +40,14 @@ MODELS = {
 _SPARE_COLOURS = ("#EE3377", "#8C510A", "#7B3294", "#66A61E", "#B2182B", "#01665E")
 _SPARE_LOOKS = zip(cycle(_SPARE_COLOURS), cycle("H34+|"))
 ROCK, ICE, GUIDE = "#B8A88F", "#DCEBF5", "#555555"
+BUDGET: dict[str, dict[str, Any]] = {
+    "change": {"label": "change of the volume", "color": "0.75", "lw": 5},
+    "mass_balance": {"label": "mass balance", "color": "C0"},
+    "outflow": {"label": "outflow", "color": "C2"},
+    "calving": {"label": "calving", "color": "C4"},
+    "floor": {"label": "floor", "color": "C1", "ls": "--"},
+    "residual": {"label": "residual", "color": "C3"},
+}
 
 
 def apply() -> None:
@@ -136,6 +147,18 @@ def _power_of_ten(value: float, _: int) -> str:
     """In plain text, which is drawn many times as fast as Matplotlib's formulas."""
     exponent = str(round(np.log10(value)))
     return "10" + exponent.translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
+
+
+def animate(figure: Figure, frames: Iterable[Iterable[Any]], path: Path, fps: int) -> Path:
+    """Write a GIF. Each frame draws itself, and gives what it has drawn."""
+    writer = PillowWriter(fps)
+    with atomically(path) as draft, writer.saving(figure, draft, dpi=75):
+        for drawn in frames:
+            writer.grab_frame()
+            figure.set_layout_engine(None)  # the first frame's layout serves them all
+            for artist in drawn:
+                artist.remove()
+    return path
 
 
 def slope_guides(axes: Axes, slopes: Iterable[float]) -> None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from math import ceil
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -28,14 +27,6 @@ _CHECKS = {
     "Halfar": "Halfar's dome: change of the surface",
 }
 _PROFILES = {"ISMIP-HOM C": "surface speed (m/yr)", "ISMIP-HOM F": "surface (m)"}
-BUDGET: dict[str, dict[str, Any]] = {
-    "change": {"label": "change of the volume", "color": "0.75", "lw": 5},
-    "mass_balance": {"label": "mass balance", "color": "C0"},
-    "outflow": {"label": "outflow", "color": "C2"},
-    "calving": {"label": "calving", "color": "C4"},
-    "floor": {"label": "floor", "color": "C1", "ls": "--"},
-    "residual": {"label": "residual", "color": "C3"},
-}
 _BARE = 1.0  # m; thinner ice is drawn as rock
 
 
@@ -126,7 +117,7 @@ def volumes(table: pd.DataFrame) -> Figure:
     runs = table.groupby(["model", "scheme", "dx_m"], sort=False)
     figure, (axes,) = style.panels("Greenland's budget", 1, len(runs), (4.2, 3.3))
     for panel, ((model, scheme, dx), rows) in zip(axes, runs, strict=True):
-        for name, look in BUDGET.items():
+        for name, look in style.BUDGET.items():
             panel.plot(rows.time_yr, rows[name] * rows.sea_level_m, **look)
         scheme = "the paper's scheme" if scheme == "paper" else "the conservative scheme"
         panel.set(title=f"{model}, {dx / 1e3:g} km,\n{scheme}", xlabel="time (yr)")

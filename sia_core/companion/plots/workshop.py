@@ -14,8 +14,6 @@ from . import style
 from .scaling import draw_limit_curve
 from .surfaces import X_LABEL
 
-_OWN_COLOURS = ("#CC79A7", "#009E73", "#661100")
-
 
 def triangles(points: Floats, cells: Indices) -> Figure:
     figure, ((axes,),) = style.panels("The extruded mesh", 1, 1, (7.4, 2.0))
@@ -52,8 +50,8 @@ def marches(x: Floats, runs: Mapping[str, tuple[float, Floats]]) -> Figure:
 def columns(flows: Mapping[str, xr.Dataset]) -> Figure:
     """The horizontal velocity up the first column of each flow."""
     figure, ((axes,),) = style.panels("Velocity through the slab", 1, 1, (5.0, 2.2))
-    for (name, flow), colour in zip(flows.items(), cycle((style.GUIDE, *_OWN_COLOURS))):
-        axes.plot(flow["u"].isel(x=0), flow["y"].isel(x=0), ".-", color=colour, label=name)
+    for name, flow in flows.items():
+        axes.plot(flow["u"].isel(x=0), flow["y"].isel(x=0), ".-", label=name)
     axes.set(xlabel="u (m/yr)", ylabel="height (m)")
     axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
     return figure
@@ -62,10 +60,8 @@ def columns(flows: Mapping[str, xr.Dataset]) -> Figure:
 def limits(table: pd.DataFrame, searched_to: float) -> Figure:
     """`limit_yr` against `dx_m` for each `law`. The reader's own are dashed."""
     figure, ((axes,),) = style.panels("Spectral step limits on the slab", 1, 1, (7.0, 3.6))
-    colours = cycle(_OWN_COLOURS)
     for law, rows in table.groupby("law", sort=False):
-        own = law not in style.MODELS
-        look = {"color": next(colours), "marker": "o", "ls": "--"} if own else style.look(str(law))
+        look = style.look(str(law)) | {"ls": "-" if law in style.MODELS else "--"}
         unbounded = np.isinf(rows.limit_yr)
         curve = rows.assign(limit_yr=rows.limit_yr.mask(unbounded), horizon_yr=searched_to)
         curve = curve.assign(status=np.where(unbounded, UNBOUNDED, BOUNDED), shortened=False)

@@ -100,11 +100,6 @@ def timed_run(
     }
 
 
-def run_by(solver: str | None, geometry: Geometry, model: Model, **options: Any) -> dict[str, Any]:
-    """A `timed_run` in which a sheet takes this linear solver, whichever is the cheaper."""
-    return timed_run(geometry, model, solver=solver, **options)
-
-
 def accurate_run(
     solver: str, geometry: Geometry, model: Model, end: float, error: float, fewest: int
 ) -> dict[str, Any]:
@@ -114,7 +109,7 @@ def accurate_run(
     """
 
     def run(steps: int) -> dict[str, Any]:
-        return run_by(solver, geometry, model, end=end, dt=end / steps)
+        return timed_run(geometry, model, end, end / steps, solver=solver)
 
     coarse, steps = run(fewest), 2 * fewest
     for _ in range(MOST_HALVINGS):

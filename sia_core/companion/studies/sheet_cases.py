@@ -49,13 +49,6 @@ def main_island(greenland: Sheet, lowest_sea: float = 0.0) -> Sheet:
     return replace(greenland, surface=surface, extent=main)
 
 
-def main_body(greenland: Sheet) -> Sheet:
-    """The largest body of ice alone. With its holes filled, it is the whole extent."""
-    bodies, _ = ndimage.label(greenland.thickness > 0)
-    main = ndimage.binary_fill_holes(bodies == np.bincount(bodies[bodies > 0]).argmax())
-    return replace(greenland, surface=greenland.bed + main * greenland.thickness, extent=main)
-
-
 def hintereisferner(spacing: float, nz: int = 2) -> Sheet:
     """A valley glacier in the Alps, from the files of `make data`."""
     surface, thickness = map(public_data.find, HINTEREISFERNER)

@@ -21,7 +21,7 @@ from ...support.constants import WATER_DENSITY
 from . import exact, published, sheet_cases, theory
 from .experiments import Experiments, Setup, setups
 from .plans import Models
-from .runs import accurate_run, run_by, timed_run
+from .runs import accurate_run, timed_run
 
 KEYS = ["case", "model", "nx", "nz", "dx_m"]
 INNER_SHARE = 0.8  # of a dome's radius, within which it is compared
@@ -106,7 +106,7 @@ def costs(
     """The processor time of a run at 0.9 of each model's spectral limit, with this `solver`."""
     runs = study.stable_runs(setups("slab", slabs, models), years)
     tasks = [
-        run.setup.task(run_by, years / (run.dt or 1), solver=solver, end=years, dt=run.dt)
+        run.setup.task(timed_run, years / (run.dt or 1), solver=solver, end=years, dt=run.dt)
         for run in runs
     ]
     return pd.DataFrame(
@@ -132,7 +132,7 @@ def costs_at_equal_error(
     found = study.compute(tasks, "accurate centuries")
     iterated = found[len(shallow) :]
     tasks = [
-        case.task(run_by, result["steps"], solver=DIRECT, end=years, dt=result["dt"])
+        case.task(timed_run, result["steps"], solver=DIRECT, end=years, dt=result["dt"])
         for case, result in zip(full, iterated, strict=True)
     ]
     repeated = study.compute(tasks, "the same by MUMPS")
