@@ -61,6 +61,8 @@ OTHER_VALUES = {
     **dict.fromkeys(["horizon", "horizons"], 3),
     "step_caps": 2,
     "century_error": 0.05,
+    "greenland_dt": 500,
+    "spacing": 400,
 }
 
 

@@ -27,7 +27,8 @@ FIGURES = WORDS["figures"]  # by notebook, each figure's file and its sentences
 
 
 def _formula(latex: str, options: dict[str, Any]) -> str:
-    return convert(latex, display="block" if options["display_mode"] else "inline")
+    plain = latex.replace(r"\big", "")  # the converter misplaces an exponent after a big bracket
+    return convert(plain, display="block" if options["display_mode"] else "inline")
 
 
 _markdown = MarkdownIt("js-default").use(dollarmath_plugin, renderer=_formula).render
