@@ -136,6 +136,10 @@ def test_a_parameter_takes_the_form_of_the_presets(given, like, expected):
     assert parameters.checked("name", given, like) == expected
 
 
+def test_a_friction_may_be_a_function():
+    assert parameters.checked("friction", np.exp, 0.01) is np.exp
+
+
 @pytest.mark.parametrize(
     ("words", "message"),
     [

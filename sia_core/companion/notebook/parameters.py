@@ -15,6 +15,7 @@ from ...support import validate
 from ...support.progress import is_interactive
 
 COMMON = {"preset", "output"}
+_FIELDS = ("friction", "rate_factor", "sea_level")  # these may also be arrays or functions
 
 
 def from_text(value: Any) -> Any:
@@ -73,7 +74,7 @@ def checked(name: str, given: Any, like: Any) -> Any:
         if not items:
             raise InputError(f"{name} is empty. Give a list such as {list(like)[:2]}.")
         return [checked(name, item, like[0]) for item in items]
-    if like is None:
+    if like is None or (name in _FIELDS and not isinstance(given, str | int | float)):
         return given
     if isinstance(like, bool):
         return validate.switch(name, given)
