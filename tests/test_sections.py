@@ -175,7 +175,7 @@ def test_what_is_refused(tmp_path):
         (image, CORNERS, {"surface": bare}, "states no projection"),
         (image, CORNERS, {}, "Add surface= or thickness="),
         (None, CORNERS, {"surface": image}, "both surface= and thickness="),
-        (image, CORNERS, {"surface": image, "ice_free": True}, "the bed alone"),
+        (image, CORNERS, {"surface": image, "ice_free": True}, "needs the bed as the source"),
         (tmp_path / "t.csv", CORNERS, {}, "use read_flowline"),
         (tmp_path / "absent.nc", CORNERS, {}, "No such file"),
     ]:
