@@ -1,20 +1,27 @@
-# In an active environment that has DOLFINx, use that one. Otherwise make our own in .venv.
+# Where DOLFINx comes from: "conda" for conda-forge's build, or "wheel". By default an environment
+# stays what it is, and a new one takes conda if that is installed. See docs/install.md.
+DOLFINX :=
+VENV := .venv
+PRESET := quick
+
+# In an active environment that has DOLFINx, use that one. Otherwise make our own.
 ACTIVE := $(if $(CONDA_PREFIX)$(VIRTUAL_ENV),$(shell python -c \
 	"import importlib.util, sys; importlib.util.find_spec('dolfinx') and print(sys.prefix)" 2>/dev/null))
-FOREIGN := $(filter-out $(abspath .venv),$(ACTIVE))
-PYTHON := $(if $(FOREIGN),$(FOREIGN),.venv)/bin/python
+FOREIGN := $(if $(DOLFINX),,$(filter-out $(abspath $(VENV)),$(ACTIVE)))
+PYTHON := $(or $(FOREIGN),$(VENV))/bin/python
 SIA := $(PYTHON) -m sia_core
 PYTEST := $(PYTHON) -m pytest -n 2 --dist loadgroup
 
-PRESET := quick
-
-.PHONY: gallery figures test test-fast test-notebooks test-all test-lab paper book setup lab data lint bench lock
+.PHONY: gallery page figures test test-fast test-notebooks test-all test-lab paper book setup lab data lint bench lock
 
 figures: setup
 	$(SIA) reproduce --preset quick --output figures/quick
 
 gallery: setup
 	$(SIA) gallery --preset $(PRESET)
+
+page: setup
+	$(SIA) page
 
 paper: setup
 	$(SIA) reproduce --preset paper --output figures/paper
@@ -61,15 +68,12 @@ bench: setup
 	$(PYTHON) benchmarks/layers.py
 
 ifeq ($(FOREIGN),)
-setup: .venv/installed
+setup:
+	@sh .ci/setup "$(VENV)" $(DOLFINX)
 else
 setup:
 	@$(PYTHON) -m pip show --quiet sia-core 2>/dev/null || $(PYTHON) -m pip install --no-deps -e .
 endif
 
-.venv/installed: pyproject.toml requirements.lock
-	sh .ci/setup
-	touch $@
-
 lock:
-	sh .ci/setup lock
+	sh .ci/setup --lock

@@ -1,13 +1,16 @@
-# The upstream route to DOLFINx. Our CI does not test it: see docs/install.md.
+# DOLFINx as its authors build it, with all that sia_core needs. See docs/install.md.
+# After a change, `make lock` pins the versions in environment.lock.yml.
 name: sia-core
 channels:
   - conda-forge
+  - nodefaults
 dependencies:
   - python>=3.12
   - fenics-dolfinx=0.11
   - mpich
   - petsc=*=real*
   - petsc4py
+  - libblas=*=*openblas  # on BLIS, a step takes up to twice as long
   - c-compiler
   - make
   - pip
@@ -19,7 +22,7 @@ dependencies:
   - jupyterlab>=4.2
   - latex2mathml>=3.77
   - markdown-it-py>=3
-  - matplotlib>=3.10
+  - matplotlib-base>=3.10
   - mdit-py-plugins>=0.4
   - nbformat>=5.10
   - netcdf4>=1.7,<2
@@ -35,15 +38,22 @@ dependencies:
   - pyvista>=0.47
   - rasterio>=1.4.3
   - scipy>=1.14
-  - seaborn>=0.13
-  - setuptools
+  - seaborn-base>=0.13
+  - setuptools>=77
   - threadpoolctl>=3.5
   - tqdm>=4.66
-  - xarray>=2025.8
+  - xarray>=2025.11  # before that, arithmetic and `mean` drop the units
   - hatchling
   - hypothesis
-  - mypy
+  - myst-nb
   - pytest
   - pytest-xdist
-  - ruff
-  - pip: [compliance-checker, furo, myst-nb, playwright, sphinx-mathjax-offline, "trame-pyvista[jupyter]<0.2"]
+  - rioxarray
+  - pip:
+      - compliance-checker
+      - furo
+      - mypy
+      - playwright
+      - ruff
+      - sphinx-mathjax-offline
+      - trame-pyvista[jupyter]<0.2

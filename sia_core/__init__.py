@@ -33,7 +33,6 @@ from .runs.simulate import simulate
 from .simulation import Simulation, velocity
 from .stability import largest_step
 from .stability.step_limit import StepLimit, scaling_exponent
-from .support import old_paths
 
 __all__ = [
     "BlowUpError",
@@ -65,8 +64,6 @@ __all__ = [
     "velocity",
     "write_vtk",
 ]
-
-old_paths.install()
 
 
 def __getattr__(name: str) -> ModuleType:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass, fields
+from dataclasses import KW_ONLY, InitVar, dataclass, fields
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,8 +16,7 @@ from .fields.units import Units
 from .geometry import Geometry, Sheet
 from .geometry.ends import END_KINDS, Ends, ends_of
 from .geometry.points import Points, at_points, place
-from .support import Floats, constants, validate
-from .support.old_names import ReleasedModel, replace_chooses_defaults_afresh
+from .support import Floats, constants, defaults, validate
 
 if TYPE_CHECKING:
     from .forms import Ice
@@ -27,9 +26,8 @@ OWN_PHYSICS = ("viscosity", "drag", "extra_term")
 InSpace = ArrayLike | Callable[..., ArrayLike]
 
 
-@replace_chooses_defaults_afresh
 @dataclass(frozen=True, eq=False)
-class Model(ReleasedModel):
+class Model:
     """An ice-flow model, and the scheme that moves its surface.
 
     Parameters
@@ -109,19 +107,25 @@ class Model(ReleasedModel):
     viscosity: Callable[[Ice], Any] | None = None
     drag: Callable[[Ice], Any] | None = None
     extra_term: Callable[[Ice, Any], Any] | None = None
+    _is_copy: InitVar[bool] = False  # `dataclasses.replace` passes True, which it finds on a model
 
-    def __post_init__(self, *_: object) -> None:
+    def __post_init__(self, is_copy: bool) -> None:
+        for name, value in vars(self).items():
+            if isinstance(value, defaults.Default):  # another model's, which may not suit this one
+                vars(self)[name] = None if is_copy else defaults.plain(value)
+        vars(self)["_is_copy"] = True
         validate.choice("model", self.label, LABELS)
         validate.choice("slope", self.slope, ("projected", "centred", "mean"))
         validate.choice("pressure", self.pressure, ("gradient", "by-parts"))
         self._check_scheme()
         self._check_physics()
-        self._choose_defaults()
-        self._check_name()
         numbers = ["theta", "damping", "friction_exponent", "density", "epsilon", "min_thickness"]
         for name in numbers + ["rate_factor"] * self.has_uniform_rate_factor:
-            or_zero = name in ("theta", "damping")
-            vars(self)[name] = validate.positive(name, getattr(self, name), or_zero=or_zero)
+            if (value := getattr(self, name)) is not None or name not in ("theta", "min_thickness"):
+                or_zero = name in ("theta", "damping")
+                vars(self)[name] = validate.positive(name, value, or_zero=or_zero)
+        self._choose_defaults()
+        self._check_name()
         if self.has_uniform_rate_factor:
             self.rate_factor_at(np.zeros(1))
         if self.slope == "mean" and self.traits.has_glens_viscosity:
@@ -145,9 +149,9 @@ class Model(ReleasedModel):
         is_plain_sia = not (self.traits.is_weak or "-FSSA" in self.label)
         theta = (Traits() if self.viscosity or is_plain_sia else self.traits).theta[self.order - 1]
         floor = constants.THIN_FLOOR if self.is_conservative else constants.MIN_THICKNESS
-        defaults = {"name": self.label, "theta": theta, "min_thickness": floor}
-        chosen = {name: value for name, value in defaults.items() if getattr(self, name) is None}
-        vars(self).update(chosen, _defaults=tuple(chosen))
+        for name, value in {"name": self.label, "theta": theta, "min_thickness": floor}.items():
+            if getattr(self, name) is None:
+                vars(self)[name] = defaults.marked(value)
 
     def _check_name(self) -> None:
         if not (isinstance(self.name, str) and self.name.strip() and self.name.isprintable()):
@@ -225,7 +229,7 @@ class Model(ReleasedModel):
     @property
     def has_default_floor(self) -> bool:
         """Whether `min_thickness` was left to its default."""
-        return "min_thickness" in vars(self)["_defaults"]
+        return isinstance(self.min_thickness, defaults.Default)
 
     @property
     def has_own_physics(self) -> bool:

@@ -15,11 +15,9 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import sia_core as sia
-from sia_core import simulation
 from sia_core.companion.studies.experiments import Experiments
 from sia_core.companion.sweeps import pool
 from sia_core.companion.sweeps.sweeper import Sweeper
-from sia_core.diagnostics import watch
 from sia_core.io import public_data
 from sia_core.support.files import cache_folder
 
@@ -61,16 +59,6 @@ def empty_cache(tmp_path_factory):
 @pytest.fixture(autouse=True)
 def private_task_cache(empty_cache, monkeypatch):
     monkeypatch.setenv("SIA_CACHE_DIR", str(empty_cache()))
-
-
-@pytest.fixture(autouse=True)
-def comparison_with_stokes(request, monkeypatch):
-    """It costs more than most runs, so it is made only where a PhysicsWarning would be heard."""
-    if not any(
-        "PhysicsWarning" in one.args[0] for one in request.node.iter_markers("filterwarnings")
-    ):
-        for module in (simulation, watch):
-            monkeypatch.setattr(module, "check_model", lambda *_: False)
 
 
 @pytest.fixture

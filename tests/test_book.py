@@ -1,7 +1,5 @@
 """What a reader gets without running anything: the manual, the executed notebooks, their links."""
 
-import ast
-import inspect
 import re
 import runpy
 from pathlib import Path
@@ -20,36 +18,6 @@ EXECUTED = [ROOT / "figures/paper/executed" / path.name for path in NOTEBOOKS]
 
 def cells(path, kind):
     return [cell for cell in nbformat.read(path, as_version=4).cells if cell.cell_type == kind]
-
-
-def helpers_called(path):
-    """(module, name) of each helper. For a method, the module is `notebook` or `study`."""
-    tree = ast.parse("\n".join(cell.source for cell in cells(path, "code")))
-    imported = {}
-    for node in ast.walk(tree):
-        if isinstance(node, ast.ImportFrom) and node.module.startswith("sia_core"):
-            exec(ast.unparse(node), imported)
-    for call in (node for node in ast.walk(tree) if isinstance(node, ast.Call)):
-        words = ast.unparse(call.func).replace("notebook.experiments", "study").split(".")
-        owner = imported.get(words[0])
-        if words[0] in ("notebook", "study") and len(words) == 2:
-            yield words[0], words[1]
-        elif inspect.ismodule(owner):
-            if callable(getattr(owner, words[1], None)):
-                yield owner.__name__.removeprefix("sia_core.companion."), words[1]
-        elif owner is not None and len(words) == 1:
-            yield "", words[0]
-
-
-@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_every_helper_that_a_cell_calls_is_in_the_manual(path):
-    lines = (ROOT / "docs" / "helpers.md").read_text().splitlines()
-    called = set(helpers_called(path))
-    assert ("notebook", "finish") in called
-    for module, name in called:
-        owner = rf"`{module.removeprefix('notebook.')}\b" if module else ""
-        found = (re.search(rf"{owner}.*(?<=[`.]){name}\b", line) for line in lines)
-        assert any(found), f"{module}.{name}"
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS + EXECUTED, ids=lambda path: str(path.relative_to(ROOT)))

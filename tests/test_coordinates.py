@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 import pyvista
 import rasterio
+import rioxarray
 import xarray as xr
 from pyproj import Transformer
 from test_sections import geotiff
@@ -190,18 +191,34 @@ def test_a_loop_of_ones_own_has_a_start():
         sia.simulate(LINE, KEPT, 1, 70, start=1950)
 
 
-def test_gdal_places_a_run_and_a_flow(tmp_path):
+def read_by_gdal(path):
+    with rasterio.Env() as gdal:
+        if "netCDF" not in gdal.drivers():
+            pytest.skip("this GDAL has no NetCDF driver")
+    return rioxarray.open_rasterio(f"netcdf:{path}:surface")
+
+
+def read_by_cf(path):
+    return xr.load_dataset(path, decode_coords="all").surface
+
+
+@pytest.mark.parametrize("read", [read_by_gdal, read_by_cf])
+def test_another_program_places_a_run_and_a_flow(tmp_path, read):
     sheet = replace(SHEET, bed=on_axes(), surface=on_axes() + ICE)
     with sia.simulate(sheet, KEPT, 1, 2, output=tmp_path / "run.nc") as run:
         later = sia.Sheet.from_run(run)
     sia.velocity(later.with_surface(sheet.surface), KEPT).to_netcdf(tmp_path / "flow.nc")
-    for name in ("run.nc:surface", "flow.nc:surface"):
-        with rasterio.open(f"netcdf:{tmp_path / name}") as image:
-            assert image.crs.to_epsg() == 32632
-            assert image.bounds == pytest.approx((629.5e3, 5179.5e3, 638.5e3, 5186.5e3))
-            assert image.read(1)[image.index(632e3, 5185e3)] == pytest.approx(
-                plane(632e3, 5185e3) + 50
-            )
+    for name in ("run.nc", "flow.nc"):
+        surface = read(tmp_path / name)
+        assert surface.rio.crs.to_epsg() == 32632
+        west, one_edge, east, other_edge = surface.rio.bounds()
+        assert (west, east) == pytest.approx((629.5e3, 638.5e3))
+        assert sorted((one_edge, other_edge)) == pytest.approx((5179.5e3, 5186.5e3))
+        height = surface.sel(x=632e3, y=5185e3).values.flat[0]
+        assert height == pytest.approx(plane(632e3, 5185e3) + 50)
+
+
+def test_a_sheets_map_must_be_in_metres():
     for crs in ("EPSG:4326", "EPSG:2263", "no such map"):
         with pytest.raises(sia.InputError, match=r"Give (a projection in metres|one such as)"):
             replace(SHEET, crs=crs)

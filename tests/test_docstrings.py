@@ -33,4 +33,4 @@ def test_every_argument_is_described_in_its_order(public):
         r"^(?:Parameters|Attributes)\n-+\n(.*?)\n\n", inspect.getdoc(public), re.M | re.S
     )
     described = ", ".join(re.findall(r"^(\w[\w, ]*?) : ", section[1], re.M)).split(", ")
-    assert described == list(inspect.signature(public).parameters)
+    assert described == [name for name in inspect.signature(public).parameters if name[0] != "_"]

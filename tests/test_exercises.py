@@ -1,6 +1,7 @@
 """The exercises at the end of each notebook work as they are written."""
 
 import re
+from pathlib import Path
 
 import nbformat
 import numpy as np
@@ -16,6 +17,10 @@ pytestmark = pytest.mark.slow
 
 def drawn_values(lines):
     return np.asarray(lines[-1].get_ydata())
+
+
+def peaks_near_a_margin(values):
+    return abs(values.argmax() / (values.size - 1) - 0.5) > 0.25
 
 
 # What a reader should learn from each exercise, as a test of its result and the notebook's names.
@@ -42,7 +47,7 @@ LESSONS = {
         ),
     ],
     "06_greenland_surfaces": [
-        lambda lines, names: np.array_equal(drawn_values(lines), names["miss"]),
+        lambda lines, _: peaks_near_a_margin(abs(drawn_values(lines))),
         lambda lines, names: 0.5 < drawn_values(lines).std() / names["miss"].std() < 1,
         lambda steps, _: 5 < steps < 100,
     ],
@@ -57,8 +62,8 @@ LESSONS = {
     "09_sensitivity": [lambda both, _: drawn_values(both[0]).max() < drawn_values(both[1]).max()],
     "10_scorecard": [
         lambda rows, names: 0 < len(rows) < len(names["card"]),
-        lambda command, _: command.notebooks == ["slab_surfaces"],
-        lambda command, _: command.subset,
+        lambda status, _: status == 0 and Path("mine/fig02_slab_models.png").exists(),
+        lambda status, _: status == 0,  # so some rows were compared, and they agree
     ],
     "11_your_flowline": [
         lambda rerun, names: rerun["last"].ice_volume < names["last"].ice_volume,
@@ -79,7 +84,7 @@ LESSONS = {
     "16_four_choices": [lambda limits, _: limits[1] < 0.8 * min(limits[0], limits[2])],
     "17_build_it_yourself": [
         lambda _, names: swing(names) > 1,
-        lambda _, names: names["theta"].value == 2,
+        None,  # it only sets θ for the next
         lambda _, names: swing(names) < 0.2,
         lambda share, _: 1e-6 < abs(share) < 0.02,
         lambda ratio, _: ratio < 1,
@@ -96,7 +101,7 @@ LESSONS = {
     "19_three_dimensions": [
         lambda limits, names: min(limits) > names["steps"][3]["W-SIAStokes-FSSA"].min(),
         lambda u, names: u > names["flows"]["t = 0 years"].surface_u.max(),
-        lambda residual, _: residual != 0,
+        lambda residual, names: abs(residual) > 1e6 * abs(names["run"].budget_residual[-1]),
         lambda residual, names: 0.5 < residual / names["papers"].budget_residual[-1] < 2,
     ],
     "20_your_glacier": [
@@ -123,7 +128,9 @@ def swing(names):
 def outcome(snippet, path, values, variables):
     """An exercise is a command, a parameter to set, or code for a new cell."""
     if snippet.startswith("sia "):
-        return cli._parser().parse_args(snippet.split()[1:])
+        one_model = ["-p", "models", "SIA", "-p", "reading", "default"]  # which saves minutes
+        words = snippet.split()[1:]
+        return cli.main(words + one_model if words[0] == "reproduce" else words)
     name, _, value = snippet.partition(" = ")
     if name in reproduce.defaults(path):
         return execute(path, values | {name: eval(value)})
@@ -134,7 +141,8 @@ def outcome(snippet, path, values, variables):
 
 
 @pytest.mark.parametrize("path", list(reproduce.notebooks().values())[1:], ids=lambda one: one.stem)
-def test_the_exercises_teach_what_they_say(path, unrendered, tmp_path):
+def test_the_exercises_teach_what_they_say(path, unrendered, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     chosen = {"output": tmp_path, "years": 4, "dt": 2, "patch_spacings": [4e3, 2e3], "step_caps": 6}
     values = tiny(path, **chosen)
     if path.stem == "05_greenland_limits":
@@ -149,4 +157,4 @@ def test_the_exercises_teach_what_they_say(path, unrendered, tmp_path):
     )
     for snippet, teaches in zip(snippets, LESSONS[path.stem], strict=True):
         result = outcome(snippet, path, values, variables)
-        assert teaches(result, variables), (snippet, result)
+        assert teaches is None or teaches(result, variables), (snippet, result)

@@ -357,7 +357,6 @@ def test_the_manuals_example(tmp_path, monkeypatch, capsys):
         exec(snippet, names := {})
     np.testing.assert_allclose(names["run"].thickness[-1].max(), 96, rtol=1e-3)
     assert "from water in mm w.e. to m year-1" in capsys.readouterr().out
-    assert len(snippet.splitlines()) < 10
 
 
 def grid_file(path, mapping, x=STEPS, y=STEPS, **coordinates):

@@ -70,6 +70,15 @@ def test_the_page_opens_with_the_verdict_and_holds_all_that_it_links_to(page):
     assert "<mfrac>" in text and "$$" not in text
 
 
+def test_the_committed_figures_get_their_page_with_no_solve(page, tmp_path, monkeypatch):
+    monkeypatch.setattr(gallery, "WORKING_COPY", tmp_path)
+    assert main(["page"]) == 0
+    pictures = re.findall(r'base64,([^"]*)" alt="Figure', (tmp_path / "gallery.html").read_text())
+    assert list(map(b64decode, pictures)) == [
+        (WORKING_COPY / f"{n}.png").read_bytes() for n in NAMES
+    ]
+
+
 def test_a_users_value_stays_text_on_the_page(page):
     assert "<script>" not in page(source="<script>.nc")
 

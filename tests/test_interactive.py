@@ -73,12 +73,7 @@ def test_progress_is_a_bar_in_a_terminal():
     assert b"\n" not in shown
 
 
-IN_A_COPY = """
-from sia_core.companion.notebook import start
-notebook = start("n", preset, output)
-paths = file, surface_file
-"""
-IN_OURS = """
+FIRST_CELL = """
 from sia_core.companion.notebook import NotebookRun
 notebook = NotebookRun("n", preset, output)
 paths = notebook.file("file", file), notebook.file("surface_file", surface_file)
@@ -86,13 +81,12 @@ paths = notebook.file("file", file), notebook.file("surface_file", surface_file)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("first_cell", [IN_A_COPY, IN_OURS], ids=["released", "today"])
-def test_a_relative_path_starts_from_the_checkout_in_lab_too(lab, tmp_path, first_cell):
+def test_a_relative_path_starts_from_the_checkout_in_lab_too(lab, tmp_path):
     for name in ("above.csv", "notebooks/above.csv", "notebooks/beside.csv"):
         (tmp_path / name).write_text(name)
     for _ in range(2):  # a second run of the cells must not climb again
         lab('preset, output, file, surface_file = "quick", "mine", "above.csv", "beside.csv"')
-        lab(first_cell)
+        lab(FIRST_CELL)
         (printed,) = lab("print(*(open(path).read() for path in paths), end='')")
         assert printed["text"] == "above.csv notebooks/beside.csv"
     lab("import pandas\nnotebook.save_table('t', pandas.DataFrame({'a': [1]}), None)")

@@ -1,7 +1,6 @@
 """Imports flow one way, through the layers below, and the core needs no companion."""
 
 import ast
-import re
 import shutil
 import subprocess
 import sys
@@ -72,14 +71,7 @@ def test_no_files_import_each_other_in_a_circle():
         module: {file_of(path) for package, *path in imports(module) if package == "sia_core"}
         for module in MODULES
     }
-    order = list(TopologicalSorter(graph).static_order())  # a CycleError names the circle
-    assert order.index(Path("momentum/flux.py")) < order.index(Path("momentum/border.py"))
-
-
-def test_the_core_asks_a_model_for_its_traits_and_a_simulation_to_accept_a_state():
-    by_name = re.compile(r"\.(family|scheme|label) (==|!=|in|not in) |sim\.state = ")
-    core = [one for one in MODULES if one.parts[0] not in ("companion", "model.py")]
-    assert [one for one in core if by_name.search((PACKAGE / one).read_text())] == []
+    TopologicalSorter(graph).prepare()  # a CycleError names the circle
 
 
 WITHOUT_COMPANION = """

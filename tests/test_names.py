@@ -2,24 +2,30 @@
 
 import json
 from dataclasses import replace
-from inspect import signature
 from io import BytesIO
 
 import pandas as pd
 import pytest
 
 import sia_core as sia
-from sia_core.companion.notebook import Notebook, context, parameters
+from sia_core.companion.notebook import NotebookRun, context, parameters
 from sia_core.companion.plots import paper, runs, style
 from sia_core.companion.results.tables import read_table, write_table
-from sia_core.companion.studies.experiments import Run, affordable, with_theta
+from sia_core.companion.studies.plans import Run, affordable, with_theta
 
 STOCK, SOFT = sia.Model("SIA"), sia.Model("SIA", name="_soft $A$ <b>", rate_factor=200)
 
 
 def test_the_name_is_the_label_unless_it_was_chosen():
     assert [replace(one, label="W-SIA").name for one in (STOCK, SOFT)] == ["W-SIA", SOFT.name]
-    assert not [name for name in signature(sia.Model).parameters if name.startswith("_")]
+
+
+def test_a_default_that_is_handed_to_another_model_counts_as_chosen():
+    other = sia.Model(
+        "W-SIA-FSSA", STOCK.theta, scheme="conservative", min_thickness=STOCK.min_thickness
+    )
+    assert (other.theta, other.min_thickness) == (STOCK.theta, STOCK.min_thickness)
+    assert replace(other, order=2).theta == STOCK.theta
 
 
 @pytest.mark.parametrize("name", ["", " ", "two\nlines", 2, "W-Stokes"])
@@ -75,5 +81,5 @@ def test_a_name_stays_text_in_a_table_and_in_prose(name, tmp_path, monkeypatch):
     write_table(tmp_path / "t.csv", pd.DataFrame({"model": [name]}))
     assert read_table(tmp_path / "t.csv").model.tolist() == [name]
     monkeypatch.setattr(context, "say", (said := []).append)
-    Notebook("test", "paper", str(tmp_path)).conclude(lambda table: table.model[0], "t")
+    NotebookRun("test", "paper", str(tmp_path)).conclude(lambda table: table.model[0], "t")
     assert said == [context.verbatim(name)]

@@ -92,14 +92,6 @@ def test_every_parameter_is_handed_over_before_anything_is_saved(path):
     assert set(reproduce.defaults(path)) <= handed
 
 
-@pytest.mark.parametrize("name", range(12, 17))
-def test_the_reader_sees_simulate_before_any_helper(name):
-    (path,) = reproduce.choose([str(name)])
-    _, first, *_ = (c for c in nbformat.read(path, as_version=4).cells if c.cell_type == "code")
-    assert "sia.simulate(" in first.source
-    assert "companion" not in first.source
-
-
 @pytest.fixture
 def results(unrendered, monkeypatch, tmp_path):
     """Yields each table that a notebook saves, without its times and its echo of the parameters."""
@@ -129,17 +121,6 @@ def unchanged():
 @pytest.mark.parametrize(("path", "name"), PARAMETERS)
 def test_a_changed_value_changes_a_result_or_is_refused(path, name, results, unchanged, tmp_path):
     values = tiny(path, **CHEAP | CONDITIONS.get(name, {}))
-    if path.stem == "19_three_dimensions":
-        moved = (
-            "check_cells",
-            "benchmark_spacing",
-            "cost_cells",
-            "century_spacings",
-            "century_error",
-        )
-        if name in moved:
-            pytest.skip("test_released.py follows it to its notebook, where it is tested here")
-        values = {key: values[key] for key in values.keys() - set(moved)}
     if name == "overwrite":
         pytest.skip("it chooses a file's name, which test_command.py checks")
     if path.stem == "14_spin_up":

@@ -1,5 +1,11 @@
 """Units and datums of grids. Each is a level plane, so that lengths and heights are known."""
 
+import os
+import subprocess
+import sys
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from threading import Thread
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -91,3 +97,35 @@ def test_a_bed_and_a_surface_on_different_datums(tmp_path):
     for crs in ("EPSG:4326+5773", "EPSG:4326"):
         line = sia.read_section(rock, points, surface=grid("surface", crs))
         np.testing.assert_allclose(line.thickness, 300)
+
+
+NEW_YORK = """
+import sys, pyproj, sia_core as sia
+print(round(sia.read_section(sys.argv[1], [(1e6, 2e5), (1.01e6, 2e5)], quiet=True).x[-1]))
+print(pyproj.network.is_network_enabled())
+sia.read_sheet(sys.argv[1], 500, quiet=True)
+"""
+
+
+def test_no_map_asks_a_server_even_where_proj_may(tmp_path):
+    asked = []
+
+    class Refusing(BaseHTTPRequestHandler):
+        def do_GET(self):
+            asked.append(self.path)
+            self.send_error(404)
+
+    x, y = np.linspace(0.99e6, 1.02e6, 7), np.linspace(1.9e5, 2.1e5, 5)
+    path = netcdf(tmp_path / "g.nc", x, y, "US_survey_foot", "EPSG:2263", units="m")
+    with HTTPServer(("127.0.0.1", 0), Refusing) as server:
+        Thread(target=server.serve_forever, daemon=True).start()
+        online = {
+            "PROJ_NETWORK": "ON",
+            "PROJ_NETWORK_ENDPOINT": f"http://127.0.0.1:{server.server_port}",
+            "PROJ_USER_WRITABLE_DIRECTORY": str(tmp_path),
+        }
+        command = [sys.executable, "-c", NEW_YORK, path]
+        done = subprocess.run(command, env=os.environ | online, capture_output=True, text=True)
+        server.shutdown()
+    assert (asked, done.returncode) == ([], 0), done.stderr
+    assert done.stdout.split() == [f"{1e4 * US_FOOT:.0f}", "True"]

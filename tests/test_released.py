@@ -1,52 +1,39 @@
-"""What was written against a release, or stored with it, still works.
+"""What was stored with a release still opens, and the paper's scheme gives the same numbers.
 
 The files in `released/` were made by those commits. Never refresh them.
 """
 
-import ast
-import inspect
 import io
 import json
-import pkgutil
-import re
-import runpy
 import shutil
 import subprocess
-import sys
 import tarfile
+from dataclasses import replace
 from pathlib import Path
 
-import nbformat
 import numpy as np
 import pandas as pd
 import pytest
+import recorded
 import xarray as xr
-from tiny import execute, on_tiny_meshes, tiny
 
 import sia_core as sia
-from sia_core.companion.cli import main, reproduce
-from sia_core.companion.notebook import Notebook
+from sia_core.companion.cli import main
+from sia_core.companion.notebook import NotebookRun
 from sia_core.companion.results.tables import read_table, write_table
 from sia_core.companion.studies import evidence, scorecard
 
-RELEASES = ("d3d9488", "fbcae5a", "af49f68", "d459cbf")
-NEWEST = RELEASES[-1]
+RELEASES = ("d3d9488", "fbcae5a", "af49f68", "d459cbf", "4c27c7c")
 ROOT, STORED = Path(__file__).parents[1], Path(__file__).parent / "released"
-# The dome of d459cbf's program lies on a bare slope, which that release let drive the ice. The
-# exact states of test_rock.py show that it must not. The surface moves by up to 2.4 cm for it, on a
-# mesh whose own error is 0.6 to 1.6 m RMS. On one eight times finer, the two agree to 0.01 mm.
+# Format 2 was written before the rule that rock does not push the ice (see test_rock.py).
 BESIDE_BARE_GROUND = 0.03  # m
-
-
-@pytest.fixture(params=RELEASES)
-def interface(request):
-    return json.loads((STORED / f"interface_{request.param}.json").read_text())
+SIA_FSSA = sia.Model("SIA-FSSA", scheme="conservative")
 
 
 @pytest.fixture(scope="module", params=RELEASES)
 def release(request, tmp_path_factory):
-    """The notebooks and results of a release, from the repository's history."""
-    words = ["git", "-C", ROOT, "archive", request.param, "notebooks"]
+    """The results of a release, from the repository's history."""
+    words = ["git", "-C", ROOT, "archive", request.param]
     words += ["figures/paper/*.csv", "figures/paper/manifest.json"]
     archive = subprocess.run(words, capture_output=True)
     if archive.returncode:
@@ -57,109 +44,13 @@ def release(request, tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize("program", sorted(STORED.glob("program_*.py")), ids=lambda path: path.stem)
-def test_a_program_prints_what_it_did(program, tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(sys, "argv", [str(program), str(tmp_path)])
-    runpy.run_path(str(program))
-    printed = json.loads(capsys.readouterr().out)
-    for name, values in json.loads(program.with_suffix(".json").read_text()).items():
-        slack = 1e-5 * np.abs(values).max() + 1e-6
-        if program.stem == "program_d459cbf" and name in ("weak change", "SIA change"):
-            slack = BESIDE_BARE_GROUND
-        np.testing.assert_allclose(printed[name], values, atol=slack, err_msg=name)
-
-
-def test_names_and_arguments_stay(interface):
-    for name, arguments in interface["names"].items():
-        found = pkgutil.resolve_name(name)
-        if arguments is not None:
-            positional = [word for word in arguments if not word.startswith("*")]
-            keywords = {word[1:]: None for word in arguments if word.startswith("*")}
-            bound = inspect.signature(found).bind(*positional, **keywords).arguments
-            assert [bound.get(word) for word in positional] == positional, name
-
-
-def test_notebooks_keep_their_names_and_parameters(interface, capsys):
-    assert main(["reproduce", "--list"]) == 0
-    listed = {
-        name: set(rest) for name, *rest in map(str.split, capsys.readouterr()[0].splitlines())
-    }
-    for name, parameters in interface["notebooks"].items():
-        assert set(parameters) - {"preset", "output"} <= listed[name]
-
-
-def test_make_targets_and_flags_stay(capsys):
-    released = json.loads((STORED / f"interface_{NEWEST}.json").read_text())
-    targets = re.findall(r"^([\w-]+):", (ROOT / "Makefile").read_text(), re.MULTILINE)
-    assert set(released["make"]) <= set(targets)
-    for command, flags in released["commands"].items():
-        with pytest.raises(SystemExit):
-            main([command, "--help"])
-        assert set(flags) <= set(capsys.readouterr().out.split())
-
-
-def test_what_the_released_notebooks_import_is_there(release):
-    paths = (release / "notebooks").glob("*.ipynb")
-    cells = [cell for path in paths for cell in nbformat.read(path, as_version=4).cells]
-    tree = ast.parse("\n".join(cell.source for cell in cells if cell.cell_type == "code"))
-    imports = [node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)]
-    ours = {ast.unparse(node) for node in imports if node.module.startswith("sia_core")}
-    assert len(ours) > 15
-    exec("\n".join(sorted(ours)), {})
-
-
-@pytest.mark.notebooks
-@pytest.mark.xdist_group("released")
 @pytest.mark.parametrize(
-    ("release", "which"),
-    [*(pytest.param(name, "*", marks=pytest.mark.slow) for name in RELEASES), ("af49f68", "02_*")],
-    indirect=["release"],
+    ("name", "arguments", "options"), [pytest.param(*r, id=r[0]) for r in recorded.paper_runs()]
 )
-def test_copies_of_the_released_notebooks_run(release, which, unrendered, tmp_path):
-    """Every cell runs and every figure is built. The slow test below renders them too."""
-    for path in sorted((release / "notebooks").glob(f"{which}.ipynb")):
-        execute(path, tiny(path, output=str(tmp_path)))
-    drawn = {path.name[:5] for path in tmp_path.glob("fig??_*.csv")}
-    assert len(drawn) == (11 if which == "*" else 2)
-
-
-@pytest.mark.slow
-@pytest.mark.xdist_group("released")
-def test_the_command_draws_those_copies_figures(release, notebook_cache, tmp_path, monkeypatch):
-    monkeypatch.setenv("SIA_CACHE_DIR", str(notebook_cache))
-    copies = sorted((release / "notebooks").glob("*.ipynb"))
-    words = on_tiny_meshes(copies, reading="default")
-    assert main(["reproduce", *words, "--output", str(tmp_path)]) == 0
-    assert len(list(tmp_path.glob("fig??_*.png"))) == 11
-
-
-@pytest.mark.parametrize(
-    ("text", "meaning"),
-    [("false", False), ("FALSE", False), ("no", False), ("off", False), ("true", True)],
-)
-def test_a_switch_that_papermill_passes_to_a_copy_as_text_means_what_it_says(text, meaning):
-    cells = ["preset = output = None\noverwrite = plot = False", "# Parameters\nplot = 'x'", ""]
-    variables = {"_ih": cells, "overwrite": text, "plot": text}
-    notebook = Notebook("copy", "paper", None, namespace=variables)
-    assert variables["overwrite"] is variables["plot"] is meaning
-    assert notebook.output.name == ("custom" if meaning else "paper")
-
-
-def test_a_copy_gets_a_dictionary_from_papermills_text_and_refuses_a_misspelt_name():
-    cells = ["preset = output = units = None", "# Parameters\nunits = \"{'x': 'km'}\"", ""]
-    Notebook("copy", "quick", None, namespace=(variables := {"_ih": cells, "units": "{'x': 'km'}"}))
-    assert variables["units"] == {"x": "km"}
-    cells[1] = "# Parameters\nunit = 'km'"
-    with pytest.raises(sia.InputError, match="Did you mean 'units'"):
-        Notebook("copy", "quick", None, namespace=variables)
-
-
-@pytest.mark.slow
-def test_the_parameters_that_left_notebook_19_still_give_its_tables(tmp_path):
-    words = on_tiny_meshes(reproduce.choose(["19"]))
-    assert main(["reproduce", *words, "--output", str(tmp_path)]) == 0
-    assert set(read_table(tmp_path / "sheet_checks.csv").query("case == 'dome'").nx) == {4, 8}
-    assert set(read_table(tmp_path / "sheet_costs_greenland.csv").dx_m) == {300e3, 200e3}
+def test_the_papers_scheme_gives_the_recorded_numbers(name, arguments, options):
+    expected = pd.read_csv(STORED / "paper_scheme_4c27c7c.csv", index_col="run").loc[name]
+    found = recorded.numbers_of(sia.simulate(*arguments, **options, check=False))
+    assert found == pytest.approx(expected.to_dict(), rel=1e-4)
 
 
 @pytest.mark.parametrize("name", sorted(path.name for path in STORED.glob("*.nc")))
@@ -233,10 +124,42 @@ def test_a_run_file_on_a_map_resumes(tmp_path):
     assert sia.Sheet.from_run(resumed).crs.to_epsg() == 32632
 
 
+@pytest.mark.parametrize(
+    ("name", "arguments", "options", "slack"),
+    [
+        (
+            "run_format_3.nc",
+            (sia.ice_cap(10, 2), "W-SIAStokes-FSSA", 20.0, 200.0),
+            {"mass_balance": recorded.snow_above_2000_m},
+            1e-4,
+        ),
+        (
+            "run_format_3_map.nc",
+            (recorded.dome("EPSG:3413"), replace(SIA_FSSA, order=2), 5.0, 2040.0),
+            {"start": 2000, "mass_balance": 0.1},
+            1e-4,
+        ),
+        (
+            "run_format_3_sea.nc",
+            (recorded.coast(), SIA_FSSA, "auto", 200.0),
+            {"mass_balance": 0.3, "sea_level": recorded.rising_sea()},
+            1.0,
+        ),
+    ],
+)
+def test_a_run_file_of_format_3_resumes(tmp_path, name, arguments, options, slack):
+    path = shutil.copy(STORED / name, tmp_path)
+    stored = xr.load_dataset(path)
+    resumed = sia.simulate(*arguments, **options, output=path, resume=True)
+    xr.testing.assert_equal(resumed[list(stored)].sel(time=stored.time), stored)
+    unbroken = sia.simulate(*arguments, **options)
+    np.testing.assert_allclose(resumed.surface[-1], unbroken.surface[-1], rtol=0, atol=slack)
+
+
 def test_tables_open_whole_and_serve_as_a_reference(release, tmp_path, capsys):
     folder = release / "figures" / "paper"
     names = [path.stem for path in folder.glob("*.csv") if path.stem != "example_valley"]
-    tables = Notebook("10_scorecard", "paper", str(folder)).read_tables(names)
+    tables = NotebookRun("10_scorecard", "paper", str(folder)).read_tables(names)
     for name, table in tables.items():
         plain = pd.read_csv(folder / f"{name}.csv").drop(columns="format_version")
         pd.testing.assert_frame_equal(table, plain)
@@ -264,6 +187,7 @@ BLIND_TEST_AND_TIES = BLIND_TEST | {
         pytest.param("fbcae5a", BLIND_TEST | MISSED_RIPPLES, marks=pytest.mark.slow),
         pytest.param("af49f68", BLIND_TEST_AND_TIES, marks=pytest.mark.slow),
         pytest.param("d459cbf", {}, marks=pytest.mark.slow),
+        pytest.param("4c27c7c", {}, marks=pytest.mark.slow),
     ],
     indirect=["release"],
 )

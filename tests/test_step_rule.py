@@ -6,7 +6,7 @@ import pytest
 import sia_core as sia
 from sia_core.companion.plots import labels, paper
 from sia_core.companion.studies import experiments, step_rule
-from sia_core.companion.studies.experiments import Run, with_theta
+from sia_core.companion.studies.plans import Run, with_theta
 from sia_core.companion.studies.theory import SlabTheory
 from sia_core.stability.energy import RESOLUTION, energy_limit
 

@@ -12,7 +12,8 @@ import pytest
 
 import sia_core as sia
 from sia_core.companion.results import tables
-from sia_core.companion.studies.experiments import Experiments, Run, setups
+from sia_core.companion.studies.experiments import Experiments
+from sia_core.companion.studies.plans import Run, setups
 from sia_core.companion.studies.rows import _roughness
 from sia_core.companion.studies.runs import ElevationBalance, timed_run
 from sia_core.companion.sweeps.cache import Task

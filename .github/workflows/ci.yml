@@ -24,12 +24,13 @@ jobs:
     steps:
       - uses: actions/checkout@v6
         with:
-          fetch-depth: 0 # the tests run the released notebooks, from the history
+          fetch-depth: 0 # the tests read the tables of earlier releases from the history
       - uses: actions/setup-python@v6
         with:
           python-version: "3.12"
-      - run: make data
-      - run: .ci/run
+      - uses: mamba-org/setup-micromamba@v2
+      - run: make data DOLFINX=conda
+      - run: .ci/run # every check on conda-forge's DOLFINx, and the quickest tests on the wheel
       - if: github.event_name == 'schedule' || github.event_name == 'workflow_dispatch'
         run: make test-all
       - uses: actions/upload-pages-artifact@v5

@@ -20,7 +20,7 @@ source_suffix = {
     ".rst": "restructuredtext",
 }
 include_patterns = [
-    *("README.md", "docs", "docs/*.md", "docs/book", "docs/book/reference.rst"),
+    *("README.md", "CHANGELOG.md", "docs", "docs/*.md", "docs/book", "docs/book/reference.rst"),
     *("notebooks", "notebooks/README.md"),
     *("figures", "figures/paper", "figures/paper/**", "sia_core", "sia_core/**"),
 ]

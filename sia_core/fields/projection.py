@@ -1,13 +1,14 @@
 """What a coordinate reference system (CRS) or a unit says about places, distances and heights."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache, lru_cache
 from math import radians
 from typing import Any
 
 import numpy as np
-from pyproj import CRS, Transformer
+from pyproj import CRS, Transformer, network
 from pyproj.database import get_units_map
 from pyproj.exceptions import ProjError
 
@@ -35,12 +36,24 @@ def in_map_units(axis: Floats, crs: Any) -> Floats:
     return axis if crs is None else axis / unit_of(crs)
 
 
+@contextmanager
+def _offline() -> Iterator[None]:
+    """An active conda environment lets PROJ download grids, which move a point by only metres."""
+    was_enabled = network.is_network_enabled()
+    network.set_network_enabled(False)
+    try:
+        yield
+    finally:
+        network.set_network_enabled(was_enabled)
+
+
 def transformed(points: Floats, source: Any, target: Any) -> Floats:
     if source is target or source is None or target is None or source == target:
         return points
     try:
-        transformer = _transformer(CRS.from_user_input(source), CRS.from_user_input(target))
-        return np.stack(transformer.transform(points[..., 0], points[..., 1], errcheck=True), -1)
+        with _offline():
+            move = _transformer(CRS.from_user_input(source), CRS.from_user_input(target)).transform
+            return np.stack(move(points[..., 0], points[..., 1], errcheck=True), -1)
     except ProjError as error:
         raise InputError(
             f"The points cannot be put in the grid's projection ({error}). Check the "

@@ -63,7 +63,7 @@ class Flowline:
     tilt_degrees: float
     source: str
     width: Floats | None = field(repr=False)
-    sea_level: float | None = field(repr=False, default=None)
+    sea_level: float | None = field(repr=False)
 
     def __init__(
         self,

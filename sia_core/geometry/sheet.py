@@ -72,7 +72,7 @@ class Sheet:
     extent: Mask = field(repr=False)
     source: str
     crs: Any = field(repr=False)  # a pyproj.CRS, or None
-    sea_level: float | None = field(repr=False, default=None)
+    sea_level: float | None = field(repr=False)
 
     def __init__(
         self,

@@ -1,5 +1,6 @@
 """Start DOLFINx and PETSc in the right order, and compile forms through a shared cache."""
 
+import os
 import re
 import shutil
 import sys
@@ -27,9 +28,13 @@ try:
     from petsc4py import PETSc
 except ImportError as error:
     raise SiaError(
-        f"The weak-form models need DOLFINx 0.11, which did not import ({error}). On Linux x86-64 "
-        "install dolfinx-solver-real; elsewhere create the conda environment of environment.yml."
+        f"The weak-form models need DOLFINx 0.11, which did not import ({error}). Create the conda "
+        "environment of environment.yml or, on Linux x86-64, install dolfinx-solver-real."
     ) from error
+
+# A conda environment has its own compiler, which is on the PATH only once that is activated.
+if (_own_compiler := Path(sys.prefix, "bin", "cc")).exists():
+    os.environ.setdefault("CC", str(_own_compiler))
 
 _PETSC_OUT_OF_MEMORY = 55
 _MUMPS_NO_MEMORY = re.compile(r"INFOG\(1\) ?= ?-(5|7|13)\b")  # its codes for a failed allocation

@@ -20,6 +20,9 @@ def _parser() -> argparse.ArgumentParser:
     _add_settings(gallery)
     gallery.set_defaults(action=_gallery)
 
+    page = commands.add_parser("page", help="write that page from the committed figures")
+    page.set_defaults(action=_page)
+
     run = commands.add_parser("reproduce", help="execute notebooks and write their figures")
     run.add_argument("notebooks", nargs="*", metavar="NOTEBOOK", help="name, number or path")
     _add_settings(run)
@@ -68,6 +71,13 @@ def _gallery(arguments: argparse.Namespace) -> int:
 
     page = draw(arguments.preset, arguments.output, dict(arguments.p))
     print(f"Open {page} to see the eleven figures.")
+    return 0
+
+
+def _page(arguments: argparse.Namespace) -> int:
+    from .gallery import committed_page
+
+    print(f"Open {committed_page()} to see the eleven figures.")
     return 0
 
 

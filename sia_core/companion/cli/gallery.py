@@ -16,6 +16,7 @@ from latex2mathml.converter import convert
 from markdown_it import MarkdownIt
 from mdit_py_plugins.dollarmath import dollarmath_plugin
 
+from ...errors import InputError
 from ...support.files import write_text
 from ..notebook import parameters
 from ..results.committed import WORKING_COPY
@@ -41,6 +42,13 @@ def draw(preset: str, output: Path | None, given: dict[str, Any]) -> Path:
     folder /= "" if values["reading"] == DEFAULT.name else values["reading"]
     has_stand_in = parameters.greenland_file(given.get("source"), preset) is None
     return write_page(preset, given, folder, has_stand_in)
+
+
+def committed_page() -> Path:
+    """Write the page for the pictures of the paper preset, which only a checkout has."""
+    if not WORKING_COPY.is_dir():
+        raise InputError("Only a checkout has the committed figures. Draw them with `sia gallery`.")
+    return write_page("paper", {}, WORKING_COPY, has_stand_in=False)
 
 
 def write_page(preset: str, given: dict[str, Any], folder: Path, has_stand_in: bool) -> Path:

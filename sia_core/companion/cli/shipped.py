@@ -29,6 +29,7 @@ def copy_notebooks(folder: Path) -> tuple[list[Path], list[Path]]:
     that it and the notebooks link to, are copied too, into reference/.
     """
     contents = {Path(EXAMPLE): (ROOT / EXAMPLE).read_bytes()}
+    contents[Path(_REFERENCE, "CHANGELOG.md")] = (ROOT / "CHANGELOG.md").read_bytes()
     contents |= {Path(_REFERENCE, "docs", p.name): p.read_bytes() for p in ROOT.glob("docs/*.png")}
     for page in [*sorted(ROOT.glob("notebooks/*.*")), *sorted(ROOT.glob("docs/*.md"))]:
         if page.suffix not in (".ipynb", ".md"):

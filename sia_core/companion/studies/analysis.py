@@ -8,7 +8,8 @@ import pandas as pd
 from ...geometry import Flowline
 from ...model import Model
 from ...stability.spectral import FourierGains
-from .experiments import HORIZONS, Experiments, Setup, setups
+from .experiments import HORIZONS, Experiments
+from .plans import Setup, setups
 from .published import MODELS, SLAB_HORIZONS
 from .readings import LONG_HORIZON
 from .theory import SlabTheory

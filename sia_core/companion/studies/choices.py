@@ -9,8 +9,10 @@ import pandas as pd
 from ...geometry import Flowline
 from ...io import bedmachine
 from . import published
-from .experiments import HORIZONS, SAFETY, Experiments, Run, scalars, setups
+from .experiments import HORIZONS, SAFETY, Experiments
+from .plans import Run, setups
 from .readings import CLOSEST, DEFAULT, LONG_HORIZON, ONE_AT_A_TIME, Reading
+from .rows import scalars
 
 SHORT_HORIZON = Reading("short horizon")
 READINGS = {reading.name: reading for reading in (DEFAULT, *ONE_AT_A_TIME, SHORT_HORIZON, CLOSEST)}

@@ -10,9 +10,8 @@ from ...stability.step_limit import UNBOUNDED
 from ...support.constants import SIA_REGULARISATION
 from ..results.tables import BLEW_UP, VISIBLE_SAWTOOTH
 from .analysis import DEFAULT
-from .experiments import exponents
 from .plans import OURS, PAPERS, RULE
-from .rows import running_mean
+from .rows import exponents, running_mean
 
 _LIMITS = (
     "fig03_slab_limits_and_errors",

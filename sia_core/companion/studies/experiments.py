@@ -21,48 +21,20 @@ from ..sweeps.cache import Result, Task
 from ..sweeps.sweeper import Sweeper
 from .plans import (
     PAPERS,
-    SETUP_KEYS,
     Models,
     Run,
     Setup,
     Steps,
-    affordable,
     by_name,
     setups,
     steps_of,
-    with_theta,
 )
 from .readings import DEFAULT, LONG_HORIZON, Reading
 from .rows import (
-    LIMIT_KEYS,
-    PROFILE_KEYS,
-    RUN_KEYS,
-    exponents,
     limit_row,
-    profiles,
     run_row,
-    scalars,
 )
 from .runs import noise_growth, passing_run, surface_speed, timed_run
-
-# The notebooks import these from here.
-__all__ = [
-    "HORIZONS",
-    "LIMIT_KEYS",
-    "PROFILE_KEYS",
-    "RUN_KEYS",
-    "SETUP_KEYS",
-    "STEP_CAPS",
-    "Experiments",
-    "Run",
-    "Setup",
-    "affordable",
-    "exponents",
-    "profiles",
-    "scalars",
-    "setups",
-    "with_theta",
-]
 
 SAFETY = 0.9  # our largest stable step, as a share of the spectral limit
 

@@ -9,8 +9,9 @@ from ...geometry import Flowline
 from ...model import Model
 from ...support.constants import MIN_THICKNESS
 from . import published
-from .experiments import Experiments, Run, Setup, scalars
-from .plans import CHECK
+from .experiments import Experiments
+from .plans import CHECK, Run, Setup
+from .rows import scalars
 
 LABEL, REFERENCE = "W-SIAStokes-FSSA", "W-Stokes-FSSA"
 THETAS = (1.0, 2.0)

@@ -12,7 +12,8 @@ from ...model import Model
 from ...support import Floats
 from ..results.tables import FINISHED
 from . import exact, sheet_cases
-from .experiments import Experiments, Setup
+from .experiments import Experiments
+from .plans import Setup
 from .runs import timed_run
 from .three_dimensions import mesh_columns
 

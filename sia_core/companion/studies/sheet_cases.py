@@ -173,9 +173,3 @@ def row(sheet: Sheet, index: int) -> Flowline:
     span = slice(first, last + 1)
     x, bed, surface = sheet.x[span], sheet.bed[index, span], sheet.surface[index, span]
     return Flowline(x, bed, surface, sheet.nz, sheet.periodic, sheet.tilt_degrees)
-
-
-def quartile_rows(sheet: Sheet) -> list[Flowline]:
-    """The three rows that cut the volume into quarters."""
-    volume = sheet.thickness.sum(axis=1).cumsum()
-    return [row(sheet, int(j)) for j in np.searchsorted(volume, volume[-1] * np.arange(1, 4) / 4)]

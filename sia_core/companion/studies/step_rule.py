@@ -12,8 +12,8 @@ from math import floor, log10
 import pandas as pd
 
 from ...stability.step_limit import UNBOUNDED
-from .experiments import Experiments, Run, Setup
-from .plans import RULE, Steps, steps_of
+from .experiments import Experiments
+from .plans import RULE, Run, Setup, Steps, steps_of
 
 LEAST_HALVINGS = 3  # in a curve of errors
 

@@ -19,8 +19,8 @@ from ...simulation import velocity
 from ...stability.step_limit import scaling_exponent
 from ...support.constants import WATER_DENSITY
 from . import exact, published, sheet_cases, theory
-from .experiments import Experiments, Setup, setups
-from .plans import Models
+from .experiments import Experiments
+from .plans import Models, Setup, setups
 from .runs import accurate_run, timed_run
 
 KEYS = ["case", "model", "nx", "nz", "dx_m"]

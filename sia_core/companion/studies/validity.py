@@ -16,7 +16,8 @@ from ...io import public_data
 from ...io.read_flowline import read_flowline
 from ...model import Model
 from . import exact
-from .experiments import Experiments, Setup
+from .experiments import Experiments
+from .plans import Setup
 
 _THICKNESS = 1000.0  # m. The errors depend on ratios alone, where epsilon and the floor are slight.
 

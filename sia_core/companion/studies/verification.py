@@ -14,7 +14,8 @@ from ...support import Floats
 from ...surface import build_scheme
 from ...surface.scheme import State
 from . import exact, sheet_cases
-from .experiments import Experiments, Run, Setup, setups
+from .experiments import Experiments
+from .plans import Run, Setup, setups
 
 
 def ismip_hom(study: Experiments, nx: int) -> tuple[pd.DataFrame, pd.DataFrame]:
