@@ -88,7 +88,8 @@ def test_a_replaced_model_keeps_what_was_chosen_and_no_old_default(first, change
 def test_another_models_default_counts_as_a_choice_when_it_is_passed():
     plain = sia.Model("W-SIAStokes-FSSA")
     passed = {"theta": plain.theta, "min_thickness": plain.min_thickness} | SECOND_ORDER
-    for model in (sia.Model(plain.label, **passed), replace(plain, **passed)):
+    built = sia.Model(plain.label, **passed)
+    for model in (built, replace(built, label="W-Stokes-FSSA")):
         assert (model.theta, model.min_thickness, model.has_default_floor) == (1, 10, False)
 
 

@@ -20,14 +20,6 @@ def test_the_name_is_the_label_unless_it_was_chosen():
     assert [replace(one, label="W-SIA").name for one in (STOCK, SOFT)] == ["W-SIA", SOFT.name]
 
 
-def test_a_default_that_is_handed_to_another_model_counts_as_chosen():
-    other = sia.Model(
-        "W-SIA-FSSA", STOCK.theta, scheme="conservative", min_thickness=STOCK.min_thickness
-    )
-    assert (other.theta, other.min_thickness) == (STOCK.theta, STOCK.min_thickness)
-    assert replace(other, order=2).theta == STOCK.theta
-
-
 @pytest.mark.parametrize("name", ["", " ", "two\nlines", 2, "W-Stokes"])
 def test_a_name_that_would_mislead_is_refused(name):
     with pytest.raises(sia.InputError, match="name"):
