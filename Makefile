@@ -58,6 +58,7 @@ lint: setup
 
 bench: setup
 	$(PYTHON) benchmarks/steps.py
+	$(PYTHON) benchmarks/shortest_call.py
 	$(PYTHON) benchmarks/sia_step.py
 	$(PYTHON) benchmarks/own_loop.py
 	$(PYTHON) benchmarks/orders.py

@@ -32,7 +32,7 @@ if __name__ == "__main__":
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
         # Each step is stable on both meshes.
         steps = {"W-SIA": 0.001, "W-SIAStokes-FSSA": 0.2, "W-Stokes": 0.2}
-        runs = [(label, sia.Model(label), dt) for label, dt in steps.items()]
+        runs = [(label, sia.Model(label, scheme="paper"), dt) for label, dt in steps.items()]
         for label in ("W-SIAStokes-FSSA", "W-Stokes-FSSA"):
             model = sia.Model(label, scheme="conservative", order=2, ends="pinned")
             runs.append((f"{label}, order 2", model, 0.2))

@@ -25,7 +25,7 @@ def race(line: sia.Flowline, label: str, dt: float) -> tuple[float, float, float
 
     The first step, which compiles and starts cold, is left out on both sides.
     """
-    model = sia.Model(label)
+    model = sia.Model(label, scheme="paper")
     sim = sia.Simulation(line, model, check=False)
     plain = (PlainWeakSIA if model.family == "W-SIA" else PlainStokes)(line, model)
     h, a, seconds, gap = sim.surface, 0 * line.x, np.zeros(2), 0.0

@@ -46,7 +46,7 @@ class RunError(SiaError, RuntimeError):
     Examples
     --------
     >>> try:
-    ...     sia.simulate(sia.slab(nx=80), "SIA", dt=1, end=100)
+    ...     sia.simulate(sia.slab(nx=80), sia.Model("SIA", scheme="paper"), dt=1, end=100)
     ... except sia.RunError as error:
     ...     print(error.time == error.run.time.values[-1] < 100)
     True
@@ -78,7 +78,7 @@ class BlowUpError(RunError):
     Examples
     --------
     >>> try:
-    ...     sia.simulate(sia.slab(nx=80), "SIA", dt=1, end=100)
+    ...     sia.simulate(sia.slab(nx=80), sia.Model("SIA", scheme="paper"), dt=1, end=100)
     ... except sia.BlowUpError as error:
     ...     print(str(error).partition(" from")[0])
     SIA blew up in the step of 1 yr
@@ -86,7 +86,7 @@ class BlowUpError(RunError):
 
 
 class StepSizeError(RunError):
-    """No step that dt="auto" may take meets its tolerance.
+    """No step, however short, meets the tolerance.
 
     Examples
     --------

@@ -12,7 +12,7 @@ class Traits(NamedTuple):
     has_glens_viscosity: bool = False  # which depends on the flow; otherwise it has SIA's
     takes_own_laws: bool = True
     takes_sheets: bool = True
-    theta: tuple[float, float] = (1.0, 3.0)  # the default, at first and at second order
+    theta: tuple[float, float] = (2.0, 3.0)  # the conservative default, at orders 1 and 2
 
 
 TRAITS = {

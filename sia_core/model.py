@@ -14,7 +14,7 @@ from .families import LABELS, TRAITS, Traits
 from .fields.field import Values
 from .fields.units import Units
 from .geometry import Geometry, Sheet
-from .geometry.ends import END_KINDS, Ends, ends_of
+from .geometry.ends import END_KINDS, Ends, default_ends, ends_of
 from .geometry.points import Points, at_points, place
 from .support import Floats, constants, defaults, validate
 
@@ -35,20 +35,23 @@ class Model:
     label : str
         "SIA", "W-SIA", "W-SIAStokes" or "W-Stokes". Add "-FSSA" for the free-surface stabilisation
         algorithm, and then "-UV" for upwind viscosity. "SIA-FSSA" is the fastest model for long
-        runs, and needs the conservative scheme.
+        runs, and "W-Stokes-FSSA" the one for a glacier.
     theta : float, optional
         The weight of FSSA, zero or more. It acts only when the label has "-FSSA". By default it
-        is 1; it is 3 for SIA-FSSA, and at second order unless the viscosity is Glen's.
+        is 1 with Glen's viscosity and in the paper's scheme, and otherwise 3. W-SIA and
+        W-SIAStokes take 2 at first order.
     name : str, optional
         What legends, tables, messages and run files call this model. By default it is the label.
-    scheme : {"paper", "conservative"}, default "paper"
-        The paper's surface step is semi-implicit and centred. The other one keeps the volume.
-    order : {1, 2}, default 1
-        Of the time stepping. The second order needs the conservative scheme.
+    scheme : {"conservative", "paper"}, default "conservative"
+        The conservative scheme keeps the volume, and splits a step that is too long. "paper" is
+        the paper's method, with its θ, its floor, its ends and its steps. It does neither.
+    order : {1, 2}, optional
+        Of the time stepping. By default it is 2. The paper's scheme has only the first.
     ends : str or (str, str), optional
         "closed" (a divide), "open" (a cut through ice that goes on; conservative scheme only) or
-        "pinned" (the height is fixed), for both ends or as (left, right). By default they are
-        pinned in the paper's scheme, and else closed. A sheet's whole margin is closed or pinned.
+        "pinned" (the height is fixed), for both ends or as (left, right). A sheet's whole margin
+        is closed or pinned. By default ice may leave at the ends and at the margin. In the
+        paper's scheme they are pinned.
     friction : float, array, xarray.DataArray or function, optional
         The beta of Weertman's law tau = beta |u|^(1/m), in MPa (yr/m)^(1/m): a number, one value
         per point, or f(x); on a sheet, f(x, y). Without it the ice does not slide. An xarray's
@@ -59,8 +62,9 @@ class Model:
         Glen's A in MPa^-3 yr^-1, in any form that `friction` takes.
     density : float, default 910
         Of ice, in kg/m³.
-    epsilon : float, default 0.001
-        The regularisation of the SIA viscosity, in (MPa yr)^-1.
+    epsilon : float, optional
+        The regularisation of the SIA viscosity, in (MPa yr)^-1. By default it is 10⁻⁵ MPa² times
+        the rate factor at each place, and 0.001 in the paper's scheme.
     slope : {"projected", "centred", "mean"}, default "projected"
         How the SIA viscosity and the closed form get the surface slope. With "mean", the viscosity
         has only the tilt of a periodic line.
@@ -69,7 +73,7 @@ class Model:
     damping : float, default 1
         A factor on the scheme's numerical damping. Zero switches it off.
     min_thickness : float, optional
-        The thickness floor in metres. By default it is 10 in the paper's scheme, and else 0.01.
+        The thickness floor in metres. By default it is 0.01, and 10 in the paper's scheme.
     viscosity : function, optional
         f(ice) gives mu in MPa yr as UFL, in place of the label's. `ice` is a `sia.forms.Ice`.
     drag : function, optional
@@ -83,23 +87,23 @@ class Model:
 
     >>> from dataclasses import replace
     >>> model = sia.Model("W-SIAStokes-FSSA", theta=2, name="θ = 2")
-    >>> kept = replace(model, scheme="conservative")
-    >>> kept.name, kept.theta, model.min_thickness, kept.min_thickness
-    ('θ = 2', 2.0, 10.0, 0.01)
+    >>> papers = replace(model, scheme="paper")
+    >>> papers.name, papers.theta, model.min_thickness, papers.min_thickness
+    ('θ = 2', 2.0, 0.01, 10.0)
     """
 
     label: str
     theta: float = None  # type: ignore[assignment]  # settled in __post_init__
     _: KW_ONLY
     name: str = None  # type: ignore[assignment]
-    scheme: str = "paper"
-    order: int = 1
+    scheme: str = None  # type: ignore[assignment]
+    order: int = None  # type: ignore[assignment]
     ends: str | tuple[str, str] | None = None
     friction: InSpace | None = None
     friction_exponent: float = 1.0
     rate_factor: InSpace = constants.RATE_FACTOR
     density: float = constants.DENSITY
-    epsilon: float = constants.SIA_REGULARISATION
+    epsilon: float | None = None  # it stays None if it follows a rate factor that varies
     slope: str = "projected"
     pressure: str = "gradient"
     damping: float = 1.0
@@ -111,7 +115,7 @@ class Model:
 
     def __post_init__(self, is_copy: bool) -> None:
         for name, value in vars(self).items():
-            if isinstance(value, defaults.Default):  # another model's, which may not suit this one
+            if defaults.is_default(value):  # another model's, which may not suit this one
                 vars(self)[name] = None if is_copy else defaults.plain(value)
         vars(self)["_is_copy"] = True
         validate.choice("model", self.label, LABELS)
@@ -119,15 +123,9 @@ class Model:
         validate.choice("pressure", self.pressure, ("gradient", "by-parts"))
         self._check_scheme()
         self._check_physics()
-        numbers = ["theta", "damping", "friction_exponent", "density", "epsilon", "min_thickness"]
-        for name in numbers + ["rate_factor"] * self.has_uniform_rate_factor:
-            if (value := getattr(self, name)) is not None or name not in ("theta", "min_thickness"):
-                or_zero = name in ("theta", "damping")
-                vars(self)[name] = validate.positive(name, value, or_zero=or_zero)
+        self._check_numbers()
         self._choose_defaults()
         self._check_name()
-        if self.has_uniform_rate_factor:
-            self.rate_factor_at(np.zeros(1))
         if self.slope == "mean" and self.traits.has_glens_viscosity:
             raise InputError(
                 f"slope='mean' changes the SIA viscosity, which {self.family} does not use. "
@@ -142,16 +140,34 @@ class Model:
                 "The conservative scheme cannot have pressure='by-parts'. Use scheme='paper'."
             )
 
+    def _by_default(self, name: str, value: Any) -> None:
+        if getattr(self, name) is None:
+            vars(self)[name] = defaults.marked(value)
+
     def _choose_defaults(self) -> None:
-        """Choose the name, theta and the floor, unless the user did."""
+        self._by_default("name", self.label)
+        if not self.is_conservative:
+            self._by_default("theta", 1.0)
+            self._by_default("min_thickness", constants.MIN_THICKNESS)
+            self._by_default("epsilon", constants.SIA_REGULARISATION)
+            return
         # A viscosity of the user's may be as explicit as SIA's, and so gets the theta of that one.
-        # So does plain SIA, in which it does nothing, since its run files hold that value.
-        is_plain_sia = not (self.traits.is_weak or "-FSSA" in self.label)
-        theta = (Traits() if self.viscosity or is_plain_sia else self.traits).theta[self.order - 1]
-        floor = constants.THIN_FLOOR if self.is_conservative else constants.MIN_THICKNESS
-        for name, value in {"name": self.label, "theta": theta, "min_thickness": floor}.items():
-            if getattr(self, name) is None:
-                vars(self)[name] = defaults.marked(value)
+        traits = Traits() if self.viscosity else self.traits
+        self._by_default("theta", traits.theta[self.order - 1])
+        self._by_default("min_thickness", constants.THIN_FLOOR)
+        if self.has_uniform_rate_factor:
+            self._by_default("epsilon", epsilon_for(self.rate_factor))
+
+    def _check_numbers(self) -> None:
+        names = ["damping", "friction_exponent", "density"]
+        names += [n for n in ("theta", "epsilon", "min_thickness") if getattr(self, n) is not None]
+        if self.has_uniform_rate_factor:
+            names.append("rate_factor")
+        for name in names:
+            or_zero = name in ("theta", "damping")
+            vars(self)[name] = validate.positive(name, getattr(self, name), or_zero=or_zero)
+        if self.has_uniform_rate_factor:
+            self.rate_factor_at(np.zeros(1))
 
     def _check_name(self) -> None:
         if not (isinstance(self.name, str) and self.name.strip() and self.name.isprintable()):
@@ -160,10 +176,13 @@ class Model:
             raise InputError(f"name={self.name!r} is another model's label. Choose another name.")
 
     def _check_scheme(self) -> None:
-        validate.choice("scheme", self.scheme, ("paper", "conservative"))
-        if validate.count("order", self.order, 1) > 2:
+        self._by_default("scheme", "conservative")
+        validate.choice("scheme", self.scheme, ("conservative", "paper"))
+        if self.order is not None:
+            vars(self)["order"] = validate.count("order", self.order, 1)
+        self._by_default("order", 2 if self.is_conservative else 1)
+        if self.order > 2:
             raise InputError(f"order must be 1 or 2, not {self.order}.")
-        vars(self)["order"] = int(self.order)
         if isinstance(self.ends, list | tuple):
             if len(self.ends) != 2:
                 raise InputError("Give ends as one kind, or as a pair such as ('closed', 'open').")
@@ -172,7 +191,7 @@ class Model:
             validate.choice("ends", kind, END_KINDS)
         if not self.is_conservative and (self.order == 2 or "open" in self.end_kinds):
             what = "order=2" if self.order == 2 else "an open end"
-            raise InputError(f"The paper's scheme cannot have {what}. Add scheme='conservative'.")
+            raise InputError(f"The paper's scheme cannot have {what}. Use scheme='conservative'.")
         if not (self.is_conservative or self.traits.is_weak) and "-FSSA" in self.label:
             raise InputError(
                 f"The paper's scheme cannot have {self.label}. Use Model({self.label!r}, "
@@ -186,7 +205,7 @@ class Model:
                 raise InputError(f"{name} must be a function, such as {example}, not {law!r}.")
             if law is not None and not self.traits.takes_own_laws:
                 raise InputError(
-                    f"{name}= needs a weak form, which {self.family} lacks. Use 'W-SIA'."
+                    f"{name}= needs a weak form, which {self.family} lacks. Use 'W-SIAStokes'."
                 )
         if self.friction_exponent != 1 and not self.slides:
             raise InputError("friction_exponent has no effect without sliding. Give friction too.")
@@ -227,9 +246,10 @@ class Model:
         return self.is_conservative and self.fssa_weight > 0
 
     @property
-    def has_default_floor(self) -> bool:
-        """Whether `min_thickness` was left to its default."""
-        return isinstance(self.min_thickness, defaults.Default)
+    def left_to_us(self) -> list[str]:
+        """The names of the numerical choices that the user did not make."""
+        chosen = [one.name for one in fields(self) if defaults.is_default(getattr(self, one.name))]
+        return chosen + [name for name in ("ends", "epsilon") if getattr(self, name) is None]
 
     @property
     def has_own_physics(self) -> bool:
@@ -255,7 +275,7 @@ class Model:
     @property
     def end_kinds(self) -> tuple[str, str]:
         """The kinds of the left and the right end."""
-        default = "closed" if self.is_conservative else "pinned"
+        default = "open" if self.is_conservative else "pinned"
         kinds = default if self.ends is None else self.ends
         return kinds if isinstance(kinds, tuple) else (kinds, kinds)
 
@@ -265,6 +285,8 @@ class Model:
 
     def ends_on(self, line: Geometry) -> Ends:
         """Which ends of this geometry are of each kind, and what that means in this scheme."""
+        if self.ends is None and self.is_conservative:
+            return default_ends(line, bare=constants.BARE_GROUND * self.min_thickness)
         return ends_of(line, self.end_kinds, are_walls=not self.is_conservative)
 
     @property
@@ -311,14 +333,20 @@ class Model:
     def describe(self, x: Points) -> dict[str, Any]:
         """Every choice as plain data. What varies in space is evaluated at these points."""
         beta, (left, right) = self.friction_at(x), self.end_kinds
+        ends = left if left == right else [left, right]
         described = {one.name: getattr(self, one.name) for one in fields(self)} | {
-            "ends": left if left == right else [left, right],
+            "ends": None if self.ends is None and self.is_conservative else ends,
             "friction": None if beta is None else beta.tolist(),
             **{name: "own" for name in OWN_PHYSICS if getattr(self, name) is not None},
         }
         if not self.has_uniform_rate_factor:
             described["rate_factor"] = self.rate_factor_at(x).tolist()
         return described
+
+
+def epsilon_for(rate_factor: Any) -> Any:
+    """The regularisation then matters below the same stress, 3 kPa, in cold ice as in warm."""
+    return constants.SIA_REGULARISATION * (rate_factor / constants.RATE_FACTOR)
 
 
 def as_model(model: Model | str) -> Model:

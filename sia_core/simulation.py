@@ -3,7 +3,7 @@
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
-from math import fsum
+from math import fsum, inf
 from operator import add
 
 import numpy as np
@@ -11,12 +11,13 @@ import xarray as xr
 
 from .diagnostics.advice import margin_advice, step_advice
 from .diagnostics.validity import check_extent, check_model
-from .errors import BlowUpError, RunError, SolveError
+from .errors import BlowUpError, RunError, SolveError, StepSizeError
 from .geometry import Geometry, ranks_of
 from .io.datasets import flow_dataset
 from .model import Model
 from .momentum.base import SolverOptions
 from .momentum.checks import check_problem
+from .step_control import EXACT_STEPS, SMALLEST_STEP, StepControl, Tolerance
 from .support import Floats, validate
 from .surface import build_scheme
 from .surface.forcing import Forcing
@@ -38,7 +39,7 @@ class Simulation:
 
     Its steps give the numbers of `simulate`, which is such a loop. It holds the surface scheme
     with its momentum solver, and the present state, but no history. Its stable interface is
-    `step`, `time`, `surface`, `line` and `velocity`.
+    `step`, `time`, `surface`, `line` and `velocity`. None of its attributes can be set.
 
     Parameters
     ----------
@@ -51,7 +52,9 @@ class Simulation:
     start : float, default 0
         The year at which the ice has this shape.
     sea_level : float or xarray.DataArray, optional
-        In metres, as for `simulate`. Ice that would float is then lost.
+        In metres, as for `simulate`. By default it is the one that the ice was read with.
+    tolerance : float, optional
+        The RMS error in metres above which a step is split, as for `simulate`.
     check : bool, default True
         Give a `PhysicsWarning` if a shallow model is far from W-Stokes at the start, or if a sheet
         has ice outside its extent.
@@ -75,21 +78,51 @@ class Simulation:
         *,
         start: float = 0.0,
         sea_level: SeaLevel = None,
+        tolerance: float | Tolerance | None = None,
         check: bool = True,
         solver: str | None = None,
     ) -> None:
-        self.model, self._options = check_problem(line, model), SolverOptions(solver)
-        self._ranks = ranks_of(line)
+        line, model = check_problem(line, model)
+        self._ranks, self._options = ranks_of(line), SolverOptions(solver)
         start = validate.finite("start", start)
-        self._ranks.require_same("starts or solvers", (start, solver))
-        self.forcing = Forcing(line, self.model, mass_balance, start)
-        self.start = self.state = self.forcing.initial_state()
-        sea = checked_sea(line, self.model, sea_level)
-        self.scheme = build_scheme(line, self.model, self._options, sea)
+        tolerance = Tolerance.of(tolerance, model, is_fixed=True)
+        self._ranks.require_same("starts, tolerances or solvers", (start, tolerance, solver))
+        self._forcing = Forcing(line, model, mass_balance, start)
+        self._start = self._state = self._forcing.initial_state()
+        self._scheme = build_scheme(line, model, self._options, checked_sea(line, model, sea_level))
+        self._control = StepControl(self._scheme, tolerance, self._start)
         self._thickest = BLOW_UP_FACTOR * float(self.surface.max() - line.bed.min())
         if check:
-            check_extent(line, self.model)
-            check_model(line, self.model, self.surface)
+            check_extent(line, model)
+            check_model(line, model, self.surface)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if not name.startswith("_"):
+            raise AttributeError(
+                f"A Simulation's {name} cannot be set. Give `step` a mass_balance, or go on with a "
+                "new one: sia.Simulation(sim.line, model, start=sim.time, ...)."
+            )
+        super().__setattr__(name, value)
+
+    @property
+    def model(self) -> Model:
+        return self._scheme.model
+
+    @property
+    def scheme(self) -> Scheme:
+        return self._scheme
+
+    @property
+    def forcing(self) -> Forcing:
+        return self._forcing
+
+    @property
+    def start(self) -> State:
+        return self._start
+
+    @property
+    def state(self) -> State:
+        return self._state
 
     @property
     def time(self) -> float:
@@ -119,7 +152,7 @@ class Simulation:
         Parameters
         ----------
         dt : float
-            The step in years.
+            The step in years. If its error would exceed the tolerance, it is taken in parts.
         mass_balance : optional
             In metres of ice a year. It replaces the simulation's own for this step alone.
 
@@ -135,11 +168,11 @@ class Simulation:
             forcing = forcing.with_balance(mass_balance, self.time)
         self.find_first_velocity()
         arrival = rounded_time(fsum([self.time, self.state.round_off, dt]))
-        self.advance(dt, forcing.at_middle(self.state, dt), arrival)
+        self.advance(dt, arrival, forcing)
 
     def accept(self, state: State) -> None:
-        """Go on from this state, which is one from `next_state` or a stored one."""
-        self.state = state
+        """Go on from this state, which is a later one or a stored one."""
+        self._state = state
         self.forcing.check_gaps(state)
 
     def find_first_velocity(self) -> None:
@@ -148,25 +181,54 @@ class Simulation:
             with suppress(RunError, np.linalg.LinAlgError):
                 self.accept(self.scheme.with_velocity(self.state))
 
-    def advance(self, dt: float, a: Floats, arrival: float) -> None:
-        """Take a fixed step. Where the scheme allows, one that is too long is taken in halves."""
-        self.accept(self._reach(self.state, dt, a, arrival, self.scheme.most_halvings))
+    def advance(self, dt: float, arrival: float, forcing: Forcing | None = None) -> None:
+        """Take a fixed step, which ends at the time `arrival`: whole, or in parts if need be."""
+        state, forcing = self.state, forcing or self.forcing
+        round_off = fsum([state.time, state.round_off, dt, -arrival])
+        if self._control.tolerance == EXACT_STEPS:
+            state = self._next_state(state, dt, forcing.over(state, dt).mean, arrival)
+        while state.time < arrival:
+            state = self._longest_step(state, arrival, dt, forcing)
+        self.accept(replace(state, round_off=round_off))
 
-    def _reach(self, state: State, dt: float, a: Floats, arrival: float, halvings: int) -> State:
-        if not halvings:
-            return self.next_state(state, dt, a, arrival)
-        with suppress(SolveError):
-            whole = self.next_state(state, dt, a, arrival)
-            if not self.scheme.is_too_long(state, whole):
-                return whole
-        state = replace(state, solves=state.solves + 1)
-        middle = self._reach(state, dt / 2, a, arrival - dt / 2, halvings - 1)
-        return self._reach(middle, dt / 2, a, arrival, halvings - 1)
+    def advance_toward(self, stop: float, max_dt: float) -> None:
+        """Take an automatic step, which ends at the time `stop` or before it."""
+        self.accept(self._longest_step(self.state, stop, max_dt, self.forcing))
 
-    def next_state(self, state: State, dt: float, a: Floats, arrival: float) -> State:
+    def _longest_step(self, state: State, stop: float, max_dt: float, forcing: Forcing) -> State:
+        """Try ever shorter steps, until the error of one is allowed."""
+        control, allowed = self._control, self._control.allowed(state, state)
+        if self.scheme.sea:  # the estimate of the error cannot see a change of its level coming
+            stop = min(stop, self.scheme.sea.next_change(state.time))
+        while True:
+            dt = control.step_toward(min(state.next_dt, max_dt), left := stop - state.time)
+            failure, error = None, inf
+            weather = forcing.over(state, dt)
+            try:
+                arrival = stop if dt == left else state.time + dt
+                trial = self._next_state(state, dt, weather.mean, arrival)
+            except RunError as caught:
+                failure = caught
+            else:
+                allowed = control.allowed(state, trial)
+                error = control.error(state, trial, forcing, weather)
+            next_dt = control.next_step(state, dt, error, allowed)
+            if error <= allowed:
+                next_dt = max(next_dt, state.next_dt) if dt == left else next_dt
+                return replace(trial, next_dt=next_dt, step_error=error)
+            if not next_dt >= SMALLEST_STEP:
+                raise StepSizeError(
+                    f"At t = {state.time:g} yr no step down to {dt:.1e} yr meets the tolerance of "
+                    f"{allowed:g} m. Loosen it, or look for a jump in the mass balance or geometry."
+                    + margin_advice(self.model),
+                    time=self.time,
+                ) from failure
+            state = replace(state, next_dt=next_dt, solves=state.solves + 1)  # the try counts
+
+    def _next_state(self, state: State, dt: float, a: Floats, arrival: float) -> State:
         """The state at the time `arrival`, `dt` after `state`, under the mass balance `a`.
 
-        The simulation stays where it is, since an automatic step may yet be rejected.
+        The simulation stays where it is, since the step may yet be rejected.
         """
         self._ranks.require_same("steps dt", (dt, arrival))
         with np.errstate(over="ignore", invalid="ignore"):
@@ -193,7 +255,6 @@ class Simulation:
             dt=dt,
             steps=state.steps + 1,
             solves=state.solves + 1,
-            round_off=fsum([state.time, state.round_off, dt, -arrival]),
         )
         return self.scheme.calved(reached)
 
@@ -249,7 +310,7 @@ def velocity(
     >>> print(f"{flow.surface_u.mean():.0f} m/yr")
     80 m/yr
     """
-    model = check_problem(line, model)
+    line, model = check_problem(line, model)
     dt = validate.positive("dt", dt, or_zero=True)
     ranks_of(line).require_same("steps dt or solvers", (dt, solver))
     state = Forcing(line, model, mass_balance).initial_state()

@@ -18,8 +18,8 @@ from sia_core.companion.results import tables
 from sia_core.companion.results.committed import WORKING_COPY
 from sia_core.companion.results.manifest import read_manifest
 from sia_core.companion.studies import published
-from sia_core.companion.studies.readings import GREENLAND_ROW, LONG_HORIZON
-from sia_core.io.bedmachine import greenland_file
+from sia_core.companion.studies.readings import LONG_HORIZON
+from sia_core.io.bedmachine import FIGURES_ROW, greenland_file
 
 NAMES = [name for figures in gallery.FIGURES.values() for name in figures]
 
@@ -232,7 +232,7 @@ def test_the_committed_tables_have_the_papers_values(
 def test_the_committed_run_has_our_own_choices():
     entries = read_manifest(WORKING_COPY)["notebooks"]
     _, cap, limits, runs = (entries[name]["parameters"] for name in list(gallery.FIGURES)[1:])
-    assert limits["y"] == runs["y"] == GREENLAND_ROW
+    assert limits["y"] == runs["y"] == FIGURES_ROW
     assert cap["fssa_horizon"] == limits["fssa_horizon"] == LONG_HORIZON
 
 

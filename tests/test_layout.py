@@ -27,7 +27,7 @@ LAYERS = [
         "momentum",
         "surface",
     ),
-    *("diagnostics", "io", "simulation", "runs", "stability", "__init__"),
+    *("diagnostics", "io", "step_control", "simulation", "runs", "stability", "__init__"),
     *(f"companion.{name}" for name in COMPANION),
     "__main__",
 ]

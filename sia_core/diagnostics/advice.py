@@ -4,19 +4,10 @@ from ..model import Model
 
 
 def step_advice(model: Model) -> str:
-    """What would cure an unstable step, of the things that this model does not have yet."""
-    wanted = []
-    if not (model.fssa_weight or model.traits.is_weak):
-        wanted.append("'SIA-FSSA'")
-    elif not model.fssa_weight:
-        wanted.append(f"'{model.family if model.traits.has_all_stresses else 'W-SIAStokes'}-FSSA'")
-    enough = 2 if model.order == 1 else 3
-    if model.theta < enough and (model.traits.is_weak or model.fssa_weight):
-        wanted.append(f"theta={enough}")
-    if not model.is_conservative:
-        wanted.append("scheme='conservative'")
-    other = f"use {' and '.join(wanted)}" if wanted else "raise theta"
-    return f"Take a smaller dt or dt='auto'. To keep long steps, {other}."
+    """What would cure an unstable step. Only one that is taken exactly as given can be so."""
+    if model.is_conservative:
+        return "Take a smaller dt, or drop tolerance=math.inf, so that such a step is split."
+    return "Take a smaller dt, or use scheme='conservative', which splits such a step."
 
 
 def margin_advice(model: Model) -> str:

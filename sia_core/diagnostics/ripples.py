@@ -32,8 +32,7 @@ class Swings:
     def after_step(self, state: State) -> None:
         if self._has_warned:
             return
-        # Not `state.rate`, which belongs to the last part of a step that was taken in halves.
-        rate = (state.surface - self._last.surface) / (state.time - self._last.time)
+        rate = state.rate
         height = self._height(state, rate)
         self._heights = [*self._heights[-_SWINGS:], height] if height else []
         self._last, self._last_rate = state, rate

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import scipy  # which loads `interpolate`, a slow import, at its first use
 
 from ..errors import SiaError, warn_of_physics
 from ..geometry import Flowline, Geometry, Sheet
@@ -16,12 +17,9 @@ from ..support.constants import BARE_GROUND
 BADLY_OFF = 0.25  # relative error of the surface velocity
 _LEAST_GAP = 0.1  # m/yr; ice that hardly moves has no meaningful relative error
 _MOST_CELLS, _MOST_LAYERS, _STOKES_LAYERS = 200, 8, 3  # keep the comparison under a second
+_REFINEMENT = 4
 # Without sliding, the models differ only by the error of a mesh whose cells are this thin.
 _THIN_CELLS = 0.1
-
-
-def speed_error(u: Floats, stokes: Floats) -> float:
-    return float(np.linalg.norm(u - stokes) / max(np.linalg.norm(stokes), 1e-300))
 
 
 def check_extent(geometry: Geometry, model: Model) -> None:
@@ -37,7 +35,7 @@ def check_extent(geometry: Geometry, model: Model) -> None:
         warn_of_physics(
             f"{outside.sum() / ice.sum():.1%} of the ice lies outside the sheet's extent, as at "
             f"{place(geometry, outside.argmax())}. It never moves or melts, and ice_volume leaves "
-            "out what lies beyond the mesh. Give the Sheet a larger extent=, or remove that ice."
+            "out what lies beyond the mesh. Drop extent=, or remove that ice."
         )
 
 
@@ -58,16 +56,17 @@ def check_model(geometry: Geometry, model: Model, surface: Floats, time: float =
         cases, where = [(geometry, model)], "on this flowline"
     if not cases:
         return False
-    try:
-        u, stokes, thickness = np.hstack([_speeds(*case) for case in cases])
-    except (SiaError, ImportError, OSError, RuntimeError, np.linalg.LinAlgError):
-        return False  # SIA must still run where Stokes cannot be compiled or solved
-    error = speed_error(u, stokes)
-    if isinstance(geometry, Sheet):
-        # Its rows cross ragged margins, where a few thin points would rule the L2 error.
+    # A coarse mesh has errors of its own, which the models do not share. So a large gap is measured
+    # again on a finer mesh.
+    for refine in (False, True):
+        try:
+            u, stokes, thickness = np.hstack([_speeds(*case, refine) for case in cases])
+        except (SiaError, ImportError, OSError, RuntimeError, np.linalg.LinAlgError):
+            return False  # SIA must still run where Stokes cannot be compiled or solved
+        # Without these weights, a few thin points at the margin would rule the error.
         error = float(thickness @ abs(u - stokes) / max(thickness @ abs(stokes), 1e-300))
-    if error <= BADLY_OFF or abs(u - stokes).max() < _LEAST_GAP:
-        return False
+        if error <= BADLY_OFF or abs(u - stokes).max() < _LEAST_GAP:
+            return False
     warn_of_physics(
         f"{model.family} is badly off {where} at t = {time:g} yr: its surface velocity "
         f"differs from that of W-Stokes by {error:.0%}, with a peak of "
@@ -115,17 +114,23 @@ def _has_papers_physics(model: Model) -> bool:
     return (model.rate_factor, model.density, model.epsilon) == papers
 
 
-def _speeds(line: Flowline, model: Model) -> list[Floats]:
-    """The surface velocities of the model and of W-Stokes, and the thickness, on a coarse copy."""
-    kept = np.linspace(0, line.nx, min(line.nx, _MOST_CELLS) + 1).round().astype(int)
-    width, beta = (None if v is None else v[kept] for v in (line.width, model.friction_at(line.x)))
-    model = replace(model, friction=beta, rate_factor=model.rate_factor_at(line.x)[kept])
+def _speeds(line: Flowline, model: Model, refine: bool) -> list[Floats]:
+    """The surface velocities of the model and of W-Stokes, and the thickness, on a small copy."""
+    cells = min(_REFINEMENT * line.nx if refine else line.nx, _MOST_CELLS)
+    x = np.interp(np.linspace(0, line.nx, cells + 1), np.arange(line.nx + 1), line.x)
+
+    def at_x(values: Floats) -> Floats:
+        return np.asarray(scipy.interpolate.pchip_interpolate(line.x, values, x))
+
+    width, beta = (None if v is None else at_x(v) for v in (line.width, model.friction_at(line.x)))
+    model = replace(model, friction=beta, rate_factor=at_x(model.rate_factor_at(line.x)))
+    bed = at_x(line.bed)
+    surface = np.maximum(at_x(line.surface), bed + model.min_thickness)
     speeds = []
     for one, layers in (
         (replace(model, label=model.family), min(line.ny, _MOST_LAYERS)),
         (replace(model, label="W-Stokes", slope="projected", pressure="gradient"), _STOKES_LAYERS),
     ):
-        heights = line.x[kept], line.bed[kept], line.surface[kept]
-        coarse = Flowline(*heights, layers, line.periodic, line.tilt_degrees, width=width)
-        speeds.append(build_momentum(coarse, one).solve_unloaded(coarse.surface).u)
-    return [*speeds, line.thickness[kept]]
+        copy = Flowline(x, bed, surface, layers, line.periodic, line.tilt_degrees, width=width)
+        speeds.append(build_momentum(copy, one).solve_unloaded(copy.surface).u)
+    return [*speeds, surface - bed]

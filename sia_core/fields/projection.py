@@ -17,6 +17,7 @@ from ..support import Floats
 
 ELLIPSOID, GEOID = "the ellipsoid", "the geoid"
 _MOST_DISTORTION = 0.05  # of a map's distances, before those on the ellipsoid are used
+_SCALE_SAMPLES = 33  # along each axis
 _COMMON_UNITS = {"m": 1.0, "meter": 1.0, "km": 1e3, "kilometer": 1e3, "ft": 0.3048, "foot": 0.3048}
 _FACTOR_AND_NAME = re.compile(r"\s*(\d[\d.]*(?:e[+-]?\d+)?)?(.*)", re.DOTALL)
 _DATUM_WORDS = {
@@ -85,6 +86,17 @@ def stretches(points: Floats, crs: Any) -> Floats:
     azimuths, _, lengths = np.swapaxes([crs.get_geod().inv(*here.T, *one.T) for one in there], 0, 1)
     on_ground = lengths * [np.sin(np.radians(azimuths)), np.cos(np.radians(azimuths))]
     return np.asarray(1 / np.linalg.svd(on_ground.T, compute_uv=False)[:, ::-1])
+
+
+def ground_per_map_area(x: Floats, y: Floats, crs: Any) -> Floats:
+    """On a map's grid, indexed [y, x]. It is so smooth that a few samples serve."""
+    if crs.geodetic_crs is None:
+        return np.ones((y.size, x.size))
+    few_x, few_y = (np.linspace(axis[0], axis[-1], _SCALE_SAMPLES) for axis in (x, y))
+    points = np.dstack(np.meshgrid(few_x, few_y)).reshape(-1, 2)
+    samples = 1 / stretches(points, crs).prod(axis=1).reshape(few_y.size, few_x.size)
+    rows = np.array([np.interp(x, few_x, row) for row in samples])
+    return np.array([np.interp(y, few_y, column) for column in rows.T]).T.copy()
 
 
 def map_in_metres(ice: Floats, crs: Any, candidates: Sequence[Any], outline: Floats) -> Any:

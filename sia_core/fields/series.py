@@ -1,6 +1,7 @@
 """The times of a forcing, in model years or as dates. Each record holds until the next."""
 
 from contextlib import suppress
+from itertools import pairwise
 
 import numpy as np
 import xarray as xr
@@ -89,6 +90,11 @@ class TimeSeries:
                 f"time with .sel, or give simulate start={first:g}."
             )
         return int(np.searchsorted(self.years, time + _INSTANT, "right")) - 1
+
+    def spans(self, start: float, stop: float) -> list[tuple[float, float]]:
+        """The parts of this time, in each of which one record holds."""
+        within = self.years[(self.years > start) & (self.years < stop)]
+        return list(pairwise([start, *within, stop]))
 
     def check_lasts_until(self, end: float) -> None:
         if self.years.size and end > self.years[-1] + 1.1 * self.durations[-1]:

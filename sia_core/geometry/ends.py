@@ -2,8 +2,10 @@
 
 from typing import NamedTuple
 
-from ..support import Mask
-from .flowline import Flowline
+import numpy as np
+
+from ..support import Floats, Mask
+from .flowline import ROUND_OFF, Flowline
 from .sheet import Sheet
 
 END_KINDS = ("closed", "open", "pinned")
@@ -38,3 +40,29 @@ def ends_of(geometry: Flowline | Sheet, kinds: tuple[str, str], are_walls: bool)
     if isinstance(geometry, Sheet):  # a point outside the mesh never moves
         points = ~geometry.extent if pinned else ~geometry.meshed
     return Ends(closed, opened, pinned, cut, cut if are_walls else cut + closed, points)
+
+
+def default_ends(geometry: Flowline | Sheet, bare: float) -> Ends:
+    """Those of the conservative scheme, at which ice may leave. Ice up to `bare` metres is none."""
+    if isinstance(geometry, Flowline):
+        # No ice can leave where a flowband starts from a point.
+        widths = (1, 1) if geometry.width is None else geometry.width[[0, -1]]
+        left, right = ("open" if width else "closed" for width in widths)
+        return ends_of(geometry, (left, right), are_walls=False)
+
+    # Ice on a sheet's margin stands on a divide, unless the surface falls toward it.
+    has_ice = geometry.meshed & ~geometry.extent & (geometry.thickness > bare)
+    is_cut = has_ice & lies_downhill(geometry, geometry.surface)
+    is_divide = has_ice & ~is_cut
+    # The flow has one condition for the whole margin, and bare ground does not feel which.
+    kind = "closed" if is_divide.any() and not is_cut.any() else "pinned"
+    ends = ends_of(geometry, (kind, kind), are_walls=False)
+    return ends._replace(pinned_points=~geometry.extent & ~is_divide)
+
+
+def lies_downhill(sheet: Sheet, surface: Floats) -> Mask:
+    """The points that are lower than a neighbour within the extent, by the true horizontal."""
+    heights = surface - np.tan(np.radians(sheet.tilt_degrees)) * sheet.x
+    within = np.pad(np.where(sheet.extent, heights, -np.inf), 1, constant_values=-np.inf)
+    neighbours = within[1:-1, :-2], within[1:-1, 2:], within[:-2, 1:-1], within[2:, 1:-1]
+    return np.asarray(np.max(neighbours, axis=0) > heights + ROUND_OFF)

@@ -44,8 +44,8 @@ class Flowline:
     width : array, optional
         Of the flowband at the points, in metres. Without it, volumes are per metre of width.
     sea_level : float, optional
-        The height of the sea on the scale of these heights, as a reader was told it. It only lets
-        a run warn of ice that would float. To remove that ice, give `simulate` a `sea_level`.
+        The height of the sea on the scale of these heights, as a reader was told it. A run has this
+        sea, unless it is given another `sea_level` or has the paper's scheme.
 
     Examples
     --------

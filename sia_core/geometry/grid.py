@@ -38,14 +38,21 @@ class Grid(ABC):
         axis_of_face, length: those of each face's edge. The axis x is 0.
         section: each face's width within the mesh, which is 1 on a flowline. It is zero at a wall.
         width: of the flowband at each point, or 1.
-        weights, areas: the part of the mesh that each point stands for, without and with `width`.
+        scale: the area on the ground over that on the map, or 1. Like a width, it weights fluxes.
+        weights, areas: the part of the mesh that each point stands for, without and with those two.
         at_wall: a vector that tells whether the mesh ends at a point, along each axis.
         ends: which ends are closed, open or pinned.
         whole: the grid itself, unless it is a `PackedGrid`, which leaves out some of that one.
     """
 
     def __init__(
-        self, spacings: list[Floats], cells: Mask, periodic: bool, ends: Ends, width: Floats | None
+        self,
+        spacings: list[Floats],
+        cells: Mask,
+        periodic: bool,
+        ends: Ends,
+        width: Floats | None = None,
+        scale: Floats | None = None,
     ) -> None:
         """`spacings` has the lengths of the cells along x and, on a sheet, along y."""
         self.periodic, self.ends, self.axes, self.cells = periodic, ends, cells.ndim, cells
@@ -63,7 +70,8 @@ class Grid(ABC):
         weights = self.over_axes(between[self.before] + between[self.after]) / (2 * self.axes)
         self.weights = np.where(self.meshed, weights, 1.0)  # so that it is safe to divide by
         self.width = np.ones(self.shape) if width is None else width
-        self.areas = self.weights if width is None else self._band_areas()
+        self.scale = np.ones(self.shape) if scale is None else scale
+        self.areas = self.scale * self.weights if width is None else self._band_areas()
 
         once = np.isin(np.arange(self.meshed.size), self.distinct)
         self._own_weights, self._own_areas = once * self.weights.ravel(), once * self.areas.ravel()

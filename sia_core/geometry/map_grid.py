@@ -35,7 +35,9 @@ class MapGrid(Grid):
         self._mean_gradient = self._gradients.sum(axis=1) / (dx * dy)
         self._patterns: dict[int, SparsePattern] = {}  # by the length of the stencil
         spacings = [np.full(sheet.nx, dx), np.full(sheet.ny, dy)]
-        super().__init__(spacings, sheet.cells, sheet.periodic, ends, width=None)
+        super().__init__(
+            spacings, sheet.cells, sheet.periodic, ends, scale=sheet.ground_per_map_area
+        )
 
     def cell_mean(self, values: Floats) -> Floats:
         return np.asarray(values.take(self.corners).sum(axis=0) / 4)
@@ -135,7 +137,7 @@ class PackedGrid(MapGrid):
         self.around = point[self.pack_faces(whole.around)]
         for name in ("axis_of_face", "length", "section"):
             setattr(self, name, self.pack_faces(getattr(whole, name)))
-        for name in ("meshed", "at_wall", "weights", "width", "areas"):
+        for name in ("meshed", "at_wall", "weights", "width", "scale", "areas"):
             setattr(self, name, self.pack(getattr(whole, name)))
         self._index_faces()
 

@@ -24,22 +24,25 @@ def field_at(name: str, given: Any, points: Points, ours: Units) -> Field:
     )
 
 
+def called(name: str, function: Any, points: Points, **others: Any) -> Any:
+    """A function's result for x, or for maps of x and y, and then the `others`."""
+    if not isinstance(points, Sheet):
+        return function(points.x if isinstance(points, Flowline) else points, *others.values())
+    try:
+        return function(*points.maps, *others.values())
+    except TypeError:
+        _require_arguments(name, function, ["x", "y", *others])
+        raise
+
+
 def at_points(name: str, given: Any, points: Points, ours: Units, **others: Any) -> Values:
-    """A function is called with x, or with maps of x and y, and then with the `others`."""
-    if callable(given) and isinstance(points, Sheet):
-        try:
-            given = without_foreign_labels(
-                given(*np.meshgrid(points.x, points.y), *others.values())
-            )
-        except TypeError:
-            _require_arguments(name, given, ["x", "y", *others])
-            raise
-    elif callable(given):
-        x = points.x if isinstance(points, Flowline) else points
-        given = without_foreign_labels(given(x, *others.values()))
+    if callable(given):
+        given = without_foreign_labels(called(name, given, points, **others))
     when = f" (t = {others['t']:g} yr)" if others else ""
-    if type(given) is np.ndarray and isinstance(points, Flowline):  # the fast path, for each step
-        return Values(validate.at_each_point(name + when, given, points.x.shape))
+    if type(given) is np.ndarray and isinstance(
+        points, Flowline | Sheet
+    ):  # the fast path, for each step
+        return Values(validate.at_each_point(name + when, given, points.bed.shape))
     return field_at(name, given, points, ours).require_constant().filled(name=name + when)
 
 

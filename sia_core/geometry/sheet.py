@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -13,12 +13,21 @@ from pyproj import CRS
 from pyproj.exceptions import CRSError
 
 from ..errors import InputError
+from ..fields import projection
 from ..fields.field import placed
-from ..support import Floats, Mask, mpi, validate
+from ..support import Floats, Mask, defaults, machine, mpi, validate
 from . import lattice
 from .flowline import ROUND_OFF, checked_tilt, stored_sea_level, stored_surface, without_round_off
 
+DEFAULT_LAYERS = defaults.marked(3)
 _UNEVEN = 1e-3  # of the spacing
+_BYTES_PER_POINT = 100  # while a sheet is made
+
+
+class Ground(NamedTuple):
+    """An extent that the user did not choose: the points at which the bed is known."""
+
+    points: ArrayLike = True
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -32,23 +41,23 @@ class Sheet:
         increase in even steps.
     bed, surface : float, array or xarray.DataArray
         The heights in metres, indexed [y, x].
-    nz : int, default 3
-        The number of layers in the mesh.
+    nz : int, optional
+        The number of layers in the mesh. By default it is 3, but 10 for W-SIAStokes on a glacier.
     periodic : bool, default False
         Join the opposite edges, whose heights must then agree.
     tilt_degrees : float, default 0
         The tilt of gravity toward +x, for a sloping bed that is drawn level.
     extent : True or array of bool, optional
-        The points that ice may cover. By default it is those that have ice. The mesh has the cells
-        around them.
+        The points that ice may cover. The mesh has the cells around them. By default it is all of
+        the ground. The paper's scheme, whose margin is fixed, takes only the ice.
     source : str
         Where the geometry came from. Results carry it.
     crs : optional
         The map's projection in metres, as anything that pyproj reads, such as "EPSG:32632".
-        Results keep it, so that a GIS can place them.
+        Results keep it, so that a GIS can place them. Their areas and volumes are on the ground.
     sea_level : float, optional
-        The height of the sea on the scale of these heights, as a reader was told it. It only lets
-        a run warn of ice that would float. To remove that ice, give `simulate` a `sea_level`.
+        The height of the sea on the scale of these heights, as a reader was told it. A run has this
+        sea, unless it is given another `sea_level` or has the paper's scheme.
 
     Examples
     --------
@@ -57,7 +66,7 @@ class Sheet:
     >>> dome = 2000 * (1 - (x**2 + y[:, None] ** 2) / 250e3**2).clip(0)
     >>> sheet = sia.Sheet(x, y, bed=0, surface=dome, nz=2)
     >>> sheet.nx, sheet.dx, int(sheet.extent.sum())
-    (12, 50000.0, 69)
+    (12, 50000.0, 121)
     """
 
     x: Floats = field(repr=False)
@@ -73,6 +82,7 @@ class Sheet:
     source: str
     crs: Any = field(repr=False)  # a pyproj.CRS, or None
     sea_level: float | None = field(repr=False)
+    has_default_extent: bool = field(init=False, repr=False)
 
     def __init__(
         self,
@@ -80,17 +90,18 @@ class Sheet:
         y: ArrayLike,
         bed: ArrayLike,
         surface: ArrayLike,
-        nz: int = 3,
+        nz: int = DEFAULT_LAYERS,
         periodic: bool = False,
         tilt_degrees: float = 0.0,
         *,
-        extent: ArrayLike | None = None,
+        extent: ArrayLike | Ground | None = None,
         source: str = "arrays",
         crs: Any = None,
         sea_level: float | None = None,
     ) -> None:
         mpi.world()  # from here on, an error on one rank ends all
         x, y = _even_axis("x", x), _even_axis("y", y)
+        _require_memory(x, y)
         axes, crs = {"y": y, "x": x}, _checked_crs(crs)
         bed = placed("bed", bed, axes, crs)
         surface = without_round_off(bed, placed("surface", surface, axes, crs))
@@ -98,9 +109,10 @@ class Sheet:
         if periodic:
             _join_edges("bed", bed)
             _join_edges("surface", surface)
-        wanted = surface - bed > ROUND_OFF if extent is None else extent
-        extent = _interior(placed("extent", wanted, axes, crs) > 0, periodic)
-        for array in (x, y, bed, surface, extent):
+        extent = Ground() if extent is None else extent
+        wanted = extent.points if isinstance(extent, Ground) else extent
+        interior = _interior(placed("extent", wanted, axes, crs) > 0, periodic)
+        for array in (x, y, bed, surface, interior):
             array.flags.writeable = False
         vars(self).update(
             x=x,
@@ -109,10 +121,11 @@ class Sheet:
             surface=surface,
             nx=x.size - 1,
             ny=y.size - 1,
-            nz=validate.count("nz", nz, 1),
+            nz=nz if defaults.is_default(nz) else validate.count("nz", nz, 1),
             periodic=bool(periodic),
             tilt_degrees=checked_tilt(tilt_degrees),
-            extent=extent,
+            extent=interior,
+            has_default_extent=isinstance(extent, Ground),
             source=source,
             crs=crs,
             sea_level=None if sea_level is None else validate.finite("sea_level", sea_level),
@@ -146,7 +159,8 @@ class Sheet:
 
     def with_surface(self, surface: ArrayLike) -> Sheet:
         """The same sheet, with the same extent, under another surface in metres."""
-        return replace(self, surface=surface)  # type: ignore[arg-type]
+        extent = Ground(self.extent) if self.has_default_extent else self.extent
+        return replace(self, surface=surface, extent=extent)  # type: ignore[arg-type]
 
     @property
     def dx(self) -> float:
@@ -170,6 +184,13 @@ class Sheet:
         return float(np.sin(tilt)), 0.0, float(-np.cos(tilt))
 
     @cached_property
+    def maps(self) -> tuple[Floats, Floats]:
+        """The x and the y of each point, indexed [y, x]."""
+        x, y = np.meshgrid(self.x, self.y)
+        x.flags.writeable = y.flags.writeable = False
+        return x, y
+
+    @cached_property
     def cells(self) -> Mask:
         """The cells of the map that the mesh has, indexed [y, x]."""
         return lattice.cells_around(self.extent)
@@ -178,6 +199,22 @@ class Sheet:
     def meshed(self) -> Mask:
         """The corners of those cells: the extent and its margin."""
         return lattice.points_of(self.cells, self.periodic).touched
+
+    @cached_property
+    def ground_per_map_area(self) -> Floats:
+        """At each point, the area on the ground that a unit of the map's area stands for."""
+        if self.crs is None or self.periodic:
+            return np.ones(self.bed.shape)
+        return projection.ground_per_map_area(self.x, self.y, self.crs)
+
+
+def _require_memory(x: Floats, y: Floats) -> None:
+    size, free = _BYTES_PER_POINT * x.size * y.size, machine.available_memory()
+    if size > free:
+        raise InputError(
+            f"A sheet of {x.size:,} by {y.size:,} points needs at least {size / 1e9:,.1f} GB of "
+            f"memory, and {free / 1e9:.1f} GB is free. Take fewer points along x and y."
+        )
 
 
 def _checked_crs(given: Any) -> Any:
@@ -245,7 +282,7 @@ def _interior(wanted: Mask, periodic: bool) -> Mask:
         wanted[[0, -1]] = wanted[:, [0, -1]] = False
     if not wanted.any():
         raise InputError(
-            "The sheet has no ice inside the edges of its grid. Check the surface and the bed, or "
-            "give extent=True to grow ice from nothing."
+            "The sheet has no extent, or no ice, inside the edges of its grid. Check the surface "
+            "and the bed, or give extent=True to grow ice from nothing."
         )
     return lattice.points_of(lattice.cells_around(wanted), periodic).enclosed

@@ -1,6 +1,6 @@
 """The paper's Greenland section, from BedMachine's official layout or its 16 km regridding.
 
-Without either file, a made-up ice sheet stands in.
+A made-up ice sheet stands in for it where that is asked for.
 """
 
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ import numpy as np
 import scipy  # which loads `interpolate`, a slow import, at its first use
 import xarray as xr
 
-from ..errors import InputError, warn
+from ..errors import InputError
 from ..fields.cf import valid_values
 from ..geometry import Flowline
 from ..geometry.flowline import even_points
@@ -25,7 +25,7 @@ _REGRIDDED_NAMES = {"z_bed": "bed", "z_srf": "surface", "H_ice": "thickness"}
 _FIELDS = ["bed", "surface", "thickness"]
 _FLOATING, _NOT_GREENLAND = 3, 4  # values of the official mask
 
-GREENLAND_Y = -2154e3  # m in EPSG:3413, near 70 degrees north
+FIGURES_ROW, ROW_AT_70_NORTH = -1130e3, -2154e3  # y in metres of EPSG:3413
 STAND_IN = "synthetic stand-in, not BedMachine"
 HOW_TO_GET_GREENLAND = (
     "Run `make data` (or `sia data`), or set SIA_DATA_DIR to a folder that holds "
@@ -35,7 +35,7 @@ Source = str | PathLike[str] | None
 
 
 def greenland(
-    nx: int = 400, ny: int = 12, source: Source = None, *, y: float = GREENLAND_Y
+    nx: int = 400, ny: int = 12, source: Source = None, *, y: float = FIGURES_ROW
 ) -> Flowline:
     """A section of Greenland from west to east, through BedMachine's grid by cubic splines.
 
@@ -46,10 +46,11 @@ def greenland(
     ny : int, default 12
         The number of layers in the mesh.
     source : path or "synthetic", optional
-        A BedMachine file, or a folder with one. By default the data folders are searched. If they
-        have none, this warns and returns the synthetic stand-in.
-    y : float, default -2154e3
-        The section takes the row nearest to this, in metres of EPSG:3413.
+        A BedMachine file, or a folder with one. By default the data folders are searched.
+        "synthetic" gives a made-up ice sheet of Greenland's size, which needs no data.
+    y : float, default -1130e3
+        The section takes the row nearest to this, in metres of EPSG:3413. The default is the row
+        of our figures, in the north.
 
     Returns
     -------
@@ -64,9 +65,12 @@ def greenland(
     y, path = validate.finite("y", y), greenland_file(source)
     if path is None:
         if source is None:
-            warn(f"No BedMachine file found: using a {STAND_IN}. {HOW_TO_GET_GREENLAND}")
+            raise InputError(
+                f"No BedMachine file was found. {HOW_TO_GET_GREENLAND} For a made-up ice sheet, "
+                'pass source="synthetic".'
+            )
         knots = np.linspace(-224e3, 768e3, 63)
-        (bed, surface), origin = _stand_in(knots, np.array(GREENLAND_Y)), STAND_IN
+        (bed, surface), origin = _stand_in(knots, np.array(ROW_AT_70_NORTH)), STAND_IN
     else:
         knots, bed, surface, y = read_row(path, y)
         origin = f"BedMachine ({path.name}, y = {y / 1e3:g} km)"
@@ -172,7 +176,7 @@ def read_map(path: Path, most_columns: int = 300) -> xr.Dataset:
 
 def _stand_in(x: Floats, y: Floats) -> tuple[Floats, Floats]:
     """An invented ice sheet of Greenland's size: an oval dome in a bowl, with eastern hills."""
-    east, north = (x - 272e3) / 496e3, (y - GREENLAND_Y) / 1100e3
+    east, north = (x - 272e3) / 496e3, (y - ROW_AT_70_NORTH) / 1100e3
     radius = np.hypot(east, north).clip(max=1)
     hills = np.exp(-(((east - 0.7) / 0.2) ** 2) - (2 * north) ** 2)
     bed = 400 * radius**2 + hills * (900 + 200 * np.sin(40 * east)) + 50 * np.sin(23 * east)

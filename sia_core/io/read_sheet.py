@@ -10,6 +10,7 @@ from scipy import ndimage
 from ..errors import InputError, warn
 from ..fields import projection
 from ..geometry import Sheet
+from ..geometry.sheet import DEFAULT_LAYERS, Ground
 from ..momentum.memory import require_room_to_read
 from ..support import Floats, Mask, mpi, validate
 from .grids.heights import Heights, Survey
@@ -24,7 +25,7 @@ _MOST_UNCROPPED = 250_000  # points of a map that is read whole before `margin` 
 def read_sheet(
     source: File | None,
     spacing: float = 64e3,
-    nz: int = 3,
+    nz: int = DEFAULT_LAYERS,
     *,
     surface: File | None = None,
     thickness: File | None = None,
@@ -46,13 +47,14 @@ def read_sheet(
         `thickness` it gives the bed, and with both of them it may be None.
     spacing : float, default 64e3
         The metres between the sheet's points.
-    nz : int, default 3
-        The number of layers in the mesh.
+    nz : int, optional
+        The number of layers in the mesh. By default it suits the model, as for a `Sheet`.
     surface, thickness : path, optional
         A grid of its own for either, on any cells and in any projection. Where the thickness has
         no data, there is no ice.
     margin : float, optional
         Crop the sheet to the ice and so many metres of ground around it, which the ice may enter.
+        By default it may enter all ground that has a bed.
     columns : dict, optional
         For any of "bed", "surface" and "thickness", the name of its variable, band or column, or
         its index from 0 among the file's maps. None leaves that height out.
@@ -61,7 +63,7 @@ def read_sheet(
     sea_level : float or None, default 0
         In metres, to tell ocean and floating ice from grounded ice. With None there is no sea.
     ice_free : bool, default False
-        Take only the bed. Ice may then grow on all of it.
+        Take only the bed.
     quiet : bool, default False
         Do not print which grid was taken as what. `sheet.source` says so too.
 
@@ -81,7 +83,7 @@ def read_sheet(
     ((11, 11), 1200)
     """
     ranks, spacing = mpi.world(), validate.positive("spacing", spacing)
-    nz = validate.count("nz", nz, 1)
+    validate.count("nz", nz, 1)
     margin = None if margin is None else validate.positive("margin", margin, or_zero=True)
     if ice_free and margin is not None:
         raise InputError(
@@ -108,7 +110,8 @@ def read_sheet(
     name = f"sheet from {heights.names}"
     if all(crs is not one.crs for one in heights.rasters.values()):
         name += f", on the map {crs.srs}"
-    extent, rows, across = is_known if ice_free else None, slice(None), slice(None)
+    extent: Mask | Ground = is_known if ice_free else Ground(is_known)
+    rows, across = slice(None), slice(None)
     if margin is not None:
         extent = _near(ice > 0, margin / spacing, is_known, points, heights.first.name)
         ((rows, across),) = ndimage.find_objects(ndimage.binary_dilation(extent).astype(int))
@@ -119,15 +122,17 @@ def read_sheet(
         x[across], y[rows], bed, top, nz, extent=extent, source=name, crs=crs, sea_level=sea_level
     )
 
-    volume = float(np.trapezoid(np.trapezoid(sheet.thickness, sheet.x), sheet.y))
+    def volume(thickness: Floats) -> float:
+        return float(np.trapezoid(np.trapezoid(thickness, sheet.x), sheet.y))
+
     if survey:
         check_gaps(heights, survey)
-        check_volume(heights, survey, sheet, volume)
+        check_volume(heights, survey, sheet, volume(sheet.thickness))
     if not quiet and ranks.rank == 0:
+        km3 = volume(sheet.thickness * sheet.ground_per_map_area) / 1e9
         print(
             f"Read a {name}. It has {sheet.cells.sum():,} cells of {spacing:g} m, and "
-            f"{volume / 1e9:,.{0 if volume > 1e12 else 4}f} km³ of ice."
-            + _note_on_scale(points, is_known if ice_free else ice, crs)
+            f"{km3:,.{0 if km3 > 1e3 else 4}f} km³ of ice."
         )
     return sheet
 
@@ -205,15 +210,3 @@ def _near(ice: Mask, reach: float, has_bed: Mask, points: Floats, name: str) -> 
     if (unknown := near & ~has_bed).any():
         warn(f"{locate(name, points, unknown)}: the margin has no data, so no ice may go there.")
     return np.asarray(near & has_bed)
-
-
-def _note_on_scale(points: Floats, weights: Floats | Mask, crs: Any) -> str:
-    if crs is None:
-        return ""
-    stride = max(np.count_nonzero(weights) // 2000, 1)
-    stretches = projection.stretches(points[weights > 0][::stride], crs)
-    excess = np.average(stretches.prod(axis=1), weights=weights[weights > 0][::stride]) - 1
-    return (
-        f" Areas and volumes are the map's, which are {abs(excess):.2%} "
-        f"{'larger' if excess > 0 else 'smaller'} than on the ground."
-    )

@@ -15,7 +15,7 @@ def build_momentum(
     geometry: Geometry, model: Model, options: SolverOptions = DEFAULT_OPTIONS
 ) -> Momentum:
     """Set the model up on this geometry, once for any number of surfaces."""
-    check_problem(geometry, model)
+    geometry, model = check_problem(geometry, model)
     if not model.traits.is_weak:
         return ClosedForm(geometry, model)
 

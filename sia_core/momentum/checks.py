@@ -2,39 +2,63 @@
 
 import hashlib
 import json
+from dataclasses import replace
 
 from ..errors import InputError
 from ..geometry import Flowline, Geometry, Sheet, ranks_of
+from ..geometry.flowline import ROUND_OFF
 from ..model import Model, as_model
 from ..support import machine
-from .memory import Needs
+from ..support.defaults import is_default
+from .bare_ground import first_cells
+from .memory import require_room
+
+_GLACIER, _LAYERS_OF_A_GLACIER = 100e3, 10  # the first is its greatest size, in metres
 
 
-def check_problem(geometry: Geometry, model: Model | str) -> Model:
-    """Refuse what cannot be solved, and return the model as a Model."""
+def check_problem(geometry: Geometry, model: Model | str) -> tuple[Geometry, Model]:
+    """Refuse what cannot be solved. Return the geometry as it suits the model, and that Model."""
+    model = as_model(model)
     if isinstance(geometry, Sheet):
-        return _check_sheet(geometry, as_model(model))
+        geometry = _suited(geometry, model)
+        _check_sheet(geometry, model)
+        return geometry, model
     if not isinstance(geometry, Flowline):
         raise InputError(
             f"Expected a Flowline or a Sheet, not {type(geometry).__name__}. Make one with slab(), "
             "ice_cap(), greenland(), read_flowline(), read_sheet() or Flowline(x, bed, surface)."
         )
-    return _check_flowline(geometry, as_model(model))
+    _check_flowline(geometry, model)
+    return geometry, model
 
 
-def _check_flowline(line: Flowline, model: Model) -> Model:
+def _suited(sheet: Sheet, model: Model) -> Sheet:
+    """Choose the extent and the layers, if the user did not."""
+    has_ice = sheet.thickness > ROUND_OFF
+    if sheet.has_default_extent and not model.is_conservative:
+        return replace(sheet, extent=has_ice)
+    # The SIA viscosity rises steeply toward the surface. It then takes many layers to resolve ice
+    # that is stretched or sheared sideways, as a glacier's is.
+    has_stiff_lid = model.traits.is_weak and not model.traits.has_glens_viscosity
+    if is_default(sheet.nz) and has_stiff_lid and model.is_conservative:
+        area = (has_ice.sum() or sheet.extent.sum()) * sheet.dx * sheet.dy
+        if area < _GLACIER**2:
+            return replace(sheet, nz=_LAYERS_OF_A_GLACIER)
+    return sheet
+
+
+def _check_flowline(line: Flowline, model: Model) -> None:
     fixed, per_layer = _bytes_per_cell(model)
     fill = per_layer * min(line.ny, line.nx, 100)
     machine.require_memory(line.nx, line.ny, line.nx * line.ny * (fixed + fill))
     if model.slope == "mean" and not (line.periodic and line.tilt_degrees):
         raise InputError("slope='mean' needs a periodic, tilted flowline. Use slope='projected'.")
-    if line.periodic and "open" in model.end_kinds:
+    if line.periodic and model.ends and "open" in model.end_kinds:
         raise InputError("A periodic flowline has no ends to open. Drop ends=, or periodic=True.")
     if line.width is not None and not line.width[model.ends_on(line).open].all():
         raise InputError("No ice can leave through an end of zero width. Make that end 'closed'.")
     model.friction_at(line.x)
     model.rate_factor_at(line.x)
-    return model
 
 
 def _bytes_per_cell(model: Model) -> tuple[int, int]:
@@ -52,19 +76,18 @@ def splits_in_three(model: Model) -> bool:
     return linear and model.is_hydrostatic and not model.coupled
 
 
-def _check_sheet(sheet: Sheet, model: Model) -> Model:
+def _check_sheet(sheet: Sheet, model: Model) -> None:
     if not model.traits.takes_sheets:
         raise InputError(f"A sheet cannot have {model.family}. Use SIA, W-SIAStokes or W-Stokes.")
     if model.slope == "mean":
         raise InputError("A sheet cannot have slope='mean'. Use 'projected' or 'centred'.")
-    if set(model.end_kinds) not in ({"closed"}, {"pinned"}):
+    if model.ends and set(model.end_kinds) not in ({"closed"}, {"pinned"}):
         raise InputError(
             f"A sheet cannot have ends={model.ends!r}. Its whole margin is either 'closed', which "
             "keeps the ice, or 'pinned', which lets it leave."
         )
     _require_same_on_all_ranks(sheet, model)
-    Needs.of(sheet, model, sheet.cells).require(spacing=(sheet.dx * sheet.dy) ** 0.5)
-    return model
+    require_room(sheet, model, first_cells(sheet, model))
 
 
 def _require_same_on_all_ranks(sheet: Sheet, model: Model) -> None:

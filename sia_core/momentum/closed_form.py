@@ -51,7 +51,7 @@ class ClosedForm(Momentum):
         self._k_varies = self._grad_k.any()
         # With slope="mean", only one of the three factors of S^3 varies along the line.
         self._k_times_power = k * (1 if model.slope == "mean" else 3)
-        self._cell_width = grid.cell_mean(grid.width)
+        self._cell_width = grid.cell_mean(grid.width * grid.scale)
         self._face_tilt = np.take(self._along, grid.axis_of_face)
 
     def solve(self, surface: Floats, load: SurfaceLoad) -> Flow:
@@ -64,7 +64,8 @@ class ClosedForm(Momentum):
         if isinstance(self.grid, MapGrid):
             # The budget then counts what these very velocities carry into the margin.
             slide = self._velocity(0.0)[0] if self._slides else 0
-            return Flow(u, w, self.grid.through_faces(self._thickness * (0.8 * u + 0.2 * slide)))
+            flux = self.grid.scale * self._thickness * (0.8 * u + 0.2 * slide)
+            return Flow(u, w, self.grid.through_faces(flux))
         return Flow(u, w, *self._flux())
 
     def fields(self) -> Fields:

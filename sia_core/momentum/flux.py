@@ -49,7 +49,8 @@ class FaceFlux:
             *first_point, _ = mesh.nodes(space, 1)
             first_point[-1 - axis] = cells[-1 - axis]
             faces = after[axis, *first_point]
-            self._parts.append(_Integrals(hat, mesh.dx, axis, faces, 1 / grid.length[faces]))
+            weights = grid.scale.take(grid.around[1:3, faces]).mean(axis=0) / grid.length[faces]
+            self._parts.append(_Integrals(hat, mesh.dx, axis, faces, weights))
         if grid.ends.open:
             ends = np.where(cells[0], -1, 0)
             faces, is_open = grid.original_face[ends], np.isin(ends, grid.ends.open).astype(float)

@@ -102,6 +102,11 @@ def _has_short_indices() -> bool:
     return bool(PETSc.IntType().itemsize == 4)
 
 
+def require_room(sheet: Sheet, model: Model, cells: Mask) -> None:
+    """Refuse to solve on these cells if they do not fit in memory."""
+    Needs.of(sheet, model, cells).require(spacing=(sheet.dx * sheet.dy) ** 0.5)
+
+
 def require_room_to_read(spacing: float, points: float, layers: int) -> None:
     """If a map full of ice is too large even for SIA, name a spacing at which all models fit."""
     if Needs(points, points, layers=0).without_solver() > machine.available_memory():

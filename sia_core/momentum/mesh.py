@@ -8,7 +8,7 @@ import ufl
 
 from ..forms import Ice
 from ..geometry import Flowline, Geometry, Grid, Sheet, lattice, layers_of, ranks_of
-from ..model import Model
+from ..model import Model, epsilon_for
 from ..support import Floats, Indices, Mask
 from ..support.constants import SPEED_REGULARISATION, STRAIN_RATE_REGULARISATION
 from ..support.mpi import Ranks
@@ -170,7 +170,7 @@ class Mesh:
             weight=self.constant(model.specific_weight * np.array(geometry.down)),
             friction=friction,
             friction_exponent=model.friction_exponent,
-            epsilon=self.constant(model.epsilon),
+            epsilon=self.constant(model.epsilon) if model.epsilon else epsilon_for(A),
             least_strain_rate=self.constant(STRAIN_RATE_REGULARISATION),
             least_speed=self.constant(SPEED_REGULARISATION),
             dx=self.dx,

@@ -12,6 +12,8 @@ from ..geometry import Flowline, grid_of
 from ..support import Floats
 
 _THICKNESSES, _CELLS = 3.0, 5.0  # these add up to the slab's length
+_LEVEL = 1e-9  # a smaller slope is round-off
+_ENDLESS = 1e3  # a factor on that length
 # In ice thicknesses upstream: where a point counts most for the slope, and for the bed's shape.
 _SLOPE_REACH, _BED_REACH = 4.0, 10.0
 # The share of the present slope that counts. All of it would let a thinning end drain itself.
@@ -32,8 +34,12 @@ class SlabBeyond:
         self._tilt = self._outward * line.down[0] / -line.down[1]
 
     def length(self, surface: Floats) -> float:
-        """Long enough that the slab, and not the last cell, decides how fast the end moves."""
-        return _THICKNESSES * self._thickness(surface) + _CELLS * self._last_cell
+        """Long enough that the slab, and not the last cell, decides how fast the end moves.
+
+        A level slab is so long that it holds the end still, which makes that a divide.
+        """
+        length = _THICKNESSES * self._thickness(surface) + _CELLS * self._last_cell
+        return length if self.slope(surface) else _ENDLESS * length
 
     def slope(self, surface: Floats) -> float:
         """The slope that the surface had near the end at the start, unless it has since steepened.
@@ -45,7 +51,7 @@ class SlabBeyond:
         least_squares = weights * offset / (weights @ offset**2)
         at_start, at_present = least_squares @ self._line.surface, least_squares @ surface
         fall = max(at_start, _STEEPENING * at_present) + self._tilt
-        return float(-self._outward * max(fall, 0))
+        return float(-self._outward * fall) if fall > _LEVEL else 0.0
 
     def bed_shape(self, surface: Floats) -> tuple[float, float]:
         """The roughness and the bend of the bed near the end, from a parabola through it.

@@ -9,9 +9,10 @@ from ..geometry import Geometry, Sheet
 from ..model import Model
 from ..support import Floats, Mask
 from .backend import reporting_memory
-from .bare_ground import cells_to_mesh
+from .bare_ground import cells_to_mesh, first_cells, skips_bare_ground
 from .base import Fields, Flow, Momentum, SolverOptions, SurfaceLoad
 from .elements import Elements
+from .memory import require_room
 from .mesh import Mesh
 
 
@@ -50,12 +51,10 @@ class Stokes(Momentum):
     @reporting_memory()
     def __init__(self, geometry: Geometry, model: Model, options: SolverOptions) -> None:
         super().__init__(geometry, model)
-        # A user's law may hold on to parts of the mesh, which then must stay as it is.
-        self._skips_bare_ground = isinstance(geometry, Sheet) and not model.has_own_physics
-        self._options, cells = options, self.grid.cells
-        if self._skips_bare_ground:
-            cells = cells_to_mesh(self.grid, geometry.thickness.clip(model.min_thickness), cells)
-        self._build(cells)
+        self._options = options
+        self._build(
+            first_cells(geometry, model) if isinstance(geometry, Sheet) else self.grid.cells
+        )
 
     def _build(self, cells: Mask) -> None:
         mesh, layer = Mesh(self.geometry, self.grid, cells), forms.surface_load
@@ -63,10 +62,11 @@ class Stokes(Momentum):
 
     def _reach_the_ice(self, surface: Floats, load: SurfaceLoad) -> None:
         """Mesh a sheet again, if its ice and the coming step's snow lie on quite other cells."""
-        if self._skips_bare_ground:
+        if isinstance(self.geometry, Sheet) and skips_bare_ground(self.model):
             snow, meshed = load.dt * load.mass_balance.clip(min=0), self.elements.mesh.cells
-            cells = cells_to_mesh(self.grid, surface + snow - self.geometry.bed, meshed)
+            cells = cells_to_mesh(self.geometry, surface + snow - self.geometry.bed, meshed)
             if cells is not meshed:
+                require_room(self.geometry, self.model, cells)
                 self._build(cells)
 
     def fields(self) -> Fields:

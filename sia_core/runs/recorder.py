@@ -1,20 +1,20 @@
 """Which states of a run are stored, and where."""
 
 import json
-from collections.abc import Sequence
-from contextlib import ExitStack
-from math import floor
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, closing
+from math import floor, nan
 from pathlib import Path
 from types import TracebackType
 from typing import Any
 
 import xarray as xr
 
-from ..errors import RunError
+from ..errors import InputError, RunError
 from ..geometry import ranks_of
 from ..simulation import Simulation
-from ..surface.scheme import State
-from . import records, runfile
+from ..support.mpi import ALONE
+from . import records, resume, runfile
 
 
 class Recorder:
@@ -33,25 +33,50 @@ class Recorder:
         self._records, self._stored_time = [self._record()], sim.time
         self._append = self._records.append
         self._path: Path | None = None
+        self._to_overwrite: Path | None = None
         self._open_file = ExitStack()
 
-    def write_to(self, path: Path, resume: bool, overwrite: bool, end: float) -> None:
-        """Store in this file from now on. If it is resumed, the simulation goes on from its end."""
+    def write_to(self, path: Path, overwrite: bool) -> None:
+        """Store in a new file. An old one is replaced only once this run has taken a step."""
+        if overwrite and self._ranks.first(path.exists):
+            self._to_overwrite = path
+        else:
+            self._create(path, overwrite)
 
-        def open_file() -> State:
-            appending = runfile.appending(path, self.dataset(), resume, overwrite, end)
-            file = self._open_file.enter_context(appending)
-            self._append = file.append
-            return file.state
+    def resume(self, path: Path, end: float) -> None:
+        """Store in this file, and let the simulation go on from its last record."""
+        with runfile.whole_records(path) as stored:
+            self._ranks.each(lambda: resume.check_same_run(path, stored, self.dataset()))
+            resume.check_same_forcing(path, stored, self._sim)
+            state = records.last_state(stored)
+            if state.time > end:
+                raise InputError(f"{path} has already reached t = {state.time:g} yr. Raise end.")
+            self._ranks.gathered(None)  # all must have read the file before it is written to
+            self._append_to(path, lambda: runfile.reopen(path, stored))
+        self._sim.accept(state)
+        self._stored_time = state.time
+
+    def _create(self, path: Path, overwrite: bool) -> None:
+        first = self.dataset()
+        records.add_records(first, [dict.fromkeys(records.CHECKSUMS, 0.0)])
+        self._append_to(path, lambda: runfile.create(path, first, overwrite))
+
+    def _append_to(self, path: Path, open_file: Callable[[], runfile.RunFile]) -> None:
+        def on_first_rank() -> None:
+            self._append = self._open_file.enter_context(closing(open_file())).append
 
         self._append = lambda record: None
-        self._sim.accept(self._ranks.first(open_file))
-        self._path, self._stored_time = path, self._sim.time
+        self._ranks.first(on_first_rank)
+        self._path = path
 
     def store_if_due(self) -> None:
+        """Call it after each step."""
+        if path := self._to_overwrite:
+            self._to_overwrite = None
+            self._create(path, overwrite=True)
         time = self._sim.time
         if time in self._times or self._intervals(time) > self._intervals(self._stored_time):
-            self._ranks.each(self._store)
+            self._store()
 
     def dataset(self) -> xr.Dataset:
         if self._path:
@@ -68,14 +93,15 @@ class Recorder:
     def _record(self) -> records.Record:
         return records.to_record(self._sim.scheme, self._sim.start, self._sim.state)
 
-    def _store(self) -> None:
-        self._stored_time = self._sim.time
-        self._append(self._record())
-
-    def _close(self) -> None:
-        with self._open_file:
-            if self._sim.time != self._stored_time:
-                self._store()
+    def _store(self, is_alone: bool = False) -> None:
+        """`is_alone` says that the other ranks may not come, so that this must wait for none."""
+        sim, record = self._sim, self._record()
+        if self._path and is_alone:
+            record |= dict.fromkeys(records.CHECKSUMS, nan)
+        elif self._path:
+            record |= resume.checksums(sim, sim.state.surface, self._stored_time, sim.time)
+        self._stored_time = sim.time
+        (ALONE if is_alone else self._ranks).each(lambda: self._append(record))
 
     def __enter__(self) -> "Recorder":
         return self
@@ -83,9 +109,9 @@ class Recorder:
     def __exit__(
         self, _: type | None, error: BaseException | None, __: TracebackType | None
     ) -> None:
-        if error is None or isinstance(error, RunError):
-            self._ranks.each(self._close)
-        else:
-            self._close()  # any other error may be this rank's alone, so it must wait for none
+        with self._open_file:
+            if self._sim.time != self._stored_time:
+                # Any other error may be this rank's alone, or that of the user's own function.
+                self._store(is_alone=not (error is None or isinstance(error, RunError)))
         if isinstance(error, RunError):
             error.run = self._ranks.each(self.dataset)

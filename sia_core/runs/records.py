@@ -1,18 +1,21 @@
 """The layout of a run: one record per stored step, and the dataset that they make up."""
 
 import json
+from math import inf
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from ..geometry import Grid
+from ..geometry import Grid, Sheet
 from ..io.datasets import describe, dimensions, geometry_dataset, on_the_map
+from ..step_control import Tolerance
 from ..support import Floats
 from ..support.provenance import __version__, library_versions
 from ..surface.scheme import Budget, Scheme, State, ice_thickness
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
+LEAST_COVER = 10.0  # m; a thinner film of ice adds nothing to the length or the area
 
 # name: (units, long name). A volume in "m2" is per metre of width. A flowband's or a sheet's is in
 # "m3". Only a sheet has `surface_v` and `area`, and only a flowline `length`.
@@ -36,14 +39,14 @@ _FACE_DIMENSIONS = {"flux": ["face"], "flux_x": ["y", "face_x"], "flux_y": ["fac
 SERIES = {
     "time": ("year", "model time"),
     "dt": ("year", "last step"),
-    "next_dt": ("year", "step that dt='auto' would try next"),
-    "step_error": ("m", "error that dt='auto' estimated for the last step"),
+    "next_dt": ("year", "step that the error control would try next"),
+    "step_error": ("m", "estimated error of the last step"),
     "steps": ("1", "steps taken"),
     "solves": ("1", "steps tried, rejected ones included"),
     "sea_level": ("m", "sea level"),
     "ice_volume": ("m2", "volume of the glacier, without bare ground"),
-    "length": ("m", "length of the line that ice covers"),
-    "area": ("m2", "map area that ice covers"),
+    "length": ("m", "length of the line that has over 10 m of ice"),
+    "area": ("m2", "area that has over 10 m of ice"),
     "volume": ("m2", "volume between bed and surface, the thickness floor included"),
     "energy": ("m3", "integral of the squared surface height, about its mean if periodic"),
     "budget_mass_balance": ("m2", "volume gained from the surface mass balance"),
@@ -52,7 +55,14 @@ SERIES = {
     "budget_calving": ("m2", "volume gained from the sea; negative, as it takes what would float"),
     "budget_residual": ("m2", "volume change that the other terms do not explain"),
 }
-RECORDED = SERIES | PROFILES | FACES
+# Only a file has these, by which a resumed run knows its own forcing.
+CHECKSUMS = {
+    "mass_balance_checksum": ("m year-1", "a weighted mean of the balance since the last record"),
+    "sea_level_checksum": ("m", "mean sea level since the last record"),
+}
+RECORDED = SERIES | PROFILES | FACES | CHECKSUMS
+
+_TOLERANCES = ("tolerance", "relative_tolerance", "tolerance_of_change")
 
 Record = dict[str, Any]
 
@@ -60,7 +70,10 @@ Record = dict[str, Any]
 def glacier(grid: Grid, thickness: Floats, min_thickness: float) -> Record:
     """The thickness, the volume and the length or area of the ice."""
     ice = ice_thickness(thickness, min_thickness)
-    covered = {"length" if grid.axes == 1 else "area": grid.mesh_integral(np.sign(ice))}
+    cover = (ice > LEAST_COVER).astype(float)
+    covered = (
+        {"length": grid.mesh_integral(cover)} if grid.axes == 1 else {"area": grid.integral(cover)}
+    )
     return {"thickness": ice, "ice_volume": grid.integral(ice), **covered}
 
 
@@ -140,6 +153,16 @@ def add_records(run: xr.Dataset, records: list[Record]) -> None:
     run.update(variables)
 
 
+def step_parameters(dt: float | None, tolerance: Tolerance, max_dt: float | None) -> dict[str, Any]:
+    """How a run states the choice of its steps. None stands for no bound."""
+    bounds = (None if bound == inf else bound for bound in tolerance)
+    return {"dt": dt or "auto", "max_dt": max_dt, **dict(zip(_TOLERANCES, bounds, strict=True))}
+
+
+def stored_tolerance(parameters: dict[str, Any]) -> Tolerance:
+    return Tolerance(*(parameters.get(name) or inf for name in _TOLERANCES))
+
+
 def settings(run: xr.Dataset) -> dict[str, Any]:
     """All that must be the same for a run to be resumed."""
     arrays = ("x", "y", "bed", "initial_mass_balance", "width", "extent")
@@ -159,6 +182,9 @@ def to_dataset(
     run = geometry_dataset(geometry)
     add_records(run, records)
     run["surface"].attrs["standard_name"] = "surface_altitude"
+    if isinstance(geometry, Sheet):
+        areas = scheme.grid.areas * scheme.grid.meshed
+        run["cell_area"] = (("y", "x"), areas, describe("m2", "ground that each point stands for"))
     run["initial_mass_balance"] = (
         dimensions(geometry),
         start.mass_balance,

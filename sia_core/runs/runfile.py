@@ -9,32 +9,31 @@ import os
 import signal
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
-from dataclasses import replace
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 import netCDF4
 import numpy as np
 import xarray as xr
+from xarray.backends import CachingFileManager, NetCDF4DataStore
 
-from ..errors import InputError, warn
-from ..geometry import Flowline, Geometry, Sheet, grid_of
+from ..errors import InputError
+from ..geometry import Flowline, grid_of
 from ..io.netcdf import classic_size, open_whole
-from ..model import OWN_PHYSICS, Model
 from ..support.files import atomically, writing
-from ..surface.scheme import State
 from .records import (
+    CHECKSUMS,
     FORMAT_VERSION,
     PROFILES,
     RECORDED,
     Record,
     add_records,
     glacier,
-    last_state,
-    settings,
 )
 
+_IDENTITY = "file_identity"  # an attribute that differs from file to file
 _UNWRITTEN = netCDF4.default_fillvals["f8"]
 # The settings that format 1 does not store, with the only values that its release offered.
 _IMPLIED = {
@@ -68,8 +67,34 @@ def open_run(path: str | os.PathLike[str]) -> xr.Dataset:
     ...     print(run.attrs["model"], run.time.values)
     SIA [ 0.  5. 10.]
     """
-    path = Path(path).expanduser()
-    run = open_whole(path, decode_timedelta=False)
+    run = open_stored(Path(path).expanduser())
+    run.attrs.pop(_IDENTITY, None)
+    for name in CHECKSUMS.keys() & run.keys():
+        del run[name]
+    return run
+
+
+def _same_file(path: Path, identity: str | None) -> Any:
+    """Xarray opens a file again as needed, and by then another run may have replaced it."""
+    file = netCDF4.Dataset(path)
+    if getattr(file, _IDENTITY, None) != identity:
+        file.close()
+        raise InputError(
+            f"{path} has been replaced since this result was opened. Give each run its own output, "
+            "or call .load() on a result before the next run overwrites it."
+        )
+    return file
+
+
+def open_stored(path: Path) -> xr.Dataset:
+    """The run with all that its file holds for resuming it."""
+    with open_whole(path, decode_timedelta=False) as found:
+        manager = CachingFileManager(_same_file, path.absolute(), found.attrs.get(_IDENTITY))
+    run = xr.open_dataset(NetCDF4DataStore(manager), decode_times=False, decode_timedelta=False)
+    run.encoding["source"] = str(path.absolute())
+    if "time" in run.dims:  # a resumed run adds records to the file, but not to this result
+        run = run.isel(time=slice(0, run.sizes["time"]))
+    run.set_close(manager.close)
     version = run.attrs.get("format_version")
     if version not in range(1, FORMAT_VERSION + 1) or "parameters" not in run.attrs:
         run.close()
@@ -120,40 +145,17 @@ def _exists(path: Path) -> InputError:
     )
 
 
-def with_stored_floor(model: Model, path: Path) -> Model:
-    """The model to resume with: unless its floor was chosen, it takes the file's."""
-    if not (model.has_default_floor and path.exists()):
-        return model
-    with open_run(path) as run:
-        return replace(model, min_thickness=json.loads(run.attrs["parameters"])["min_thickness"])
-
-
-def on_stored_map(geometry: Geometry, path: Path) -> Geometry:
-    """The geometry to resume with. A file may have the same grids on a map of our own making."""
-    if not (isinstance(geometry, Sheet) and path.exists()):
-        return geometry
-    on_own_map = f"{geometry.source}, on the map +proj=aeqd"
-    with open_run(path) as run:
-        if not run.attrs.get("geometry", "").startswith(on_own_map):
-            return geometry
-        stored = Sheet.from_run(run, float(run["time"][0]))
-    if stored.nz != geometry.nz or not np.isclose(stored.dx, geometry.dx):
-        return geometry
-    warn(f"{path} was started on another map of these grids, and resumes on that: {stored.source}.")
-    return stored
-
-
 class RunFile:
-    """A run file open for appending. `state` is its last record."""
+    """A run file open for appending, after so many `records`."""
 
-    def __init__(self, path: Path, state: State, records: int) -> None:
-        self._path, self.state, self._records = path, state, records
+    def __init__(self, path: Path, records: int) -> None:
+        self._path, self._records = path, records
         with writing(path):
             self._size = classic_size(path)
             self._file = netCDF4.Dataset(path, "a")
 
     def append(self, record: Record) -> None:
-        """A file of format 2 stays one, and so goes without the variables that it lacks."""
+        """A file of an older format keeps it, and so goes without the variables that it lacks."""
         record = {name: value for name, value in record.items() if name in self._file.variables}
         with _uninterrupted(), writing(self._path):
             self._size += sum(8 * np.size(value) for value in record.values())
@@ -199,31 +201,32 @@ def _uninterrupted() -> Iterator[None]:
             signal.raise_signal(signal.SIGINT)
 
 
+def create(path: Path, run: xr.Dataset, overwrite: bool) -> RunFile:
+    """Write the records so far to the `reserved` file at `path`."""
+    _write(path, run, overwrite)
+    return RunFile(path, run.sizes["time"])
+
+
 @contextmanager
-def appending(
-    path: Path, start: xr.Dataset, resume: bool, overwrite: bool, end: float
-) -> Iterator[RunFile]:
-    """Continue the `reserved` file at `path`, or create it from `start`, a run of one record."""
-    if not (resume and path.exists()):
-        _write(path, start, overwrite)
-    with open_run(path) as opened:
-        is_old = opened.attrs["format_version"] == 1
-        stored = _upgraded(opened) if is_old else opened
-        _check_same_run(path, stored, start)
-        # A full disk can leave a record with unwritten values. It is written over.
+def whole_records(path: Path) -> Iterator[xr.Dataset]:
+    """The run to resume. A full disk can leave a last record with unwritten values, which goes."""
+    with open_stored(path) as stored:
+        if stored.attrs["format_version"] == 1:
+            stored = _upgraded(stored)
         last = stored[[name for name in RECORDED if name in stored]].isel(time=-1).reset_coords()
-        records = stored.sizes["time"] - any((v >= _UNWRITTEN).any() for v in last.values())
-        stored = stored.isel(time=slice(records))
-        state = last_state(stored)
-        if state.time > end:
-            raise InputError(f"{path} has already reached t = {state.time:g} yr. Raise end.")
-        if is_old:
-            _write(path, stored, overwrite=True)
-    with closing(RunFile(path, state, records)) as file:
-        yield file
+        is_damaged = any((values >= _UNWRITTEN).any() for values in last.values())
+        yield stored.isel(time=slice(stored.sizes["time"] - is_damaged))
+
+
+def reopen(path: Path, stored: xr.Dataset) -> RunFile:
+    """Append to the file of these `whole_records`. One of format 1 is first written anew."""
+    if stored.encoding.get("is_upgraded"):
+        _write(path, stored, overwrite=True)
+    return RunFile(path, stored.sizes["time"])
 
 
 def _write(path: Path, run: xr.Dataset, overwrite: bool) -> None:
+    run = run.assign_attrs({_IDENTITY: uuid4().hex})
     no_fill = {name: {"_FillValue": None} for name in run.variables}
     layout: dict[str, Any] = {"format": "NETCDF3_64BIT", "unlimited_dims": ["time"]}
     header = len(str(run.attrs))  # bytes, at most
@@ -237,32 +240,6 @@ def _write(path: Path, run: xr.Dataset, overwrite: bool) -> None:
             if path.exists():
                 raise _exists(path) from None
             raise
-
-
-def _same(old: Any, new: Any) -> bool:
-    if all(np.ndim(value) and np.asarray(value).dtype.kind == "f" for value in (old, new)):
-        # Another machine may round the same geometry differently.
-        return np.shape(old) == np.shape(new) and np.allclose(old, new, rtol=1e-12, atol=1e-12)
-    return np.ndim(old) == np.ndim(new) and bool(old == new)
-
-
-def _check_same_run(path: Path, stored: xr.Dataset, start: xr.Dataset) -> None:
-    old, new = settings(stored), settings(start)
-    changed = [
-        f"{name} (it has {old[name]!r})" if np.ndim(old[name]) == 0 else name
-        for name in old
-        if not _same(old[name], new.get(name))
-    ]
-    if any(old[name] for name in OWN_PHYSICS) and not changed:
-        # The file cannot store a function, so compare the velocity that it gave at the start.
-        before, now = (run["surface_u"][0].to_numpy() for run in (stored, start))
-        if abs(now - before).max() > 1e-4 * abs(before).max() + 1e-9:
-            changed = [" or ".join(name for name in OWN_PHYSICS if old[name])]
-    if changed:
-        raise InputError(
-            f"{path} was run with another {', '.join(changed)}. Resume with the arguments that "
-            "started it (end, times and save_every may change), or write to a new file."
-        )
 
 
 def _completed(run: xr.Dataset) -> xr.Dataset:
@@ -280,8 +257,9 @@ def _completed(run: xr.Dataset) -> xr.Dataset:
 
 
 def _upgraded(run: xr.Dataset) -> xr.Dataset:
-    """A run from `_completed` as a file of the present format."""
+    """A run from `_completed` as a file of format 3, the last that needs no checksums."""
     parameters = _IMPLIED | json.loads(run.attrs["parameters"])
-    run = run.assign_attrs(format_version=FORMAT_VERSION, parameters=json.dumps(parameters))
+    run = run.assign_attrs(format_version=3, parameters=json.dumps(parameters))
     run.attrs.pop("Conventions", None)
+    run.encoding["is_upgraded"] = True
     return run

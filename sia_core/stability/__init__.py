@@ -57,7 +57,7 @@ def largest_step(
     >>> print(f"{limit.dt:.2g} yr")
     0.046 yr
     """
-    model = check_problem(line, model)
+    line, model = check_problem(line, model)
     validate.choice("criterion", criterion, ("spectral", "energy"))
     max_steps = validate.count("max_steps", max_steps, 1)
     horizon = None if horizon is None else validate.positive("horizon", horizon)

@@ -114,7 +114,7 @@ def energy_limit(
         # Steps below the seed keep its horizon, or they could pass just by stopping sooner.
         return min(horizon, max_steps * max(dt, seed))
 
-    sim = Simulation(geometry, model, mass_balance, check=False, solver=solver)
+    sim = Simulation(geometry, model, mass_balance, tolerance=inf, check=False, solver=solver)
     trials = _Trials(sim, affordable, about_mean)
     start = max(seed, horizon / max_steps) if far else seed
     if guess and trials.passes(guess * start) and not trials.passes(guess * start * RESOLUTION):

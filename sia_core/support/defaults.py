@@ -10,14 +10,21 @@ class Default:
 class _Float(Default, float): ...
 
 
+class _Int(Default, int): ...
+
+
 class _Text(Default, str): ...
 
 
-_MARKED = {float: _Float, str: _Text}
+_MARKED = {float: _Float, int: _Int, str: _Text}
 
 
 def marked(value: Any) -> Any:
     return _MARKED[type(value)](value)
+
+
+def is_default(value: Any) -> bool:
+    return isinstance(value, Default)
 
 
 def plain(value: Any) -> Any:

@@ -17,6 +17,7 @@ def atomically(path: Path, replace: bool = True) -> Iterator[Path]:
 
     Without `replace`, a file that is there by then gives a FileExistsError.
     """
+    path = path.resolve()  # write through a link, and do not replace it
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".draft-{uuid4().hex[:12]}{path.suffix}")
     try:

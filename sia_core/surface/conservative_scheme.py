@@ -15,7 +15,6 @@ from ..momentum.base import Fields, Flow, Momentum, SurfaceLoad
 from ..support import Floats, Mask
 from .damping import Damping
 from .flux_equation import FluxEquation
-from .halving import floods_margin, is_rough, outruns_slope, outruns_thickness
 from .limiter import ActiveSet, Limiter
 from .scheme import Scheme, Solve, State, StepResult
 from .sea import Sea
@@ -28,7 +27,6 @@ _TOLERANCE = 1e-9  # the relative residual of a sheet's solve, unless the flow d
 _WORST_MISFIT = 0.2  # of the greatest thickness: the most to accept if the search does not converge
 # For SIA-FSSA: that misfit over the greatest thickness, and each solve's relative residual.
 _LOOSE_AGREEMENT, _LOOSE_TOLERANCE = 0.02, 1e-3
-_MOST_HALVINGS, _MOST_CHEAP_HALVINGS = 3, 7  # of a step of a weak form, and of SIA-FSSA
 
 
 class _Step(NamedTuple):
@@ -65,8 +63,6 @@ class ConservativeScheme(Scheme):
         self._active, self._pinned = self._limiter.all_free, momentum.grid.pack(self.pinned)
         # Then the flow depends on the change of the surface, and is solved together with it.
         self._loads_the_flow = self.model.coupled and self.model.traits.is_weak
-        if self.model.coupled:
-            self.most_halvings = _MOST_HALVINGS if self._loads_the_flow else _MOST_CHEAP_HALVINGS
 
     def ready_to_step(self, state: State) -> State:
         """The damping must be known before a loaded flow, and so needs the last velocity."""
@@ -94,21 +90,10 @@ class ConservativeScheme(Scheme):
         free = grid.unpack(best.active.free, outside=True)
         return StepResult(np.where(free, surface, self.floor), flow, gained)
 
-    def is_too_long(self, before: State, after: State) -> bool:
-        grid, bed, floor = self.momentum.grid, self.momentum.bed, self.momentum.floor
-        thickness, rate = grid.pack(before.surface) - bed, grid.pack(after.rate)
-        nearby = thickness.take(grid.neighbours).reshape(-1, *grid.shape).max(axis=0)
-        inflow = after.dt * (rate - np.maximum(grid.pack(after.mass_balance), 0))
-        if floods_margin(thickness, nearby, inflow):
-            return True
-        if self._loads_the_flow:
-            return False
-        surface = grid.pack(after.surface)
-        weather = grid.pack(after.mass_balance - before.mass_balance) * (surface > floor)
-        surprise = after.dt * (rate - grid.pack(before.rate) - weather)
-        if is_rough(surprise, nearby) or outruns_thickness(surprise, nearby):
-            return True
-        return self.model.order == 2 and outruns_slope(grid, surprise, surface, nearby)
+    def predicted(self, state: State, a: Floats, dt: float) -> Floats:
+        moves = ~self.pinned if state.at_sea is None else ~self.pinned & ~state.at_sea
+        rate = moves * (a + self.grid.convergence(state.flux))
+        return np.maximum(state.surface + dt * rate, self.floor)
 
     def change(self, solve: Solve, state: State, a: Floats, dt: float) -> Floats:
         step = self._plan(solve, replace(state, dt=0.0), a, dt)
@@ -118,12 +103,13 @@ class ConservativeScheme(Scheme):
 
     def _plan(self, solve: Solve, state: State, a: Floats, dt: float) -> _Step:
         grid, floor = self.momentum.grid, self.momentum.floor
-        h, a, ratio = grid.pack(state.surface), grid.pack(a), dt / state.dt if state.dt else np.inf
+        h, ratio = grid.pack(state.surface), dt / state.dt if state.dt else np.inf
         guess, ahead, weight = h, 0.0, 1.0
         if self.model.order == 2 and ratio <= LARGEST_STEP_RATIO and state.u is not None:
-            guess, ahead = np.maximum(h + dt * grid.pack(state.rate), floor), dt
+            guess, ahead = grid.pack(self.predicted(state, a, dt)), dt
             weight = (1 + ratio) / (1 + 2 * ratio)
 
+        a = grid.pack(a)
         flow = None if self._loads_the_flow else solve(guess, SurfaceLoad(weight * dt, a))
         u = flow.u if flow else np.add(np.asarray(state.u), ahead * state.u_rate)
         walls, thickness = self.momentum.rock.walls(guess), guess - self.momentum.bed

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from copy import copy
 from itertools import pairwise
 from math import ceil, floor
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,21 +14,29 @@ from ..support import Floats
 from .mass_balance import CheckedBalance, Gaps, MassBalance
 from .scheme import State
 
-_BLOCK, _SHORTEST_BLOCK = 32, 16  # years
-_SMOOTH = 1e-5  # m/yr that a block's samples may differ from a cubic in time, on average
-_SHORT_STEP = 0.1  # yr; a fixed step up to this long follows the seasons by itself
-_PROBE_EVERY, _PROBES = 32, 12  # so many years or steps, whichever is longer, with so many samples
-_BENT = 0.01  # of the balance: the most that it may differ from a straight line within that step
+_MONTH, _BLOCK = 1 / 12, 32.0  # years
+_SMOOTH = 1e-4  # of the balance: the most by which a probe may miss a block's parabola
+_SEASONAL_PROBES = 24  # so many show whether a function has seasons
 _GOLDEN = (5**0.5 - 1) / 2
-_GAUSS = 0.5 + np.array([-1, 1]) / 12**0.5
+# Simpson's rule, as shares of a block. Its outer samples lie just inside, clear of any jump there.
+_SIMPSON_BOUNDS, _SIMPSON_TIMES = np.array([0, 1 / 6, 5 / 6, 1]), np.array([1e-6, 0.5, 1 - 1e-6])
+
+Piece = tuple[float, float, Floats]  # its first and its last year, and the balance between them
+
+
+class Weather(NamedTuple):
+    """The mass balance over one step."""
+
+    mean: Floats  # m/yr
+    # m of snow that the mean cancels with earlier melt, although that melt found no ice
+    lost_snow: Floats | float = 0.0
 
 
 class Forcing:
     """Holds the mass balance that a user gave, and gives its mean over each step.
 
-    A function of time is averaged in blocks of years. In a block where it is smooth, two samples
-    serve, and otherwise it is sampled every month. Each value of a series holds until the next, so
-    its mean is exact.
+    Each value of a series holds until the next, so its mean is exact. A function of time is probed
+    once a year. Where it is smooth three samples serve, and otherwise it is sampled every month.
     """
 
     def __init__(
@@ -46,8 +55,7 @@ class Forcing:
 
     def _take(self, given: MassBalance) -> None:
         self.balance = CheckedBalance(given, self._geometry, self._model, self._gaps)
-        self._last_block: tuple[tuple[int, float], bool] | None = None  # and whether it is smooth
-        self._fixed_steps, self._has_seasons = 0, False
+        self._smooth_probes = 0  # in a row; a probe that misses sets it back below zero
 
     def with_balance(self, given: MassBalance, start: float) -> "Forcing":
         """For one step with another mass balance."""
@@ -75,83 +83,89 @@ class Forcing:
         self.check_gaps(state)
         return state
 
-    def at_middle(self, state: State, dt: float) -> Floats:
-        """For a fixed step. It averages a series, and a function that is not smooth."""
-        surface = self._surface_during(state, dt)
-        if self.balance.is_function and dt > _SHORT_STEP and not self._has_seasons:
-            if self._fixed_steps // ceil(1 / dt) % _PROBE_EVERY == 0:
-                self._has_seasons = self._bends(surface, state.time, dt)
-            self._fixed_steps += 1
-        if self.balance.series.years.size or self._has_seasons:
-            return self.mean_over(state, dt, state.time + dt)
-        return self.balance.at(surface, state.time + dt / 2)
+    def over(self, state: State, dt: float) -> Weather:
+        surface = state.surface
+        if self._order == 2:  # in the middle of the step
+            surface = np.maximum(surface + dt / 2 * state.rate, self._floor)
+        start, stop = state.time, state.time + dt
+        if self.balance.is_function and dt > _MONTH:
+            return self._mean(self._pieces_of_function(surface, start, stop), state, stop)
+        if len(self.balance.series.spans(start, stop)) > 1:
+            return self._mean(self._pieces_of_series(surface, start, stop), state, stop)
+        return Weather(self.balance.at(surface, start + dt / 2))
 
-    def _bends(self, surface: Floats, start: float, dt: float) -> bool:
-        """Whether samples from all over a step, and from all seasons, miss a straight line."""
-        times = dt * (np.arange(_PROBES) + 0.5) / _PROBES
-        times += min(dt / _PROBES, 1) * (_GOLDEN * np.arange(1, _PROBES + 1) % 1 - 0.5)
-        return self._misfit(surface, start + times, degree=1, share=_BENT) > _SMOOTH
+    def feedback(self, before: State, after: State) -> Floats | float:
+        """How much the step's own change of the surface changes the balance, in m/yr."""
+        if not self.balance.is_function:
+            return 0.0
+        middle = before.time + after.dt / 2
+        change = self.balance.at(after.surface, middle) - self.balance.at(before.surface, middle)
+        return np.asarray(change * (after.surface > self._floor))
 
-    def _misfit(self, surface: Floats, times: Floats, degree: int, share: float = 0.0) -> float:
-        """The mean distance of the samples from a polynomial, less this share of their size."""
-        values = np.array([self.balance.at(surface, time).ravel() for time in times])
-        polynomials = np.linalg.qr(np.vander(times - times[0], degree + 1))[0]
-        distance = abs(values - polynomials @ (polynomials.T @ values))
-        return float(distance.mean() - share * abs(values).mean())
-
-    def mean_over(self, state: State, dt: float, end: float) -> Floats:
-        """For an automatic step. The user's function is never asked beyond the run's `end`."""
-        surface = self._surface_during(state, dt)
-        start, stop = state.time, min(state.time + dt, end)
-        if (years := self.balance.series.years).size and stop > start:
-            bounds = [start, *years[(years > start) & (years < stop)], stop]
-            parts = (
-                (last - first) * self.balance.at(surface, first) for first, last in pairwise(bounds)
-            )
-            return sum(parts, 0 * surface) / (stop - start)
-        if not self.balance.is_function or stop <= start:
-            return self.balance.at(surface, start)
-        total = np.zeros_like(surface)
-        for block, first, last in _pieces(start, stop, _BLOCK):
-            if self._is_smooth(surface, block, end):
-                samples = [(first + (last - first) * share, (last - first) / 2) for share in _GAUSS]
-            else:
-                samples = list(_samples(first, last, 1 / 12))
-            total += sum(length * self.balance.at(surface, time) for time, length in samples)
+    def checksum(self, surface: Floats, start: float, stop: float) -> float:
+        """A number that differs if the balance on this surface does, anywhere in these years."""
+        if self.balance.is_function:
+            return float(self.balance.probe(surface, _probe_times(start, stop, 1)).mean())
+        pieces = self._pieces_of_series(surface, start, stop)
+        total = sum((last - first) * self.balance.summed(a) for first, last, a in pieces)
         return total / (stop - start)
 
-    def _surface_during(self, state: State, dt: float) -> Floats:
-        if self._order == 1:
-            return state.surface
-        return np.maximum(state.surface + dt / 2 * state.rate, self._floor)
+    def _mean(self, pieces: Iterator[Piece], state: State, stop: float) -> Weather:
+        at_start = state.surface - self._floor
+        ice, total = at_start.copy(), np.zeros_like(at_start)
+        for first, last, a in pieces:
+            gain = (last - first) * a
+            total += gain
+            ice += gain
+            # Only whole years count, since a summer may well melt the snow of its winter.
+            if ceil(stop - last - 1e-6) < ceil(stop - first - 1e-6):
+                np.maximum(ice, 0, out=ice)
+        return Weather(total / (stop - state.time), ice - np.maximum(at_start + total, 0))
 
-    def _is_smooth(self, surface: Floats, block: int, end: float) -> bool:
-        """Whether a cubic fits one sample from each year of the block, each in another season."""
-        if self._last_block is None or self._last_block[0] != (block, end):
-            first, last = max(block * _BLOCK, self._start), min((block + 1) * _BLOCK, end)
-            smooth = last - first >= _SHORTEST_BLOCK
-            if smooth:
-                times = np.array([time for time, _ in _samples(first, last, 1)])
-                smooth = self._misfit(surface, times, degree=3) < _SMOOTH
-            self._last_block = (block, end), smooth
-        return self._last_block[1]
+    def _pieces_of_series(self, surface: Floats, start: float, stop: float) -> Iterator[Piece]:
+        for first, last in self.balance.series.spans(start, stop):
+            yield first, last, self.balance.at(surface, first)
+
+    def _pieces_of_function(self, surface: Floats, start: float, stop: float) -> Iterator[Piece]:
+        for first, last in pairwise(np.linspace(start, stop, ceil((stop - start) / _BLOCK) + 1)):
+            times = first + (last - first) * _SIMPSON_TIMES
+            samples = [self.balance.at(surface, time) for time in times.tolist()]
+            if self._is_smooth(surface, first, last, samples):
+                bounds = first + (last - first) * _SIMPSON_BOUNDS
+                yield from zip(bounds[:-1], bounds[1:], samples, strict=True)
+                continue
+            for begin, end in pairwise(_cuts(first, last, _MONTH).tolist()):
+                # The sample's place in its month shifts from year to year, so that no season,
+                # however short, is always hit or always missed.
+                is_whole = end - begin > 0.999 * _MONTH
+                place = (0.5 + _GOLDEN * floor((begin + end) / 2)) % 1 if is_whole else 0.5
+                yield begin, end, self.balance.at(surface, begin + place * (end - begin))
+
+    def _is_smooth(self, surface: Floats, first: float, last: float, samples: list[Floats]) -> bool:
+        """Whether probes from all over a block lie on the parabola through its three samples."""
+        spacing = 1.0
+        if self._smooth_probes < _SEASONAL_PROBES:
+            spacing = min(max((last - first) / _SEASONAL_PROBES, _MONTH), 1)
+        times = _probe_times(first, last, spacing)
+        early, middle, late = map(self.balance.summed, samples)
+        s = 2 * (times - first) / (last - first) - 1
+        parabola = middle + s * (late - early) / 2 + s**2 * (late - 2 * middle + early) / 2
+        miss = abs(self.balance.probe(surface, times) - parabola).max()
+        if miss <= _SMOOTH * self.balance.summed(abs(samples[1])) + 1e-8:
+            self._smooth_probes += times.size
+        else:
+            self._smooth_probes = -2 * _SEASONAL_PROBES
+        return self._smooth_probes > 0
 
 
-def _pieces(start: float, stop: float, length: float) -> Iterator[tuple[int, float, float]]:
-    """The index and bounds of each part of the span, cut at the multiples of `length`."""
-    for index in range(floor(start / length), ceil(stop / length)):
-        first, last = max(index * length, start), min((index + 1) * length, stop)
-        if last > first:
-            yield index, first, last
+def _cuts(start: float, stop: float, length: float) -> Floats:
+    """The start, the stop, and the multiples of `length` between them."""
+    multiples = length * np.arange(floor(start / length + 1e-6) + 1, stop / length - 1e-6)
+    return np.concatenate([[start], multiples, [stop]])
 
 
-def _samples(start: float, stop: float, length: float) -> Iterator[tuple[float, float]]:
-    """A sample time in each piece of the span, and that piece's length.
-
-    The sample's place within its piece shifts by the golden ratio from year to year. So no season,
-    however short, is always hit or always missed.
-    """
-    for _, first, last in _pieces(start, stop, length):
-        whole = last - first > 0.999 * length
-        place = (0.5 + _GOLDEN * floor((first + last) / 2)) % 1 if whole else 0.5
-        yield first + place * (last - first), last - first
+def _probe_times(start: float, stop: float, spacing: float) -> Floats:
+    """One in each `spacing` years. Steps of the golden ratio spread them over the seasons."""
+    cuts = _cuts(start, stop, spacing)
+    places = (0.3 + _GOLDEN * np.floor(cuts[:-1] / spacing + 1e-6)) % 1
+    return np.asarray(cuts[:-1] + places * np.diff(cuts))

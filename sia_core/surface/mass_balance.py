@@ -1,6 +1,7 @@
 """The mass balance that a user gives. All its checks are here, and each is made once."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 import xarray as xr
@@ -10,7 +11,7 @@ from ..errors import warn_of_physics
 from ..fields.field import Values
 from ..fields.units import Units
 from ..geometry import Geometry, grid_of, ranks_of
-from ..geometry.points import at_points, field_at
+from ..geometry.points import at_points, called, field_at
 from ..model import Model
 from ..support import Floats, Mask
 from .scheme import ice_thickness
@@ -73,6 +74,38 @@ class CheckedBalance:
         # Bare ground with no data gets no snow. It does get the melt, for ice that flows onto it.
         is_bare_gap = gaps & ~self._gaps.ice_on("mass_balance", gaps, surface, time)
         return np.where(is_bare_gap, np.minimum(a, 0), a)
+
+    def summed(self, a: Floats) -> float:
+        """A mean with uneven weights, so that a gain in one place never hides a loss in another."""
+        return float(self._weights @ a.ravel())
+
+    def probe(self, surface: Floats, times: Floats) -> Floats:
+        """The `summed` values of a function at many times. Plain arrays skip the checks of `at`."""
+
+        def plain_sums() -> Floats:
+            sums = np.full(times.size, np.nan)
+            for i, time in enumerate(times.tolist()):
+                a = called("mass_balance", self._given, self._geometry, h=surface.copy(), t=time)
+                if type(a) is not np.ndarray or a.shape != surface.shape:
+                    break
+                sums[i] = self.summed(a)
+            return sums
+
+        own = self._ranks.each(plain_sums)
+        sums = self._ranks.first(lambda: own)
+        for i in np.flatnonzero(~np.isfinite(sums)):
+            sums[i] = self.summed(self.at(surface, times[i]))
+        return sums
+
+    @cached_property
+    def _weights(self) -> Floats:
+        weights = np.random.RandomState(0).uniform(0.5, 1.5, self._geometry.bed.shape)
+        weights /= weights.size
+        weights[self._ends.pinned_points] = 0
+        if self._geometry.periodic:  # both sides of the seam get their mean
+            for rows in (weights, weights.T)[: weights.ndim]:
+                rows[0] = rows[-1]
+        return weights.ravel()
 
     def _values(self, record: int, surface: Floats, time: float) -> Values:
         def own() -> Values:

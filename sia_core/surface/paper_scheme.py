@@ -9,8 +9,10 @@ h_new to the rate of change. On a sheet, both terms come once more for v along y
 import numpy as np
 
 from ..momentum.base import Flow, Momentum, SurfaceLoad
-from ..support import Floats
-from .scheme import Scheme, Solve, State, StepResult
+from ..support import Floats, Mask
+from .scheme import Scheme, Solve, State, StepResult, ice_thickness
+
+_END_POINTS = 8  # within which the disturbance of a pinned end dies out
 
 
 class PaperScheme(Scheme):
@@ -32,8 +34,28 @@ class PaperScheme(Scheme):
         flow = self.momentum.solve(h, load)
         moved = h + self.change_under(flow, h, a, dt)
 
-        surface, gained = self.lift_to_floor(moved, dt * a, -dt * self.leaving(flow.flux))
+        outflow = -dt * self.leaving(flow.flux)
+        if self.grid.axes == 1 and self.grid.ends.pinned:
+            unexplained = moved - h - dt * (a + self.grid.convergence(flow.flux))
+            outflow += self.grid.integral(unexplained * self._beside_pinned_ends(h))
+        surface, gained = self.lift_to_floor(moved, dt * a, outflow)
         return StepResult(surface, flow, gained)
+
+    def _beside_pinned_ends(self, h: Floats) -> Mask:
+        """The last few points of any ice that reaches a pinned end.
+
+        Such an end is a wall, which no flux crosses. The ice leaves all the same, because the
+        centred differences beside the wall do not keep it. So their loss counts as outflow.
+        """
+        has_ice = ice_thickness(h - self.geometry.bed, self.model.min_thickness) > 0
+        beside, reach = np.zeros(h.size, bool), min(_END_POINTS, h.size // 4)
+        for end in self.grid.ends.pinned:
+            inward = np.arange(1, reach + 1) if end == 0 else -np.arange(2, reach + 2)
+            beside[inward] = np.logical_and.accumulate(has_ice[inward])
+        return beside
+
+    def predicted(self, state: State, a: Floats, dt: float) -> Floats:
+        return state.surface + dt * state.rate
 
     def change(self, solve: Solve, state: State, a: Floats, dt: float) -> Floats:
         return self.change_under(solve(state.surface, SurfaceLoad(dt, a)), state.surface, a, dt)

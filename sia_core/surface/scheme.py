@@ -50,8 +50,8 @@ class State:
     u_rate: Floats
     flux: Floats  # through the faces of the grid
     dt: float = 0.0  # the last step
-    next_dt: float = FIRST_STEP  # the step that dt="auto" would try next
-    step_error: float = 0.0  # m, that dt="auto" estimated for the last step
+    next_dt: float = FIRST_STEP  # the step that the error control would try next
+    step_error: float = 0.0  # m, that it estimated for the last step
     steps: int = 0
     solves: int = 0  # steps tried, rejected ones included
     round_off: float = 0.0  # yr, by which the exact sum of the steps exceeds `time`
@@ -77,8 +77,6 @@ class Scheme(ABC):
     the sea if there is one.
     """
 
-    most_halvings = 0  # of a fixed step that fails or is too long
-
     def __init__(self, momentum: Momentum, sea: Sea | None = None) -> None:
         self.momentum, self.geometry, self.sea = momentum, momentum.geometry, sea
         self.model, self.grid = momentum.model, momentum.grid.whole
@@ -96,9 +94,9 @@ class Scheme(ABC):
     def change(self, solve: Solve, state: State, a: Floats, dt: float) -> Floats:
         """The change of h in a first-order step with no thickness floor, for stability analysis."""
 
-    def is_too_long(self, before: State, after: State) -> bool:
-        """Whether the step between these states should be taken again in halves."""
-        return False
+    @abstractmethod
+    def predicted(self, state: State, a: Floats, dt: float) -> Floats:
+        """The surface after a step, if the ice went on flowing as it did in the last one."""
 
     def ready_to_step(self, state: State) -> State:
         """The state with all that `step` and `change` need of it."""

@@ -28,12 +28,16 @@ class Sea:
         ranks_of(geometry).require_same("sea levels", [*self.series.years, *self._levels])
         self._bed, self._bare = geometry.bed, BARE_GROUND * model.min_thickness
         self._draught = model.density / SEA_WATER_DENSITY  # for each metre of thickness
-        self._open_ocean = np.ones(self._bed.shape, bool)  # wherever it is under water
-        self._open_ocean[(slice(1, -1),) * self._bed.ndim] = False
-        self._meshed: Mask | bool = True
-        if isinstance(geometry, Sheet):
-            self._open_ocean |= ~geometry.extent
-            self._meshed = geometry.meshed
+        self._open_ocean = _open_ocean(geometry, model)
+        self._meshed = geometry.meshed if isinstance(geometry, Sheet) else True
+
+    @property
+    def has_ocean(self) -> bool:
+        return bool(self._open_ocean.any())
+
+    def mean_level(self, first: float, last: float) -> float:
+        spans = self.series.spans(first, last)
+        return sum((stop - start) * self.level_at(start) for start, stop in spans) / (last - first)
 
     def level_at(self, time: float) -> float:
         return float(self._levels[self.series.index_at(time)])
@@ -48,26 +52,49 @@ class Sea:
         """Those whose ice would float, and which a chain of such points joins to the open ocean."""
         thickness = surface - self._bed
         draught = self._draught * thickness * (thickness > self._bare)
-        waters, count = scipy.ndimage.label(draught < self.level_at(time) - self._bed)
+        if not (floats := draught < self.level_at(time) - self._bed).any():
+            return np.asarray(floats)
+        waters, count = scipy.ndimage.label(floats)
         is_sea = np.zeros(count + 1, bool)
         is_sea[waters[self._open_ocean]] = True
         is_sea[0] = False  # the label of all land
         return np.asarray(is_sea[waters] & self._meshed)
 
 
+def _open_ocean(geometry: Geometry, model: Model) -> Mask:
+    """The ends of the line or the edges of the map, but for those that are closed."""
+    edge = np.ones(geometry.bed.shape, bool)
+    edge[(slice(1, -1),) * edge.ndim] = False
+    if geometry.periodic:
+        return edge
+    ends, lets_ice_out = model.ends_on(geometry), np.zeros_like(edge)
+    lets_ice_out[ends.pinned_points] = lets_ice_out[ends.open] = True
+    return edge & lets_ice_out
+
+
 def checked_sea(geometry: Geometry, model: Model, level: SeaLevel) -> Sea | None:
-    """The sea of a run that was given this `sea_level`."""
-    ranks_of(geometry).require_same("sea levels", level is None)
-    if level is None:
+    """The sea of a run that was given this `sea_level`. With None, it is the geometry's own."""
+    is_given = level is not None
+    if not is_given and model.is_conservative:
+        level = geometry.sea_level
+    has_none = level is None or (isinstance(level, float) and level == -inf)
+    ranks_of(geometry).require_same("sea levels", has_none)
+    if has_none:
         return None
     if not model.is_conservative:
-        raise InputError("The paper's scheme cannot have a sea_level. Add scheme='conservative'.")
-    if geometry.tilt_degrees:
+        raise InputError("The paper's scheme cannot have a sea_level. Use scheme='conservative'.")
+    sea = Sea(geometry, model, level)
+    if geometry.tilt_degrees and (is_given or geometry.bed.min() < sea.level_at(0)):
         raise InputError(
             "A sea is not level where gravity is tilted. Give true heights in place of "
-            "tilt_degrees, or drop sea_level."
+            "tilt_degrees, or pass sea_level=-math.inf for no sea."
         )
-    return Sea(geometry, model, level)
+    if is_given and not sea.has_ocean:
+        raise InputError(
+            f"With ends={model.ends!r} no water is joined to the ocean, so sea_level would do "
+            "nothing. Drop ends=, or close only an end that is a divide."
+        )
+    return sea
 
 
 def _levels(field: Field) -> Floats:

@@ -102,7 +102,7 @@ class NotebookRun:
         self._record: dict[str, dict[str, Any]] = {"parameters": {}, "data": {}, "tables": {}}
         self._given: list[str] = []  # the parameters that the user set
         self._greenland: Path | str | None = None
-        self.greenland_y = bedmachine.GREENLAND_Y
+        self.greenland_y = bedmachine.ROW_AT_70_NORTH
         self._written: dict[str, None] = {}  # an ordered set
         self._has_told_of_replacing = False
         style.apply()
@@ -147,7 +147,9 @@ class NotebookRun:
             raise InputError("mass_balance_variable needs a NetCDF file as the mass_balance.")
         return value
 
-    def greenland_source(self, source: str | None, y: float = bedmachine.GREENLAND_Y) -> Path | str:
+    def greenland_source(
+        self, source: str | None, y: float = bedmachine.ROW_AT_70_NORTH
+    ) -> Path | str:
         """Choose the BedMachine file and its row nearest `y`, or else the stand-in, for `line`."""
         path = parameters.greenland_file(source, self.preset)
         self._set_output(parameters.changed({"source": source}))
@@ -197,7 +199,7 @@ class NotebookRun:
         """`keys` are the columns that identify a row for `sia compare`; None leaves it out."""
         if self.data_label:
             table = table.assign(greenland_data=self.data_label)
-        if self.greenland_y != bedmachine.GREENLAND_Y:
+        if self.greenland_y != bedmachine.ROW_AT_70_NORTH:
             table = table.assign(greenland_y_km=self.greenland_y / 1e3)
         tables.write_table(self.path(f"{name}.csv"), table)
         if keys is not None:

@@ -66,7 +66,9 @@ class Explorer(ipywidgets.VBox):
         self.theta.disabled = "-FSSA" not in self.model.value
         self.verdict.value = "Solving…"
         try:
-            outcome = trial(Model(self.model.value, self.theta.value), self.dt.value)
+            outcome = trial(
+                Model(self.model.value, self.theta.value, scheme="paper"), self.dt.value
+            )
         except SiaError as error:
             self.verdict.value = str(error)
             return

@@ -3,7 +3,7 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ...io.bedmachine import GREENLAND_Y
+from ...io.bedmachine import ROW_AT_70_NORTH
 from ..results.tables import BLEW_UP
 from ..studies import published
 from ..studies.choices import READINGS
@@ -55,7 +55,7 @@ def sawtooth(runs: pd.DataFrame) -> Figure:
     return figure
 
 
-def rows(table: pd.DataFrame, y: float = GREENLAND_Y) -> Figure:
+def rows(table: pd.DataFrame, y: float = ROW_AT_70_NORTH) -> Figure:
     nx = table.nx.iloc[0]
     title = f"Greenland rows of the paper's length, nx = {nx}"
     figure, ((axes,),) = style.panels(title, 1, 1, (7.5, 3.2))

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError
-from ...io.bedmachine import GREENLAND_Y
+from ...io.bedmachine import ROW_AT_70_NORTH
 from . import committed, tables
 from .manifest import read_manifest
 from .tables import ABOVE_LIMIT, BLEW_UP, SAWTOOTH
@@ -126,7 +126,7 @@ def _indexed(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     def label(row: dict[str, object]) -> str:
         values = [row[key] for key in keys]
         if row.get("case") == "Greenland":
-            values += [row["greenland_data"], row.get("greenland_y_km", GREENLAND_Y / 1e3)]
+            values += [row["greenland_data"], row.get("greenland_y_km", ROW_AT_70_NORTH / 1e3)]
         return " ".join(f"{v:.7g}" if isinstance(v, int | float) else str(v) for v in values)
 
     labels = pd.Series([label(row) for row in table.to_dict("records")], dtype=str)

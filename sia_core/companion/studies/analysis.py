@@ -17,9 +17,9 @@ from .theory import SlabTheory
 DEFAULT = "default, spectral"
 
 _STENCILS = {
-    "projected": Model("SIA"),
-    "centred": Model("SIA", slope="centred"),
-    "three-point": Model("SIA", scheme="conservative", damping=0),
+    "projected": Model("SIA", scheme="paper"),
+    "centred": Model("SIA", slope="centred", scheme="paper"),
+    "three-point": Model("SIA", damping=0, order=1, ends="closed"),
 }
 
 
@@ -30,7 +30,14 @@ def gain_table(line: Flowline) -> pd.DataFrame:
     fssa_dt = 3 * theory.quadratic_bound(line.dx, "W-SIA")
     curves = [(f"SIA, {name}", _STENCILS[name], name, dt) for name in ("projected", "centred")]
     for theta in (1, 3):
-        curves.append((f"W-SIA-FSSA, θ = {theta}", Model("W-SIA-FSSA", theta), "W-SIA", fssa_dt))
+        curves.append(
+            (
+                f"W-SIA-FSSA, θ = {theta}",
+                Model("W-SIA-FSSA", theta, scheme="paper"),
+                "W-SIA",
+                fssa_dt,
+            )
+        )
     frames = []
     for curve, model, stencil, step in curves:
         gains = FourierGains(line, model, cells=48)
@@ -52,9 +59,11 @@ def bound_table(study: Experiments, lines: Sequence[Flowline]) -> pd.DataFrame:
         curves = {
             f"SIA, {name}": (model, theory.quadratic_bound(line.dx, name))
             for name, model in _STENCILS.items()
-        } | {"W-SIA-FSSA, θ = 1": (Model("W-SIA-FSSA"), theory.linear_bound(line.dx))}
+        } | {
+            "W-SIA-FSSA, θ = 1": (Model("W-SIA-FSSA", scheme="paper"), theory.linear_bound(line.dx))
+        }
         for theta in (1, 3):
-            model = Model("SIA-FSSA", theta, scheme="conservative", damping=0)
+            model = Model("SIA-FSSA", theta, damping=0, order=1, ends="closed")
             curves[f"SIA-FSSA, θ = {theta}"] = model, theory.linear_bound(line.dx)
         for curve, (model, bound) in curves.items():
             cases.append(Setup("slab", line, model))

@@ -147,13 +147,17 @@ def ismip_hom(experiment: str, length_km: int, nx: int, ny: int) -> tuple[Flowli
             return None
         columns = {"x": 0, "bed": 1, "surface": 2}
         line = read_flowline(path, nx, ny, columns=columns, units="m", quiet=True)
-        return line, Model("W-Stokes", min_thickness=0.1)
+        return line, Model("W-Stokes", min_thickness=0.1, scheme="paper")
     x = np.linspace(0, 1e3 * length_km, nx + 1)
     wave = np.sin(2 * np.pi * x / x[-1])
     if experiment == "B":
-        return Flowline(x, 500 * wave - 1000, 0 * x, ny, True, 0.5), Model("W-Stokes")
+        return Flowline(x, 500 * wave - 1000, 0 * x, ny, True, 0.5), Model(
+            "W-Stokes", scheme="paper"
+        )
     friction = 1000 * (1 + wave) * MPA_PER_PA
-    return Flowline(x, 0 * x - 1000, 0 * x, ny, True, 0.1), Model("W-Stokes", friction=friction)
+    return Flowline(x, 0 * x - 1000, 0 * x, ny, True, 0.1), Model(
+        "W-Stokes", friction=friction, scheme="paper"
+    )
 
 
 def oga1_profile(experiment: str, length_km: int) -> pd.DataFrame | None:

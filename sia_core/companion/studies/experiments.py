@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...diagnostics.validity import speed_error
 from ...errors import InputError
 from ...geometry import Flowline, grid_of
 from ...model import Model
@@ -33,6 +32,7 @@ from .readings import DEFAULT, LONG_HORIZON, Reading
 from .rows import (
     limit_row,
     run_row,
+    speed_error,
 )
 from .runs import noise_growth, passing_run, surface_speed, timed_run
 

@@ -17,8 +17,8 @@ LABEL, REFERENCE = "W-SIAStokes-FSSA", "W-Stokes-FSSA"
 THETAS = (1.0, 2.0)
 # With the paper's ends and floor, so that the two schemes solve the same problem.
 SCHEMES = {
-    "paper": Model(LABEL),
-    "conservative": Model(LABEL, scheme="conservative", ends="pinned", min_thickness=MIN_THICKNESS),
+    "paper": Model(LABEL, scheme="paper"),
+    "conservative": Model(LABEL, ends="pinned", min_thickness=MIN_THICKNESS, order=1),
 }
 _SECOND_ORDER_STRIDE = 4  # a reference of second order takes steps this many times as long
 
@@ -54,7 +54,10 @@ def errors(
         cases = [Setup(case, line, replace(model, theta=theta)) for theta in THETAS]
         runs = [Run(setup, dt, "given") for setup in cases for dt in steps]
         tables.append(scalars(study.against_reference([check_of(truth), *runs], truth, end)))
-    marks = [Setup(case, line, Model(label)) for label in (LABEL.removesuffix("-FSSA"), LABEL)]
+    marks = [
+        Setup(case, line, Model(label, scheme="paper"))
+        for label in (LABEL.removesuffix("-FSSA"), LABEL)
+    ]
     without_fssa, with_fssa = (limit.dt for limit in study.spectral(marks))
     return pd.concat(tables, ignore_index=True).assign(
         limit_without_fssa_yr=without_fssa,

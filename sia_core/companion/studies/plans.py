@@ -44,15 +44,20 @@ class Setup:
         return Task(function, {name: self.line, "model": self.model, **arguments}, cost)
 
 
+def _papers(model: Model | str, theta: float = 1.0) -> Model:
+    """In the paper's experiments, a label stands for that model in the paper's scheme."""
+    return model if isinstance(model, Model) else Model(model, theta, scheme="paper")
+
+
 def setups(case: str, lines: Geometry | Iterable[Geometry], models: Models) -> list[Setup]:
     """Every model on every mesh, checked before any work starts."""
     lines = [lines] if isinstance(lines, Geometry) else lines
-    return [Setup(case, line, check_problem(line, m)) for line, m in product(lines, models)]
+    return [Setup(case, *check_problem(line, _papers(m))) for line, m in product(lines, models)]
 
 
 def with_theta(models: Models, theta: float) -> list[Model]:
-    """Each label as a Model with that weight on FSSA. A Model stays as it is."""
-    made = [model if isinstance(model, Model) else Model(model, theta) for model in models]
+    """Each label as the paper's Model with that weight on FSSA. A Model stays as it is."""
+    made = [_papers(model, theta) for model in models]
     names = [model.name for model in made]
     if repeated := [name for name in names if names.count(name) > 1]:
         raise InputError(

@@ -10,7 +10,6 @@ from ...geometry import Geometry
 from ...model import Model
 
 LONG_HORIZON = 10_000.0  # yr, for FSSA off the slab: the length of the paper's long runs
-GREENLAND_ROW = -1130e3  # m in EPSG:3413
 
 
 @dataclass(frozen=True)

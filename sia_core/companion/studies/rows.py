@@ -10,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import uniform_filter1d
 
 from ...stability.step_limit import StepLimit, scaling_exponent
+from ...support import Floats
 from ..results.tables import ABOVE_LIMIT, FINISHED, SAWTOOTH, STABLE, VISIBLE_SAWTOOTH
 from ..sweeps.cache import Result
 from .plans import SETUP_KEYS, Run, Setup
@@ -95,3 +96,7 @@ def exponents(limits: pd.DataFrame, by: Sequence[str] = ("model",)) -> pd.DataFr
         | {"points": curve.limit_yr.count()}
         for values, curve in limits.groupby(keys, sort=False)
     )
+
+
+def speed_error(u: Floats, stokes: Floats) -> float:
+    return float(np.linalg.norm(u - stokes) / max(np.linalg.norm(stokes), 1e-300))

@@ -60,15 +60,16 @@ def timed_run(
     energy_about_mean: bool | None = None,
     solver: str | None = None,
 ) -> dict[str, Any]:
-    """A run with fixed steps, or automatic ones given a `tolerance`, and what it cost.
+    """A run with steps of exactly `dt`, or automatic ones given a `tolerance`, and what it cost.
 
     The runtime is the processor time of the steps alone: no compilation, no mesh building, and
     none of the time spent waiting for a busy machine. If `energy_about_mean` is True or False, the
     run stops as soon as that form of its energy grows.
     """
-    sim = Simulation(geometry, model, mass_balance, check=False, solver=solver)
+    allowed = inf if dt else tolerance
+    sim = Simulation(geometry, model, mass_balance, tolerance=allowed, check=False, solver=solver)
     grid, status, kept = sim.scheme.grid, FINISHED, [sim.state]
-    steps = FixedSteps(sim, dt, end) if dt else AutomaticSteps(sim, tolerance or 0, end)
+    steps = FixedSteps(sim, dt, end) if dt else AutomaticSteps(sim, end)
     test = EnergyTest(grid, sim.surface, bool(energy_about_mean))
     started = time.process_time()
     try:

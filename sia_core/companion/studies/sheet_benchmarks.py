@@ -17,8 +17,8 @@ from .plans import Setup
 from .runs import timed_run
 from .three_dimensions import mesh_columns
 
-SHALLOW = Model("SIA", scheme="conservative")
-STOKES_FORM = Model("W-SIAStokes-FSSA", theta=3, scheme="conservative")
+SHALLOW = Model("SIA", order=1, ends="closed")
+STOKES_FORM = Model("W-SIAStokes-FSSA", theta=3, order=1, ends="closed")
 EISMINT_YEARS, HALFAR_YEARS, F_YEARS = 30_000.0, 25_000.0, 2000.0
 _LAYERS = 2  # of the two ice sheets
 

@@ -89,7 +89,7 @@ def ismip_hom_c(length_km: int, n: int, nz: int) -> tuple[Sheet, Model]:
     x = np.linspace(0, 1e3 * length_km, n + 1)
     wave = np.sin(2 * np.pi * x / x[-1])
     sheet = Sheet(x, x, -1000.0, 0.0, nz, True, 0.1, source="ISMIP-HOM C")
-    return sheet, Model("W-Stokes", friction=1e-3 * (1 + np.outer(wave, wave)))
+    return sheet, Model("W-Stokes", friction=1e-3 * (1 + np.outer(wave, wave)), scheme="paper")
 
 
 def ismip_hom_f(slips: bool, n: int, nz: int) -> tuple[Sheet, Model]:
@@ -98,7 +98,7 @@ def ismip_hom_f(slips: bool, n: int, nz: int) -> tuple[Sheet, Model]:
     bed = 100 * np.exp(-((radius(x) / 10e3) ** 2)) - 1000
     friction = 2 * _viscosity_of_f(None) / 1000 if slips else None
     model = Model(
-        "W-Stokes-FSSA", scheme="conservative", viscosity=_viscosity_of_f, friction=friction
+        "W-Stokes-FSSA", viscosity=_viscosity_of_f, friction=friction, order=1, ends="closed"
     )
     return Sheet(x, x, bed, 0.0, nz, True, 3.0, source="ISMIP-HOM F"), model
 
@@ -132,7 +132,8 @@ def dome_thickness(r: Floats) -> Floats:
 def dome(n: int, nz: int) -> Sheet:
     """A parabolic dome on a flat bed."""
     x = np.linspace(-DOME_RADIUS, DOME_RADIUS, n + 1)
-    return Sheet(x, x, 0.0, dome_thickness(radius(x)), nz, source="dome")
+    ice = dome_thickness(radius(x))
+    return Sheet(x, x, 0.0, ice, nz, extent=ice > 0, source="dome")
 
 
 def dome_flowband(nx: int, ny: int) -> Flowline:

@@ -11,16 +11,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...diagnostics.validity import speed_error
 from ...geometry import Sheet, grid_of
 from ...model import Model
 from ...momentum.base import DIRECT, ITERATIVE
 from ...simulation import velocity
 from ...stability.step_limit import scaling_exponent
-from ...support.constants import WATER_DENSITY
+from ...support.constants import MIN_THICKNESS, WATER_DENSITY
 from . import exact, published, sheet_cases, theory
 from .experiments import Experiments
 from .plans import Models, Setup, setups
+from .rows import speed_error
 from .runs import accurate_run, timed_run
 
 KEYS = ["case", "model", "nx", "nz", "dx_m"]
@@ -50,9 +50,9 @@ def ismip_hom(study: Experiments, cells: Sequence[int], nz: int) -> pd.DataFrame
 
 def dome(study: Experiments, cells: Sequence[int]) -> pd.DataFrame:
     """The surface velocity of W-SIAStokes along x, against a fine flowband's."""
-    model = Model("W-SIAStokes")
+    model = Model("W-SIAStokes", scheme="paper")
     # The conservative scheme's closed end is a divide, where the paper's is a wall.
-    radial = replace(model, scheme="conservative", min_thickness=model.min_thickness)
+    radial = replace(model, scheme="conservative", ends="closed", min_thickness=MIN_THICKNESS)
     band = velocity(sheet_cases.dome_flowband(400, 12), radial, check=False)
     domes, rows = [sheet_cases.dome(n, nz=max(n // 8, 1)) for n in cells], []
     for sheet, u in zip(domes, study.speeds(setups("dome", domes, [model])), strict=True):
@@ -68,7 +68,7 @@ def dome(study: Experiments, cells: Sequence[int]) -> pd.DataFrame:
 
 def halfar(study: Experiments, cells: Sequence[int]) -> pd.DataFrame:
     """SIA's change of the surface in a few years, against that of Halfar's radial solution."""
-    models = [Model("SIA", slope=slope) for slope in ("projected", "centred")]
+    models = [Model("SIA", slope=slope, scheme="paper") for slope in ("projected", "centred")]
     made = [(sheet_cases.halfar_dome(n), model) for model, n in product(models, cells)]
     tasks = [
         Setup("Halfar", sheet, model).task(timed_run, 1, end=HALFAR_YEARS, dt=200 / sheet.nx**2)

@@ -8,7 +8,6 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from ...diagnostics.validity import speed_error
 from ...errors import FlowlineWarning
 from ...families import FAMILIES
 from ...geometry import Flowline
@@ -18,6 +17,7 @@ from ...model import Model
 from . import exact
 from .experiments import Experiments
 from .plans import Setup
+from .rows import speed_error
 
 _THICKNESS = 1000.0  # m. The errors depend on ratios alone, where epsilon and the floor are slight.
 
@@ -32,7 +32,7 @@ def lens(aspect: float, slope: float, slip: float, nx: int, ny: int) -> Setup:
     """A glacier on a plane bed. `aspect` is its thickness over its length, and `slip` the ratio
     of sliding to deformation that SIA gives it under a typical driving stress.
     """
-    along, model = np.linspace(0, 1, nx + 1), Model("W-Stokes")
+    along, model = np.linspace(0, 1, nx + 1), Model("W-Stokes", scheme="paper")
     x, ice = along * _THICKNESS / aspect, _THICKNESS * np.sin(np.pi * along).clip(0) ** 0.6
     stress = model.specific_weight * _THICKNESS * max(slope, 2 * aspect)
     deformation = model.rate_factor_at(x)[0] / 2 * stress**3 * _THICKNESS
@@ -59,7 +59,7 @@ def public_flowlines(nx: int, ny: int) -> list[Setup]:
             surface = paths[1] if paths[1:] else None
             with warnings.catch_warnings(action="ignore", category=FlowlineWarning):
                 line = read_flowline(paths[0], nx, ny, surface=surface, quiet=True)
-            found.append(Setup(name, line, Model("W-Stokes")))
+            found.append(Setup(name, line, Model("W-Stokes", scheme="paper")))
     return found
 
 

@@ -40,14 +40,14 @@ def convergence(study: Experiments, refinements: int) -> pd.DataFrame:
     factors, end = 2 ** np.arange(refinements), 2 * exact.HALFAR_TIME
     spreading, steady, radial = [], [], []
     for label, halfar_dt, vialov_dt in (("SIA", 4, 10), ("W-SIA-FSSA", 40, 50)):
-        thin_floor = Model(label, 3, scheme="conservative", min_thickness=0.1)
-        pinned = Model(label, 3, scheme="conservative", ends="pinned")
+        thin_floor = Model(label, 3, min_thickness=0.1, order=1, ends="closed")
+        pinned = Model(label, 3, ends="pinned", order=1)
         for f in map(int, factors):
             dome, profile = exact.halfar_start(28 * f, 4 * f), exact.vialov_start(10 * f, 4 * f)
             spreading.append(Run(Setup("Halfar", dome, thin_floor), halfar_dt / f**2))
             steady.append(Run(Setup("Vialov", profile, pinned), vialov_dt / f**2))
     for label in ("SIA", "W-Stokes-FSSA"):
-        model = Model(label, scheme="conservative", order=2, min_thickness=1.0)
+        model = Model(label, order=2, min_thickness=1.0, ends="closed")
         domes = (exact.radial_halfar_start(12 * f, 3) for f in map(int, factors))
         radial += [Run(Setup("radial Halfar", dome, model), tolerance=0.5) for dome in domes]
     table = pd.concat(
@@ -78,7 +78,7 @@ def steady_bedrock_step(nx: int) -> tuple[Flowline, Model]:
     hundreds of thousands of years to arrive. Each cell must carry what falls upstream of it.
     """
     line = exact.bedrock_step_start(nx)
-    model = Model("SIA", scheme="conservative", min_thickness=0.01)
+    model = Model("SIA", min_thickness=0.01, order=1, ends="closed")
     balance = exact.bedrock_step_balance(line.x)
     scheme = build_scheme(line, model)
     fallen = np.cumsum(balance * grid_of(line).areas)
@@ -114,7 +114,7 @@ def bedrock_step(study: Experiments, meshes: Sequence[int], years: float = 100.0
 
 def flux_down(geometry: Sheet, model: Model) -> dict[str, float]:
     """The volume that passes a section of the trough in a year, at the start."""
-    run = simulate(geometry, model, 1e-4, 1e-4, check=False, progress=False)
+    run = simulate(geometry, model, 1e-4, 1e-4, tolerance=np.inf, check=False, progress=False)
     return {"flux": float(run.flux_x[-1, :-1, 1].sum())}  # the last row repeats the first
 
 
