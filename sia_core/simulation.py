@@ -212,11 +212,11 @@ class Simulation:
             else:
                 allowed = control.allowed(state, trial)
                 error = control.error(state, trial, forcing, weather)
-            next_dt = control.next_step(state, dt, error, allowed)
+            next_dt = max(control.next_step(state, dt, error, allowed), SMALLEST_STEP)
             if error <= allowed:
                 next_dt = max(next_dt, state.next_dt) if dt == left else next_dt
                 return replace(trial, next_dt=next_dt, step_error=error)
-            if not next_dt >= SMALLEST_STEP:
+            if dt <= SMALLEST_STEP:
                 raise StepSizeError(
                     f"At t = {state.time:g} yr no step down to {dt:.1e} yr meets the tolerance of "
                     f"{allowed:g} m. Loosen it, or look for a jump in the mass balance or geometry."

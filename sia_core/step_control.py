@@ -3,8 +3,6 @@
 from math import ceil, inf, sqrt
 from typing import NamedTuple
 
-import numpy as np
-
 from .model import Model
 from .support import validate
 from .surface.forcing import Forcing, Weather
@@ -53,6 +51,8 @@ class StepControl:
         """The RMS error in metres that the step between these states may have."""
         metres, of_thickness, of_change = self.tolerance
         if of_change < inf:
+            if after.dt <= SMALLEST_STEP:  # a cliff can move too fast for a tolerance near zero
+                return metres
             change = self._scheme.grid.rms(after.surface - self._first_surface)
             return min(metres, max(of_change * change, _LEAST_TOLERANCE))
         return min(metres, of_thickness * self._scheme.greatest_thickness(before.surface))
@@ -99,4 +99,4 @@ class StepControl:
             recent_growth = (dt / before.dt) ** 2 if before.dt else inf
             most_growth = min(max(recent_growth, _GENTLE_GROWTH), most_growth)
             factor = _SAFETY * sqrt(allowed / error)
-        return dt * float(np.clip(factor, _MOST_SHRINKING, most_growth))
+        return dt * min(max(factor, _MOST_SHRINKING), most_growth)

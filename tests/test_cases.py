@@ -22,7 +22,7 @@ def test_slab_and_ice_cap():
 
 def test_greenland_section(public):
     line = sia.greenland(62, source=public("GRL-16KM_TOPO-M17.nc"))
-    assert (line.x[0], line.x[-1]) == (-224e3, 768e3)
+    assert (line.x[0], line.x[-1]) == (-480e3, 512e3)
     np.testing.assert_allclose(line.thickness[[0, -1]], 10)
     assert "BedMachine" in line.source
 
@@ -63,10 +63,11 @@ def test_the_official_layout_is_read_one_row_at_a_time(tmp_path):
         sia.greenland(source=path, y=-2154)
 
 
-def test_without_data_greenland_is_a_labelled_stand_in(monkeypatch, tmp_path):
+def test_without_data_greenland_is_refused_and_the_stand_in_is_labelled(monkeypatch, tmp_path):
     monkeypatch.setattr(public_data, "folders", lambda: [tmp_path])
-    with pytest.warns(sia.FlowlineWarning, match="make data"):
-        assert sia.greenland(40).source == STAND_IN
+    with pytest.raises(sia.InputError, match=r'make data.*source="synthetic"'):
+        sia.greenland(40)
+    assert sia.greenland(40, source="synthetic").source == STAND_IN
     with pytest.raises(sia.InputError, match="no BedMachine file"):
         sia.greenland(source=tmp_path / "typo.nc")
 

@@ -14,7 +14,7 @@ STABILISED = [f"{family}-FSSA" for family in FAMILIES[1:]]
 
 
 def conservative(label, theta=None, **options):
-    return sia.Model(label, theta, scheme="conservative", **options)
+    return sia.Model(label, theta, **{"order": 1, "ends": "closed"} | options)
 
 
 def simulate(*arguments, **options):
@@ -35,13 +35,14 @@ def test_second_order_in_time(label, rate):
     def balance(x, h, t):
         return 0.1 * np.sin(2 * t) * (h - 999)
 
-    ends = [simulate(line, model, dt, 2.0, mass_balance=balance).surface[-1] for dt in steps]
+    options = {"mass_balance": balance, "tolerance": np.inf}
+    ends = [simulate(line, model, dt, 2.0, **options).surface[-1] for dt in steps]
     assert 1.8 < rate(steps[:-1], abs(np.diff(ends, axis=0)).max(1)) < 2.4
 
 
 def test_an_unset_theta_is_stable_for_the_viscosity():
     thetas = [conservative(m, order=order).theta for order in (1, 2) for m in STABILISED]
-    assert thetas == [1, 1, 1, 3, 3, 1]
+    assert thetas == [2, 2, 1, 3, 3, 1]
     for theta, status in ((None, "not bounded"), (2, "bounded")):
         model = conservative("W-SIAStokes-FSSA", theta, order=2)
         assert sia.largest_step(sia.slab(40, 4), model).status == status
@@ -57,7 +58,7 @@ def test_second_order_automatic_steps_are_fewer_and_closer():
     line, label = sia.ice_cap(40, 3), "W-SIAStokes-FSSA"
     truth = simulate(line, conservative(label, order=2), 20.0, 2000.0).surface[-1]
     first = simulate(line, conservative(label), "auto", 2000.0, tolerance=0.25)
-    second = simulate(line, conservative(label, order=2), "auto", 2000.0)
+    second = simulate(line, conservative(label, order=2), "auto", 2000.0, tolerance=1.0)
     assert second.solves[-1] < first.solves[-1]
     assert abs(second.surface[-1] - truth).mean() < abs(first.surface[-1] - truth).mean() / 2
 
@@ -194,8 +195,8 @@ def test_bare_ground_counts_for_nothing():
 @pytest.mark.parametrize(
     ("options", "said"),
     [
-        ({"order": 2}, "scheme='conservative'"),
-        ({"ends": ("closed", "open")}, "scheme='conservative'"),
+        ({"order": 2, "scheme": "paper"}, "scheme='conservative'"),
+        ({"ends": ("closed", "open"), "scheme": "paper"}, "scheme='conservative'"),
         ({"order": 3, "scheme": "conservative"}, "1 or 2"),
         ({"ends": ("open",), "scheme": "conservative"}, "pair"),
         ({"ends": ("closed", "wall")}, "wall"),

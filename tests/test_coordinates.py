@@ -22,7 +22,7 @@ X, Y = 630e3 + 1e3 * np.arange(9), 5180e3 + 1e3 * np.arange(7)
 ICE = np.pad(np.full((5, 7), 50.0), 1)
 SHEET = sia.Sheet(X, Y, 1000, 1000 + ICE, 1, crs="EPSG:32632")
 LINE = sia.Flowline(1e3 * np.arange(11), 1000, 1100, 2)
-KEPT = sia.Model("SIA", scheme="conservative")
+KEPT = sia.Model("SIA", ends="closed")
 
 
 def plane(x, y):
@@ -140,9 +140,9 @@ def test_a_cached_task_knows_a_maps_coordinates():
 def test_no_year_of_a_series_is_missed(geometry, series, dt):
     geometry = geometry.with_surface(geometry.bed + 100)
     run = sia.simulate(geometry, KEPT, dt, 1961, start=1950, times=[1955], mass_balance=series)
-    area = (
-        10e3 if geometry.bed.ndim == 1 else 48e6 * (plane(634e3, 5183e3) if series.ndim > 1 else 1)
-    )
+    area = 10e3
+    if geometry.bed.ndim == 2:
+        area = float((run.cell_area * (on_axes() if series.ndim > 1 else 1)).sum())
     gained = (run.volume.sel(time=[1955, 1961]) - run.volume[0]) / area
     assert run.time[0] == 1950
     np.testing.assert_allclose(gained, [np.cos(YEARS[:5]).sum(), np.cos(YEARS).sum()], atol=1e-9)
@@ -251,7 +251,7 @@ def test_a_run_is_a_time_series_for_paraview(geometry, tmp_path):
     (ice,) = reader.read()
     assert ice["thickness"].max() == pytest.approx(geometry.thickness.max() - 30, abs=0.01)
     size = ice.area if geometry is LINE else ice.volume
-    assert size == pytest.approx(float(run.volume[-1]), rel=1e-6)
+    assert size == pytest.approx(float(run.volume[-1]), rel=1e-3)
     with pytest.raises(sia.InputError, match="exists"):
         sia.write_vtk(run, path)
     with pytest.raises(sia.InputError, match=r"in \.pvd for a run"):

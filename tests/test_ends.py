@@ -102,16 +102,21 @@ def slab(slope, way=1):
     return sia.Flowline(x, bed, bed + 100, ny=6)
 
 
-def test_an_open_end_upstream_is_warned_of():
-    model = sia.Model("W-Stokes-FSSA", scheme="conservative", ends="open")
-    with pytest.warns(sia.PhysicsWarning, match="does not fall toward the open end at x = 0 m"):
-        sia.simulate(slab(0.1), model, 1.0, 1.0)
+@pytest.mark.parametrize("label", MODELS)
+def test_an_open_end_toward_which_the_surface_does_not_fall_is_a_divide(label):
+    x = np.linspace(0, 5e3, 21)
+    line = sia.Flowline(x, 3000 - 0.1 * x, 3000 - 0.1 * x + 150 * (1 - (x / 4e3) ** 2).clip(0), 2)
+    default, closed = (
+        sia.simulate(line, model, end=3, check=False).surface
+        for model in (label, sia.Model(label, ends=("closed", "open")))
+    )
+    assert abs(default[-1] - closed[-1]).max() < 0.01 * abs(closed[-1] - closed[0]).max()
 
 
 @pytest.mark.parametrize("label", MODELS)
 @pytest.mark.parametrize(("way", "outlet"), [(1, "open"), (-1, "pinned")])
 def test_a_slab_that_is_fed_through_a_pinned_end_stays(label, way, outlet):
-    model = sia.Model(label, 3, scheme="conservative", ends=("pinned", outlet)[::way])
+    model = sia.Model(label, 3, ends=("pinned", outlet)[::way], order=1)
     run = sia.simulate(slab(0.1, way), model, "auto", 500, check=False)
     cosine = 1 / np.hypot(1, 0.1) if label == "W-Stokes-FSSA" else 1
     flux = 0.4 * 100 * (RHO_G * 0.1 * cosine) ** 3 * (100 * cosine) ** 5
@@ -120,4 +125,4 @@ def test_a_slab_that_is_fed_through_a_pinned_end_stays(label, way, outlet):
 
 
 def test_the_papers_scheme_keeps_its_walls():
-    assert not sia.velocity(slab(0.1), "W-Stokes").u[:, [0, -1]].any()
+    assert not sia.velocity(slab(0.1), sia.Model("W-Stokes", scheme="paper")).u[:, [0, -1]].any()

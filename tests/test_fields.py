@@ -17,7 +17,7 @@ from test_readme import snippets
 import sia_core as sia
 
 pytestmark = pytest.mark.filterwarnings("error::sia_core.PhysicsWarning")
-KEPT = sia.Model("SIA", scheme="conservative")
+KEPT = sia.Model("SIA", ends="closed")
 LINE = sia.Flowline(np.linspace(0, 8e3, 9), 0, 100, ny=2, periodic=True)
 STEPS, ICE = 10e3 * np.arange(-4, 5), np.pad(np.full((5, 5), 100.0), 2)
 SHEET = sia.Sheet(200e3 + STEPS, -2000e3 + STEPS, 500, 500 + ICE, crs=3413, extent=True)
@@ -191,10 +191,9 @@ def test_a_fixed_step_takes_the_mean_of_the_seasons(seasons, dt):
     assert gain(lambda x, h, t: seasons(t) - 0.5, 0, 10, dt) == pytest.approx(-5, abs=0.01)
 
 
-def test_a_smooth_function_is_taken_at_the_middle_of_a_step():
-    middles = 5 + 10 * np.arange(100)
+def test_a_smooth_function_gives_its_integral():
     found = gain(lambda x, h, t: 0.01 + 1e-7 * t**2, 0, 1000, 10)
-    assert found == pytest.approx(10 * (0.01 + 1e-7 * middles**2).sum(), rel=1e-12)
+    assert found == pytest.approx(10 + 1e-7 * 1000**3 / 3, rel=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -221,7 +220,8 @@ def test_a_gap_under_the_ice_is_filled_and_told_once(kind, marked, attributes):
 @pytest.mark.parametrize("rate", [-1, 1])
 def test_no_data_off_the_ice_is_no_error_and_builds_no_ice(rate):
     run = sia.simulate(SHEET, KEPT, 0.5, 1, mass_balance=on_sheet(np.where(ICE, rate, np.nan)))
-    assert float(run.ice_volume[-1] - run.ice_volume[0]) == pytest.approx(rate * 25e8, rel=1e-3)
+    area = float(run.cell_area.where(ICE > 0).sum())
+    assert float(run.ice_volume[-1] - run.ice_volume[0]) == pytest.approx(rate * area, rel=1e-3)
 
 
 @pytest.mark.parametrize("name", ["mass_balance", "friction"])

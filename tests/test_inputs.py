@@ -20,12 +20,14 @@ def run(model="SIA", dt=1.0, end=2.0, **options):
     ("call", "message"),
     [
         (lambda: run("w-siastokes"), "Did you mean 'W-SIAStokes'"),
-        (lambda: run("SIA-FSSA"), "scheme=.conservative"),
+        (lambda: sia.Model("SIA-FSSA", scheme="paper"), "scheme=.conservative"),
         (lambda: run(dt=0), "dt must be greater than zero"),
         (lambda: run(dt=np.nan), "dt must be a finite number"),
         (lambda: run(dt="fast"), "or 'auto'"),
         (lambda: run(end=-1), "end must be greater"),
-        (lambda: run(tolerance=1), "dt='auto'"),
+        (lambda: run(max_dt=1), "dt='auto'"),
+        (lambda: run(dt="auto", tolerance=np.inf), "Give dt in years"),
+        (lambda: sia.simulate(LINE, "SIA", 100), "end=100"),
         (lambda: run(dt="auto", tolerance=0), "tolerance must be greater"),
         (lambda: run(end=1e9, save_every=1), "Raise save_every"),
         (lambda: run(dt=1e-8, end=100), "1e.10 steps"),
@@ -52,7 +54,7 @@ def run(model="SIA", dt=1.0, end=2.0, **options):
     ],
 )
 def test_bad_input_fails_before_any_step(call, message, monkeypatch):
-    monkeypatch.setattr(sia.Simulation, "next_state", lambda *_: pytest.fail("took a step"))
+    monkeypatch.setattr(sia.Simulation, "_next_state", lambda *_: pytest.fail("took a step"))
     with pytest.raises(sia.InputError, match=message):
         call()
 
@@ -86,11 +88,11 @@ def test_a_replaced_model_keeps_what_was_chosen_and_no_old_default(first, change
 
 
 def test_another_models_default_counts_as_a_choice_when_it_is_passed():
-    plain = sia.Model("W-SIAStokes-FSSA")
+    plain = sia.Model("W-SIAStokes-FSSA", scheme="paper")
     passed = {"theta": plain.theta, "min_thickness": plain.min_thickness} | SECOND_ORDER
     built = sia.Model(plain.label, **passed)
     for model in (built, replace(built, label="W-Stokes-FSSA")):
-        assert (model.theta, model.min_thickness, model.has_default_floor) == (1, 10, False)
+        assert (model.theta, model.min_thickness, "theta" in model.left_to_us) == (1, 10, False)
 
 
 def test_only_the_weak_forms_load_dolfinx():

@@ -141,7 +141,10 @@ def test_the_explorer_answers_its_controls():
 @pytest.mark.parametrize(("share", "overshoots"), [(0.9, False), (1.3, True)])
 def test_the_explorers_modes_overshoot_where_von_neumann_says(share, overshoots):
     line = sia.slab(80)
-    outcome = trial(sia.Model("SIA"), share * SlabTheory.of(line).quadratic_bound(1e3, "projected"))
+    outcome = trial(
+        sia.Model("SIA", scheme="paper"),
+        share * SlabTheory.of(line).quadratic_bound(1e3, "projected"),
+    )
     first, last = (np.diff(outcome.surfaces[k], 4).std() for k in (0, -1))
     assert outcome.overshooting.any() == (last > first) == overshoots
 
@@ -149,7 +152,7 @@ def test_the_explorers_modes_overshoot_where_von_neumann_says(share, overshoots)
 def test_pyvista_shows_the_cap_upright():
     if not fields.can_render():
         pytest.skip(fields.NO_GRAPHICS)
-    grid = sia.to_pyvista(sia.velocity(sia.ice_cap(20, 3), "SIA"), 200)
+    grid = sia.to_pyvista(sia.velocity(sia.ice_cap(20, 3), sia.Model("SIA", scheme="paper")), 200)
     picture = grid.plot(
         off_screen=True, color="k", show_axes=False, return_img=True, screenshot=True
     )

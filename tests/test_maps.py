@@ -263,13 +263,15 @@ def test_an_equal_area_map_does_not_flatten_a_round_cap(save):
     assert widths == pytest.approx([15.7e3] * 2, abs=300)
 
 
-def test_a_map_that_is_a_little_out_of_scale_is_kept_and_says_by_how_much(save, capsys):
+def test_a_map_that_is_a_little_out_of_scale_is_kept_and_gives_the_true_volume(save, capsys):
     sheet = sia.read_sheet(save(round_cap(3413, -45, 62)), 250)
-    said = re.search(r"the map's, which are ([\d.]+)% larger", capsys.readouterr().out)
+    said = re.search(r"([\d.]+) km³", capsys.readouterr().out)
+    true = 150 * np.pi * 8e3**2
     assert sheet.crs.to_epsg() == 3413
-    assert float(said[1]) == pytest.approx(
-        100 * (volume(sheet) / (150 * np.pi * 8e3**2) - 1), abs=0.1
-    )
+    assert volume(sheet) > 1.03 * true
+    run = sia.simulate(sheet, "SIA-FSSA", end=1, check=False)
+    assert [1e9 * float(said[1]), *run.ice_volume[[0, -1]]] == pytest.approx([true] * 3, rel=1e-3)
+    assert abs(run.budget_residual).max() < 1e-12 * true
 
 
 def test_longitudes_may_run_from_0_to_360(save):
@@ -349,9 +351,7 @@ def test_arrays_in_single_precision_make_a_sheet():
 
 def test_a_bed_alone_may_be_covered_everywhere(tmp_path):
     sheet = sia.read_sheet(geotiff(tmp_path / "dem.tif", BED, UTM, X, Y), 500, ice_free=True)
-    run = sia.simulate(
-        sheet, sia.Model("SIA", scheme="conservative"), 1, 1, mass_balance=2, check=False
-    )
+    run = sia.simulate(sheet, sia.Model("SIA", ends="closed"), 1, 1, mass_balance=2, check=False)
     assert float(run.ice_volume[-1]) == pytest.approx(2 * 6000 * 4000, rel=0.01)
 
 

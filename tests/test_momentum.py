@@ -22,7 +22,7 @@ SLAB_SPEED = 100 * STRESS**3 * 1000 / 2
 
 @pytest.mark.parametrize("label", FAMILIES)
 def test_slab_velocity_and_pressure_are_exact(label, flat_slab):
-    flow = sia.velocity(flat_slab(ny=40), sia.Model(label, epsilon=1e-8))
+    flow = sia.velocity(flat_slab(ny=40), sia.Model(label, epsilon=1e-8, scheme="paper"))
     depth = 1 - flow.level.values[:, None] + 0 * flow.x.values
     assert pytest.approx(79.78, abs=0.005) == SLAB_SPEED
     np.testing.assert_allclose(flow.u, SLAB_SPEED * (1 - depth**4), atol=1e-3 * SLAB_SPEED)
@@ -33,7 +33,9 @@ def test_slab_velocity_and_pressure_are_exact(label, flat_slab):
 
 @pytest.mark.parametrize("label", FAMILIES)
 def test_slab_with_sliding_and_other_ice(label, flat_slab):
-    model = sia.Model(label, epsilon=1e-8, friction=2e-3, rate_factor=40, density=800)
+    model = sia.Model(
+        label, epsilon=1e-8, friction=2e-3, rate_factor=40, density=800, scheme="paper"
+    )
     stress = STRESS * 800 / 910
     flow = sia.velocity(flat_slab(ny=30), model)
     np.testing.assert_allclose(flow.u[0], stress / 2e-3, rtol=1e-4)
@@ -44,7 +46,7 @@ def test_slab_with_sliding_and_other_ice(label, flat_slab):
 def test_ice_slides_along_a_steep_bed(label):
     x, angle = np.linspace(0, 20e3, 201), np.radians(15)
     line = sia.Flowline(x, -x * np.tan(angle), 50 - x * np.tan(angle), ny=4)
-    base = sia.velocity(line, sia.Model(label, friction=0.01)).isel(level=0, x=100)
+    base = sia.velocity(line, sia.Model(label, friction=0.01, scheme="paper")).isel(level=0, x=100)
     along = RHO_G * 50 * np.cos(angle) * np.sin(angle) / 0.01
     assert float(base.u) == pytest.approx(along * np.cos(angle), rel=5e-3)
     assert float(base.w) == pytest.approx(-along * np.sin(angle), rel=5e-3)
@@ -74,7 +76,9 @@ def test_taylor_hood_converges_at_its_rate(rate):
         x = np.linspace(0, 1, n + 1)
         line = sia.Flowline(x, 0 * x, 1 + 0.1 * np.sin(2 * np.pi * x), int(n), periodic=True)
         solver = Manufactured(
-            line, sia.Model("W-SIAStokes", epsilon=0.5, rate_factor=1e-6), SolverOptions()
+            line,
+            sia.Model("W-SIAStokes", epsilon=0.5, rate_factor=1e-6, scheme="paper"),
+            SolverOptions(),
         )
         solver.solve_unloaded(line.surface)
         elements = solver.elements
@@ -111,7 +115,7 @@ def test_ismip_hom_whole_profile(experiment, length, public):
 def test_closed_form_is_free_of_divergence():
     x = np.linspace(0, 50e3, 401)
     line = sia.Flowline(x, 100 * np.sin(x / 6e3), 1200 - 0.01 * x - 1e-7 * x**2, 200, False, 0.2)
-    flow = sia.velocity(line, sia.Model("SIA", friction=0.003))
+    flow = sia.velocity(line, sia.Model("SIA", friction=0.003, scheme="paper"))
     u, w, y = flow.u.values, flow.w.values, flow.y.values
     d_dy = lambda f: np.gradient(f, axis=0) / np.gradient(y, axis=0)  # noqa: E731
     u_x = np.gradient(u, x, axis=1) - d_dy(u) * np.gradient(y, x, axis=1)
@@ -121,23 +125,25 @@ def test_closed_form_is_free_of_divergence():
 
 def test_models_agree_on_the_shallow_ice_cap():
     line = sia.ice_cap(200, 12)
-    speeds = {label: sia.velocity(line, label).surface_u for label in FAMILIES}
+    speeds = {
+        label: sia.velocity(line, sia.Model(label, scheme="paper")).surface_u for label in FAMILIES
+    }
     for speed in speeds.values():
         assert np.linalg.norm(speed - speeds["SIA"]) < 0.02 * np.linalg.norm(speeds["SIA"])
 
 
 @pytest.mark.parametrize("label", ["W-SIA-FSSA", "W-SIAStokes-FSSA", "W-Stokes-FSSA"])
 def test_fssa_feels_the_weight_of_the_mass_balance(label, flat_slab):
-    flow = sia.velocity(flat_slab(), label, dt=10.0, mass_balance=2.0)
+    flow = sia.velocity(flat_slab(), sia.Model(label, scheme="paper"), dt=10.0, mass_balance=2.0)
     assert float(flow.pressure[-1].mean()) == pytest.approx(RHO_G * 20, rel=0.01)
 
 
 @pytest.mark.parametrize("label", ["W-SIAStokes-FSSA", "W-Stokes"])
 def test_old_factors_give_the_answer_of_new_ones(label):
     line = sia.ice_cap(40, 5)
-    run = sia.simulate(line, label, dt=2.0, end=24.0)
+    run = sia.simulate(line, sia.Model(label, scheme="paper"), dt=2.0, end=24.0)
     before = sia.Flowline.from_run(run, 22.0)
-    afresh = sia.simulate(before, label, dt=2.0, end=2.0)
+    afresh = sia.simulate(before, sia.Model(label, scheme="paper"), dt=2.0, end=2.0)
     change = abs(run.surface[-1] - run.surface[-2]).max()
     assert abs(afresh.surface[-1] - run.surface[-1]).max() < 1e-4 * change
 
@@ -174,7 +180,9 @@ class SuperLU:
 
 @pytest.mark.parametrize("label", ["W-SIAStokes-FSSA", "W-Stokes"])
 def test_another_linear_solver_plugs_in(label):
-    ours, other = (sia.Simulation(sia.ice_cap(20, 3), label) for _ in range(2))
+    ours, other = (
+        sia.Simulation(sia.ice_cap(20, 3), sia.Model(label, scheme="paper")) for _ in range(2)
+    )
     equations = other.scheme.momentum.elements.solver.equations
     other.scheme.momentum.elements.solver = Solver(equations, linear := SuperLU(equations))
     first = ours.surface

@@ -13,7 +13,10 @@ from sia_core.companion.plots import paper, runs, style
 from sia_core.companion.results.tables import read_table, write_table
 from sia_core.companion.studies.plans import Run, affordable, with_theta
 
-STOCK, SOFT = sia.Model("SIA"), sia.Model("SIA", name="_soft $A$ <b>", rate_factor=200)
+STOCK, SOFT = (
+    sia.Model("SIA", scheme="paper"),
+    sia.Model("SIA", name="_soft $A$ <b>", rate_factor=200, scheme="paper"),
+)
 
 
 def test_the_name_is_the_label_unless_it_was_chosen():
@@ -23,7 +26,7 @@ def test_the_name_is_the_label_unless_it_was_chosen():
 @pytest.mark.parametrize("name", ["", " ", "two\nlines", 2, "W-Stokes"])
 def test_a_name_that_would_mislead_is_refused(name):
     with pytest.raises(sia.InputError, match="name"):
-        sia.Model("SIA", name=name)
+        sia.Model("SIA", name=name, scheme="paper")
 
 
 def test_runs_their_files_and_their_errors_have_the_name(tmp_path):
@@ -63,7 +66,9 @@ def test_a_parameter_may_list_the_named_model_itself(study):
 
 
 def test_a_name_does_not_hide_a_theta_that_was_raised(study):
-    (setup,) = study.setups("slab", sia.slab(8), [sia.Model("W-SIA-FSSA", 2, name="θ = 2")])
+    (setup,) = study.setups(
+        "slab", sia.slab(8), [sia.Model("W-SIA-FSSA", 2, name="θ = 2", scheme="paper")]
+    )
     (run,) = affordable([Run(setup, 1.0)], end=100, budget=10)
     assert (run.setup.model.theta, run.setup.model.name) == (3, "θ = 2, but θ = 3")
 

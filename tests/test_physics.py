@@ -13,7 +13,7 @@ BED_STRESS = 910 * 9.81e-6 * 1000 * np.sin(np.radians(0.75))  # MPa, under the f
 
 
 def velocity(line, label, dt=0.0, **options):
-    return sia.velocity(line, sia.Model(label, **options), dt=dt, check=False)
+    return sia.velocity(line, sia.Model(label, scheme="paper", **options), dt=dt, check=False)
 
 
 @pytest.mark.parametrize(
@@ -46,7 +46,7 @@ def test_halfars_radial_dome_is_approached(label, rate):
     meshes, errors, end = np.array([12, 24, 48]), [], exact.RADIAL_HALFAR_TIME
     for nx in meshes:
         line = exact.radial_halfar_start(int(nx), 6 if label == "W-SIA-FSSA" else 3)
-        model = sia.Model(label, scheme="conservative", order=2, min_thickness=1.0, epsilon=1e-4)
+        model = sia.Model(label, order=2, min_thickness=1.0, epsilon=1e-4, ends="closed")
         run = sia.simulate(line, model, "auto", end, check=False)
         errors.append(abs(run.thickness.values[-1] - exact.radial_halfar(line.x, end)).mean())
         assert float(run.volume[-1]) == pytest.approx(float(run.volume[0]), rel=1e-10)
@@ -61,7 +61,10 @@ def test_halfars_radial_dome_is_approached(label, rate):
 def test_an_even_width_changes_only_the_volume(label):
     plain = sia.ice_cap(12, 3)
     wide = sia.Flowline(plain.x, plain.bed, plain.surface, 3, width=np.full(13, 700))
-    one, other = (sia.simulate(line, label, 5.0, 10.0, check=False) for line in (plain, wide))
+    one, other = (
+        sia.simulate(line, sia.Model(label, scheme="paper"), 5.0, 10.0, check=False)
+        for line in (plain, wide)
+    )
     np.testing.assert_allclose(other.surface, one.surface, atol=1e-6)
     np.testing.assert_allclose(other.ice_volume, 700 * one.ice_volume)
 
@@ -111,7 +114,7 @@ def test_the_built_in_laws_can_be_passed_as_ones_own():
 def test_w_sia_with_fssa_gives_the_same_flow_split_as_whole(case, friction):
     line = sia.slab(13, 3) if case == "slab" else sia.greenland(15, 4, source="synthetic")
     models = (
-        sia.Model("W-SIA-FSSA", friction=friction, viscosity=law)
+        sia.Model("W-SIA-FSSA", friction=friction, viscosity=law, scheme="paper")
         for law in (None, sia.forms.sia_viscosity)
     )
     split, whole = (sia.velocity(line, m, dt=200, mass_balance=0.3, check=False) for m in models)
@@ -122,8 +125,14 @@ def test_w_sia_with_fssa_gives_the_same_flow_split_as_whole(case, friction):
 
 def test_a_stabiliser_of_ones_own_raises_the_step_limit():
     line = sia.ice_cap(12, 3)
-    own = sia.Model("W-SIAStokes", extra_term=lambda ice, v: 0.25 * sia.forms.fssa(ice, v))
-    models = (own, sia.Model("W-SIAStokes-FSSA", 0.25), "W-SIAStokes")
+    own = sia.Model(
+        "W-SIAStokes", extra_term=lambda ice, v: 0.25 * sia.forms.fssa(ice, v), scheme="paper"
+    )
+    models = (
+        own,
+        sia.Model("W-SIAStokes-FSSA", 0.25, scheme="paper"),
+        sia.Model("W-SIAStokes", scheme="paper"),
+    )
     mine, ours, none = (sia.largest_step(line, model).dt for model in models)
     assert mine == pytest.approx(ours, rel=0.03)
     assert mine > 1.1 * none
@@ -132,7 +141,9 @@ def test_a_stabiliser_of_ones_own_raises_the_step_limit():
 def test_the_step_limit_feels_a_mass_balance():
     x = np.linspace(0, 6000, 7)
     line = sia.Flowline(x, 0 * x, 0 * x + 100, 2)
-    limit = sia.largest_step(line, "SIA", mass_balance=lambda x, h, t: -0.1 * (h - 100))
+    limit = sia.largest_step(
+        line, sia.Model("SIA", scheme="paper"), mass_balance=lambda x, h, t: -0.1 * (h - 100)
+    )
     assert limit.dt == pytest.approx(2 / 0.1, rel=0.03)
 
 
@@ -157,9 +168,9 @@ def test_the_step_limit_feels_a_mass_balance():
 )
 def test_a_wrong_law_gets_a_clear_error(options, said, flat_slab):
     with pytest.raises(sia.InputError, match=said):
-        sia.simulate(flat_slab(4, 2), sia.Model("W-Stokes", **options), "auto", 1.0)
+        sia.simulate(flat_slab(4, 2), sia.Model("W-Stokes", scheme="paper", **options), "auto", 1.0)
 
 
 def test_the_closed_form_takes_no_law():
     with pytest.raises(sia.InputError, match="weak form"):
-        sia.Model("SIA", viscosity=lambda ice: 0.5)
+        sia.Model("SIA", viscosity=lambda ice: 0.5, scheme="paper")

@@ -18,7 +18,8 @@ import numpy as np, sia_core as sia
 from mpi4py import MPI
 from sia_core.companion.studies import sheet_cases
 rank, size = MPI.COMM_WORLD.rank, MPI.COMM_WORLD.size
-dome, model = sheet_cases.dome(6, 2), "W-SIAStokes-FSSA-UV"
+paper = lambda label: sia.Model(label, scheme="paper")
+dome, model = sheet_cases.dome(6, 2), paper("W-SIAStokes-FSSA-UV")
 """
 
 
@@ -48,9 +49,9 @@ def balance(x, y, h, t):
 
 options = {"mass_balance": balance}
 run = sia.simulate(dome, model, 50, 150, **options, output=f"run{size}.nc", check=False)
-flow = sia.velocity(sheet_cases.ismip_hom_a(20, 4, 1), "W-Stokes")
+flow = sia.velocity(sheet_cases.ismip_hom_a(20, 4, 1), paper("W-Stokes"))
 sia.write_vtk(flow, f"flow{size}.vtu")
-sliding = sia.Model("W-SIAStokes-FSSA", scheme="conservative", order=2, friction=0.02)
+sliding = sia.Model("W-SIAStokes-FSSA", order=2, friction=0.02)
 hilly = sia.Sheet(dome.x, dome.y, 2e-4 * dome.x + 0 * dome.bed, 2e-4 * dome.x + dome.surface, 2)
 options = {"mass_balance": -0.2, "sea_level": 0, "check": False}
 kept = sia.simulate(hilly, sliding, "auto", 8, tolerance=5, **options)
@@ -63,14 +64,14 @@ np.savez(
     calving=1e3 * kept.budget_calving / kept.volume,
     residual=1e6 * kept.budget_residual / kept.volume,
     flow=[flow.u, flow.v, flow.w, flow.pressure],
-    shallow=sia.simulate(dome, "SIA", "auto", 20).surface[-1],
-    limit=sia.largest_step(sheet_cases.slab_patch(3, 2e3, 1), "W-SIAStokes-FSSA").dt,
-    line=sia.velocity(sia.ice_cap(8 + rank, 2), "W-SIAStokes").surface_u,
+    shallow=sia.simulate(dome, paper("SIA"), "auto", 20).surface[-1],
+    limit=sia.largest_step(sheet_cases.slab_patch(3, 2e3, 1), paper("W-SIAStokes-FSSA")).dt,
+    line=sia.velocity(sia.ice_cap(8 + rank, 2), paper("W-SIAStokes")).surface_u,
 )
 """
     assert [finish(launch(ranks, code)) for ranks in (1, 2)] == [(0, "")] * 2
     alone, first, second = (dict(np.load(tmp_path / f"{n}.npz")) for n in ("1_0", "2_0", "2_1"))
-    own_line = sia.velocity(sia.ice_cap(9, 2), "W-SIAStokes").surface_u
+    own_line = sia.velocity(sia.ice_cap(9, 2), sia.Model("W-SIAStokes", scheme="paper")).surface_u
     np.testing.assert_allclose(second.pop("line"), own_line, atol=1e-9)
     for name, values in alone.items():
         np.testing.assert_allclose(first[name], values, rtol=0, atol=1e-6, err_msg=name)
@@ -87,7 +88,7 @@ bare_ground._LEAST_SAVING = 10
 bed = np.tile(np.linspace(0, 300, 18), (7, 1))
 ice = np.pad(dome.thickness, [(0, 0), (0, 11)])
 sheet = sia.Sheet(dome.dx * np.arange(18), dome.y, bed, bed + ice, 2, extent=True)
-model = sia.Model("W-SIAStokes-FSSA", scheme="conservative", friction=0.02)
+model = sia.Model("W-SIAStokes-FSSA", friction=0.02, order=1, ends="closed")
 sim = sia.Simulation(sheet, model, check=False, solver="iterative")
 for _ in range(3):
     sim.step(20)
@@ -107,7 +108,7 @@ np.savez(f"{size}_{rank}", surface=sim.surface, held=elements.unknowns.z.size)
 @pytest.mark.parametrize("method", ["direct", "iterative"])
 def test_more_ranks_than_cells(launch, method):
     code = f"""
-flow = sia.velocity(sheet_cases.slab_patch(2, 1e3, 4), "W-SIAStokes", solver={method!r})
+flow = sia.velocity(sheet_cases.slab_patch(2, 1e3, 4), paper("W-SIAStokes"), solver={method!r})
 np.testing.assert_allclose(flow.surface_u, 79.8, rtol=0.02)  # A (rho g sin(0.75 degrees))^3 H^4 / 2
 """
     assert finish(launch(5, code)) == (0, "")
@@ -124,7 +125,7 @@ def balance(x, y, h, t):
         time.sleep(180)
     return 0.1
 
-model = sia.Model("W-SIAStokes-FSSA", scheme="conservative", order=2)
+model = sia.Model("W-SIAStokes-FSSA", order=2, ends="closed")
 sia.simulate(dome, model, 50, 300, mass_balance=balance, output="run.nc", resume=True)
 """
     job = launch(2, code)
@@ -139,7 +140,7 @@ sia.simulate(dome, model, 50, 300, mass_balance=balance, output="run.nc", resume
         assert killed.time[-1] == 150
     assert finish(launch(3, code)) == (0, "")
     with sia.open_run(tmp_path / "run.nc") as resumed:
-        model = sia.Model(resumed.model, scheme="conservative", order=2)
+        model = sia.Model(resumed.model, order=2, ends="closed")
         whole = sia.simulate(sia.Sheet.from_run(resumed, 0), model, 50, 300, mass_balance=0.1)
         np.testing.assert_allclose(resumed.surface, whole.surface, rtol=0, atol=1e-4)
 
@@ -152,23 +153,23 @@ def fails_on_one(x, y, h, t):
     return 1 / (rank - 1) if t > 2 else 0.0
 
 with pytest.raises(ZeroDivisionError):
-    sia.simulate(dome, "SIA", 1, 5, mass_balance=fails_on_one, output="run.nc")
+    sia.simulate(dome, paper("SIA"), 1, 5, mass_balance=fails_on_one, output="run.nc")
 with pytest.raises(sia.InputError, match="exists"):
-    sia.simulate(dome, "SIA", 1, 5, output="run.nc")
+    sia.simulate(dome, paper("SIA"), 1, 5, output="run.nc")
 with pytest.raises(sia.BlowUpError) as caught:
-    sia.simulate(sheet_cases.dome(8, 2), "SIA", 1e3, 1e5, output="run.nc", overwrite=True)
+    sia.simulate(sheet_cases.dome(8, 2), paper("SIA"), 1e3, 1e5, output="run.nc", overwrite=True)
 assert caught.value.run.time[-1] == caught.value.time
 with pytest.raises(sia.InputError, match="different sheets"):
-    sia.velocity(sheet_cases.dome(6 + rank, 2), "SIA")
+    sia.velocity(sheet_cases.dome(6 + rank, 2), paper("SIA"))
 for call in (
-    lambda: sia.simulate(dome, "SIA", 1 + rank, 4),
-    lambda: sia.simulate(dome, "SIA", 1, 4 + rank),
-    lambda: sia.Simulation(dome, "SIA").step(1 + rank),
+    lambda: sia.simulate(dome, paper("SIA"), 1 + rank, 4),
+    lambda: sia.simulate(dome, paper("SIA"), 1, 4 + rank),
+    lambda: sia.Simulation(dome, paper("SIA")).step(1 + rank),
     lambda: sia.velocity(dome, model, dt=rank),
-    lambda: sia.largest_step(dome, "SIA", horizon=1 + rank),
-    lambda: sia.velocity(dome, sia.Model("SIA", rate_factor=lambda x, y: 100 + rank + 0 * x)),
-    lambda: sia.velocity(dome, sia.Model(model, viscosity=lambda ice: 1.0 + rank)),
-    lambda: sia.velocity(dome, sia.Model(model, viscosity=lambda ice: 1 + (1 + rank) * ice.depth)),
+    lambda: sia.largest_step(dome, paper("SIA"), horizon=1 + rank),
+    lambda: sia.velocity(dome, sia.Model("SIA", rate_factor=lambda x, y: 100 + rank + 0 * x, scheme="paper")),
+    lambda: sia.velocity(dome, sia.Model(model, viscosity=lambda ice: 1.0 + rank, scheme="paper")),
+    lambda: sia.velocity(dome, sia.Model(model, viscosity=lambda ice: 1 + (1 + rank) * ice.depth, scheme="paper")),
 ):
     with pytest.raises(sia.InputError, match="were given different"):
         call()

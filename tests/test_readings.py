@@ -8,18 +8,18 @@ from sia_core.companion.studies.readings import CLOSEST, DEFAULT, ONE_AT_A_TIME
 from sia_core.companion.studies.theory import SlabTheory
 from sia_core.stability.energy import energy_limit
 
-BY_PARTS = sia.Model("W-SIA", pressure="by-parts")
+BY_PARTS = sia.Model("W-SIA", pressure="by-parts", scheme="paper")
 
 
 def test_sia_with_the_mean_slope_has_a_third_of_the_diffusion():
     line = sia.slab()
-    limit = sia.largest_step(line, sia.Model("SIA", slope="mean")).dt
+    limit = sia.largest_step(line, sia.Model("SIA", slope="mean", scheme="paper")).dt
     assert limit == pytest.approx(3 * SlabTheory.of(line).quadratic_bound(250, "projected"), 0.02)
 
 
 def test_the_mean_slope_keeps_a_plain_slabs_speed(flat_slab):
     for label in ("SIA", "W-SIA"):
-        model = CLOSEST.model(flat_slab(), sia.Model(label))
+        model = CLOSEST.model(flat_slab(), sia.Model(label, scheme="paper"))
         flow = sia.velocity(flat_slab(nx=8, ny=24), model, check=False)
         np.testing.assert_allclose(flow.surface_u, 79.78, rtol=0.01)
 
@@ -27,7 +27,7 @@ def test_the_mean_slope_keeps_a_plain_slabs_speed(flat_slab):
 def test_each_choice_moves_the_slabs_limit_as_theory_and_the_probe_say():
     line = sia.slab()
     models = [
-        reading.model(line, sia.Model("W-SIA"))
+        reading.model(line, sia.Model("W-SIA", scheme="paper"))
         for reading in (DEFAULT, *ONE_AT_A_TIME[:2], CLOSEST)
     ]
     default, by_parts, mean_slope, both = (sia.largest_step(line, model).dt for model in models)
@@ -54,14 +54,18 @@ def test_by_parts_has_a_spurious_mode_when_three_divides_nx():
 
 
 def test_the_default_reading_changes_nothing_and_neither_touches_the_reference():
-    line, weak, stokes = sia.slab(8), sia.Model("W-SIA"), sia.Model("W-Stokes")
+    line, weak, stokes = (
+        sia.slab(8),
+        sia.Model("W-SIA", scheme="paper"),
+        sia.Model("W-Stokes", scheme="paper"),
+    )
     assert DEFAULT.model(line, weak) is weak
     assert CLOSEST.model(line, stokes) is stokes
     assert CLOSEST.model(sia.ice_cap(8), weak).slope == "projected"
 
 
 def test_a_far_search_starts_where_the_budget_reaches_the_horizon():
-    line, model = sia.ice_cap(40, 3), sia.Model("W-SIAStokes-FSSA")
+    line, model = sia.ice_cap(40, 3), sia.Model("W-SIAStokes-FSSA", scheme="paper")
     limit = energy_limit(line, model, 1e4, 30.0, False, 50, far=True)
     assert limit.trials[0] == (200, True, 1e4)
     assert not limit.shortened
@@ -71,7 +75,7 @@ def test_a_far_search_starts_where_the_budget_reaches_the_horizon():
 
 
 def test_a_far_search_that_must_go_down_says_that_its_horizon_was_cut():
-    line, model = sia.ice_cap(200, 3), sia.Model("SIA")
+    line, model = sia.ice_cap(200, 3), sia.Model("SIA", scheme="paper")
     limit = energy_limit(line, model, 1e4, 0.45, False, 200, far=True)
     assert limit.trials[0][:2] == (50, False)
     assert 0.45 < limit.dt < 1

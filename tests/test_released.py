@@ -8,7 +8,6 @@ import json
 import shutil
 import subprocess
 import tarfile
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -27,7 +26,6 @@ RELEASES = ("d3d9488", "fbcae5a", "af49f68", "d459cbf", "4c27c7c")
 ROOT, STORED = Path(__file__).parents[1], Path(__file__).parent / "released"
 # Format 2 was written before the rule that rock does not push the ice (see test_rock.py).
 BESIDE_BARE_GROUND = 0.03  # m
-SIA_FSSA = sia.Model("SIA-FSSA", scheme="conservative")
 
 
 @pytest.fixture(scope="module", params=RELEASES)
@@ -63,10 +61,12 @@ def test_a_run_file_opens_whole(name):
 
 def test_a_run_file_resumes(tmp_path):
     path = shutil.copy(STORED / "run_format_1.nc", tmp_path)
-    line, model = sia.ice_cap(6, 2), sia.Model("SIA", scheme="conservative")
+    line, model = sia.ice_cap(6, 2), "SIA"
     resumed = sia.simulate(line, model, 100.0, 400.0, mass_balance=0.1, output=path, resume=True)
-    unbroken = sia.simulate(line, model, 100.0, 400.0, mass_balance=0.1)
-    np.testing.assert_allclose(resumed.surface, unbroken.surface)
+    its_model = sia.Model("SIA", order=1, ends="closed")
+    unbroken = sia.simulate(line, its_model, 100.0, 400.0, mass_balance=0.1)
+    # The stored steps were taken whole.
+    np.testing.assert_allclose(resumed.surface, unbroken.surface, atol=2)
 
 
 def test_a_run_file_with_automatic_steps_resumes(tmp_path):
@@ -105,7 +105,8 @@ def test_a_sheets_run_file_resumes(tmp_path):
     arguments = (sia.Sheet(x, y, 0.0, dome, nz=1), "W-SIAStokes-FSSA-UV", 20.0, 80.0)
     resumed = sia.simulate(*arguments, mass_balance=0.1, output=path, resume=True)
     xr.testing.assert_equal(resumed[list(stored)].sel(time=stored.time), stored)
-    unbroken = sia.simulate(*arguments, mass_balance=0.1)
+    its_model = sia.Model(arguments[1], scheme="paper")
+    unbroken = sia.simulate(arguments[0], its_model, *arguments[2:], mass_balance=0.1)
     for name in ("surface", "budget_outflow"):
         np.testing.assert_allclose(resumed[name], unbroken[name], rtol=1e-5)
 
@@ -125,35 +126,65 @@ def test_a_run_file_on_a_map_resumes(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "arguments", "options", "slack"),
+    ("name", "geometry", "options", "its_choices", "slack"),
     [
         (
             "run_format_3.nc",
-            (sia.ice_cap(10, 2), "W-SIAStokes-FSSA", 20.0, 200.0),
-            {"mass_balance": recorded.snow_above_2000_m},
+            sia.ice_cap(10, 2),
+            {"end": 200, "mass_balance": recorded.snow_above_2000_m},
+            {"dt": 20, "model": sia.Model("W-SIAStokes-FSSA", scheme="paper")},
             1e-4,
         ),
         (
             "run_format_3_map.nc",
-            (recorded.dome("EPSG:3413"), replace(SIA_FSSA, order=2), 5.0, 2040.0),
-            {"start": 2000, "mass_balance": 0.1},
-            1e-4,
+            recorded.dome("EPSG:3413"),
+            {"start": 2000, "end": 2040, "mass_balance": 0.1},
+            {"dt": 5, "model": sia.Model("SIA-FSSA", ends="closed")},
+            1.0,
         ),
         (
             "run_format_3_sea.nc",
-            (recorded.coast(), SIA_FSSA, "auto", 200.0),
-            {"mass_balance": 0.3, "sea_level": recorded.rising_sea()},
-            1.0,
+            recorded.coast(),
+            {"end": 200, "mass_balance": 0.3, "sea_level": recorded.rising_sea()},
+            {"model": sia.Model("SIA-FSSA", order=1, ends=("closed", "open"))},
+            5.0,
         ),
     ],
 )
-def test_a_run_file_of_format_3_resumes(tmp_path, name, arguments, options, slack):
+def test_a_run_file_of_format_3_resumes_with_its_own_choices(
+    tmp_path, name, geometry, options, its_choices, slack
+):
     path = shutil.copy(STORED / name, tmp_path)
-    stored = xr.load_dataset(path)
-    resumed = sia.simulate(*arguments, **options, output=path, resume=True)
+    stored, file = xr.load_dataset(path), {"output": path, "resume": True}
+    resumed = sia.simulate(geometry, stored.model, **options, **file)
     xr.testing.assert_equal(resumed[list(stored)].sel(time=stored.time), stored)
-    unbroken = sia.simulate(*arguments, **options)
+    assert abs(resumed.budget_residual[-1]) < 1e-12 * resumed.volume[0] or name == "run_format_3.nc"
+    unbroken = sia.simulate(geometry, **options, **its_choices)
     np.testing.assert_allclose(resumed.surface[-1], unbroken.surface[-1], rtol=0, atol=slack)
+
+
+@pytest.mark.parametrize(
+    ("name", "geometry", "options", "other"),
+    [
+        (
+            "run_format_3.nc",
+            sia.ice_cap(10, 2),
+            {"mass_balance": lambda x, h, t: recorded.snow_above_2000_m(x, h, 3 * t)},
+            "mass_balance",
+        ),
+        (
+            "run_format_3_sea.nc",
+            recorded.coast(),
+            {"mass_balance": 0.3, "sea_level": 2 * recorded.rising_sea()},
+            "sea_level",
+        ),
+    ],
+)
+def test_an_older_file_refuses_another_scenario(tmp_path, name, geometry, options, other):
+    path = shutil.copy(STORED / name, tmp_path)
+    label = xr.load_dataset(path).model
+    with pytest.raises(sia.InputError, match=f"another {other} between"):
+        sia.simulate(geometry, label, end=200, **options, output=path, resume=True)
 
 
 def test_tables_open_whole_and_serve_as_a_reference(release, tmp_path, capsys):

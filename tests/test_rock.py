@@ -19,7 +19,7 @@ LINE_MODELS += ["W-Stokes", "W-Stokes-FSSA"]
 
 
 def conservative(label, **options):
-    return sia.Model(label, scheme="conservative", **options)
+    return sia.Model(label, ends="closed", **options)
 
 
 def assert_at_rest(geometry, model):

@@ -26,11 +26,15 @@ def balance(x, h, t):
 
 
 def test_the_file_is_the_run_and_opens_in_plain_xarray(tmp_path):
-    in_memory = sia.simulate(LINE, "SIA", 5.0, 50.0)
-    sia.simulate(LINE, "SIA", 5.0, 50.0, output=tmp_path / "new" / "run.nc").close()
+    in_memory = sia.simulate(LINE, sia.Model("SIA", scheme="paper"), 5.0, 50.0)
+    sia.simulate(
+        LINE, sia.Model("SIA", scheme="paper"), 5.0, 50.0, output=tmp_path / "new" / "run.nc"
+    ).close()
     stored = xr.load_dataset(tmp_path / "new" / "run.nc")
-    xr.testing.assert_identical(stored, in_memory)
-    assert stored.attrs["format_version"] == 3
+    xr.testing.assert_equal(stored[list(in_memory)], in_memory)
+    with sia.open_run(tmp_path / "new" / "run.nc") as opened:
+        xr.testing.assert_identical(opened, in_memory)
+    assert stored.attrs["format_version"] == 4
     assert all(variable.attrs["units"] for variable in stored.variables.values())
 
 
@@ -38,7 +42,7 @@ def test_the_file_is_the_run_and_opens_in_plain_xarray(tmp_path):
 def test_the_file_declares_only_what_passes(tmp_path):
     """CF has no time without a calendar. That must be its one objection, and so we claim no CF."""
     path, report = tmp_path / "run.nc", tmp_path / "report.json"
-    with sia.simulate(LINE, "SIA", 5.0, 10.0, output=path) as run:
+    with sia.simulate(LINE, sia.Model("SIA", scheme="paper"), 5.0, 10.0, output=path) as run:
         assert "Conventions" not in run.attrs
     CheckSuite.load_all_available_checkers()
     ComplianceChecker.run_checker(
@@ -61,11 +65,18 @@ def test_an_existing_file_is_never_replaced_unasked(tmp_path):
         ({"resume": True}, "cannot be read as NetCDF"),
     ):
         with pytest.raises(sia.InputError, match=message):
-            sia.simulate(LINE, "SIA", 5.0, 10.0, output=path, **options)
+            sia.simulate(LINE, sia.Model("SIA", scheme="paper"), 5.0, 10.0, output=path, **options)
     with pytest.raises(sia.InputError):
-        sia.simulate(LINE, "SIA", -5.0, 10.0, output=path, overwrite=True)
+        sia.simulate(
+            LINE, sia.Model("SIA", scheme="paper"), -5.0, 10.0, output=path, overwrite=True
+        )
     assert path.read_text() == "my thesis"
-    assert sia.simulate(LINE, "SIA", 5.0, 10.0, output=path, overwrite=True).time[-1] == 10
+    assert (
+        sia.simulate(
+            LINE, sia.Model("SIA", scheme="paper"), 5.0, 10.0, output=path, overwrite=True
+        ).time[-1]
+        == 10
+    )
 
 
 @pytest.mark.parametrize("dt", [20.0, "auto"])
@@ -76,7 +87,7 @@ def test_a_resumed_run_equals_an_unbroken_one(tmp_path, label, order, dt):
             raise KeyboardInterrupt
         return balance(x, h, t)
 
-    model = sia.Model(label, scheme="conservative", order=order)
+    model = sia.Model(label, order=order, ends="closed")
     arguments, path = (LINE, model, dt, 300.0), tmp_path / "r.nc"
     with pytest.raises(KeyboardInterrupt):
         sia.simulate(*arguments, mass_balance=interrupted, output=path)
@@ -88,11 +99,11 @@ def test_a_resumed_run_equals_an_unbroken_one(tmp_path, label, order, dt):
 
 def test_resume_refuses_another_run(tmp_path):
     path = tmp_path / "run.nc"
-    sia.simulate(LINE, "SIA", 5.0, 10.0, output=path).close()
+    sia.simulate(LINE, sia.Model("SIA", scheme="paper"), 5.0, 10.0, output=path).close()
     before, same = path.read_bytes(), {"line": LINE, "model": "SIA", "dt": 5.0, "end": 20.0}
     changes = {
         "dt": {"dt": 2.0},
-        "friction": {"model": sia.Model("SIA", friction=1.0)},
+        "friction": {"model": sia.Model("SIA", friction=1.0, scheme="paper")},
         "mass_balance": {"mass_balance": 0.1},
         "bed": {"line": sia.ice_cap(22, 3)},
         "Raise end": {"end": 5.0},
@@ -106,7 +117,7 @@ def test_resume_refuses_another_run(tmp_path):
 
 def test_resume_notices_another_law(tmp_path):
     def run(mu, end):
-        model = sia.Model("W-Stokes", viscosity=lambda ice: mu)
+        model = sia.Model("W-Stokes", viscosity=lambda ice: mu, scheme="paper")
         return sia.simulate(LINE, model, 1.0, end, output=tmp_path / "run.nc", resume=True)
 
     run(0.5, 1.0).close()
@@ -127,7 +138,8 @@ def test_a_killed_run_opens_and_resumes(tmp_path, size):
     path = tmp_path / "run.nc"
     script = (
         "import sys, sia_core as sia;"
-        "sia.simulate(sia.ice_cap(20, 3), 'SIA', 0.25, 1e8, save_every=0.25, output=sys.argv[1])"
+        "model = sia.Model('SIA', scheme='paper');"
+        "sia.simulate(sia.ice_cap(20, 3), model, 0.25, 1e8, save_every=0.25, output=sys.argv[1])"
     )
     with subprocess.Popen([sys.executable, "-c", script, path]) as writer:
         while not (path.exists() and path.stat().st_size > size) and writer.poll() is None:
@@ -135,36 +147,56 @@ def test_a_killed_run_opens_and_resumes(tmp_path, size):
         try:
             if size > 100_000:
                 with pytest.raises(sia.InputError, match="Another run is writing"):
-                    sia.simulate(LINE, "SIA", 0.25, 1.0, output=path, overwrite=True)
+                    sia.simulate(
+                        LINE,
+                        sia.Model("SIA", scheme="paper"),
+                        0.25,
+                        1.0,
+                        output=path,
+                        overwrite=True,
+                    )
         finally:
             writer.kill()
     end = float(xr.load_dataset(path).time[-1]) + 5
-    resumed = sia.simulate(LINE, "SIA", 0.25, end, save_every=0.25, output=path, resume=True)
-    unbroken = sia.simulate(LINE, "SIA", 0.25, end, save_every=0.25)
+    resumed = sia.simulate(
+        LINE, sia.Model("SIA", scheme="paper"), 0.25, end, save_every=0.25, output=path, resume=True
+    )
+    unbroken = sia.simulate(LINE, sia.Model("SIA", scheme="paper"), 0.25, end, save_every=0.25)
     xr.testing.assert_equal(resumed, unbroken)
 
 
 def test_half_a_record_is_written_over(tmp_path):
     path = tmp_path / "run.nc"
-    sia.simulate(LINE, "SIA", 5.0, 10.0, output=path).close()
+    sia.simulate(LINE, sia.Model("SIA", scheme="paper"), 5.0, 10.0, output=path).close()
     with netCDF4.Dataset(path, "a") as file:
         file["time"][3] = 15.0
-    resumed = sia.simulate(LINE, "SIA", 5.0, 20.0, output=path, resume=True)
-    xr.testing.assert_equal(resumed, sia.simulate(LINE, "SIA", 5.0, 20.0))
+    resumed = sia.simulate(
+        LINE, sia.Model("SIA", scheme="paper"), 5.0, 20.0, output=path, resume=True
+    )
+    xr.testing.assert_equal(
+        resumed, sia.simulate(LINE, sia.Model("SIA", scheme="paper"), 5.0, 20.0)
+    )
 
 
 def test_a_truncated_copy_is_not_resumed(tmp_path):
     path = tmp_path / "run.nc"
-    sia.simulate(LINE, "SIA", 5.0, 100.0, output=path).close()
+    sia.simulate(LINE, sia.Model("SIA", scheme="paper"), 5.0, 100.0, output=path).close()
     os.truncate(path, path.stat().st_size - 200)
     with pytest.raises(sia.InputError, match="cut short"):
-        sia.simulate(LINE, "SIA", 5.0, 200.0, output=path, resume=True)
+        sia.simulate(LINE, sia.Model("SIA", scheme="paper"), 5.0, 200.0, output=path, resume=True)
 
 
 @pytest.mark.parametrize("dt", [7.0, "auto"])
 def test_results_do_not_depend_on_the_output_interval(dt):
     often, seldom = (
-        sia.simulate(LINE, "W-SIA-FSSA", dt, 400.0, mass_balance=balance, save_every=interval)
+        sia.simulate(
+            LINE,
+            sia.Model("W-SIA-FSSA", scheme="paper"),
+            dt,
+            400.0,
+            mass_balance=balance,
+            save_every=interval,
+        )
         for interval in (0.01, 150)
     )
     assert seldom.sizes["time"] == 4 < often.sizes["time"]
@@ -176,7 +208,13 @@ def test_memory_does_not_grow_with_the_steps(tmp_path):
     line, peaks = sia.ice_cap(200), []
     for steps in (50, 100, 1000):
         tracemalloc.start()
-        sia.simulate(line, "SIA", 0.1, 0.1 * steps, output=tmp_path / f"{steps}.nc").close()
+        sia.simulate(
+            line,
+            sia.Model("SIA", scheme="paper"),
+            0.1,
+            0.1 * steps,
+            output=tmp_path / f"{steps}.nc",
+        ).close()
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] - peaks[1] < 900 * line.x.nbytes / 4
@@ -184,20 +222,22 @@ def test_memory_does_not_grow_with_the_steps(tmp_path):
 
 def test_a_blow_up_leaves_its_steps_in_the_file(tmp_path):
     with pytest.raises(sia.BlowUpError) as caught:
-        sia.simulate(sia.slab(80), "SIA", 1.0, 5000.0, output=tmp_path / "run.nc")
+        sia.simulate(
+            sia.slab(80), sia.Model("SIA", scheme="paper"), 1.0, 5000.0, output=tmp_path / "run.nc"
+        )
     assert sia.open_run(tmp_path / "run.nc").time[-1] == caught.value.time
 
 
 def test_a_later_format_is_refused(tmp_path):
     path = shutil.copy(Path(__file__).parent / "released" / "run_format_1.nc", tmp_path)
     with netCDF4.Dataset(path, "a") as file:
-        file.format_version = 4
+        file.format_version = 5
     with pytest.raises(sia.InputError, match="Upgrade"):
         sia.open_run(path)
 
 
 def test_vtk_export(tmp_path):
-    flow = sia.velocity(LINE, "SIA")
+    flow = sia.velocity(LINE, sia.Model("SIA", scheme="paper"))
     grid = pyvista.read(sia.write_vtk(flow, tmp_path / "flow.vtu"))
     assert grid.area == pytest.approx(np.trapezoid(LINE.thickness, LINE.x))
     top = np.isin(grid.points[:, 1], flow.y[-1])
@@ -212,10 +252,18 @@ def test_a_second_run_on_one_name_is_refused_from_the_first_ones_start(tmp_path,
 
     def meanwhile(x, h, t):
         with pytest.raises(sia.InputError, match="Another run is writing"):
-            sia.simulate(LINE, "SIA", 1.0, 1.0, output=path, **options)
+            sia.simulate(LINE, sia.Model("SIA", scheme="paper"), 1.0, 1.0, output=path, **options)
         return 0.5
 
-    run = sia.simulate(LINE, "SIA", 1.0, 2.0, mass_balance=meanwhile, output=path, **options)
+    run = sia.simulate(
+        LINE,
+        sia.Model("SIA", scheme="paper"),
+        1.0,
+        2.0,
+        mass_balance=meanwhile,
+        output=path,
+        **options,
+    )
     assert run.time.values.tolist() == [0, 1, 2]
     assert list(tmp_path.iterdir()) == [path]
 
@@ -226,19 +274,21 @@ def test_without_file_locks_the_later_of_two_runs_is_refused(tmp_path, monkeypat
 
     def meanwhile(x, h, t):
         if not path.exists():
-            sia.simulate(LINE, "SIA", 1.0, 3.0, output=path).close()
+            sia.simulate(LINE, sia.Model("SIA", scheme="paper"), 1.0, 3.0, output=path).close()
         return 0.5
 
     path = tmp_path / "run.nc"
     monkeypatch.setattr(fcntl, "flock", unsupported)
     with pytest.raises(sia.InputError, match="exists"):
-        sia.simulate(LINE, "SIA", 1.0, 2.0, mass_balance=meanwhile, output=path)
+        sia.simulate(
+            LINE, sia.Model("SIA", scheme="paper"), 1.0, 2.0, mass_balance=meanwhile, output=path
+        )
     assert xr.load_dataset(path).time[-1] == 3
 
 
 def test_a_run_resumes_with_its_own_floor_unless_another_is_asked_for(tmp_path):
     def run(end, **floor):
-        model = sia.Model("SIA", scheme="conservative", **floor)
+        model = sia.Model("SIA", order=1, ends="closed", **floor)
         with sia.simulate(LINE, model, 1.0, end, mass_balance=-2, output=path, resume=True) as run:
             return float((run.surface - run.bed).min())
 
@@ -252,5 +302,12 @@ def test_a_run_resumes_with_its_own_floor_unless_another_is_asked_for(tmp_path):
 def test_a_switch_given_as_the_text_false_is_off(tmp_path, switch):
     (path := tmp_path / "run.nc").write_bytes(b"earlier")
     with pytest.raises(sia.InputError, match="exists"):
-        sia.simulate(sia.slab(8), "SIA", 1.0, 1.0, output=path, **{switch: "false"})
+        sia.simulate(
+            sia.slab(8),
+            sia.Model("SIA", scheme="paper"),
+            1.0,
+            1.0,
+            output=path,
+            **{switch: "false"},
+        )
     assert path.read_bytes() == b"earlier"

@@ -10,8 +10,7 @@ import xarray as xr
 
 import sia_core as sia
 
-pytestmark = pytest.mark.filterwarnings("error:.*(float|piling):sia_core.PhysicsWarning")
-SIA = sia.Model("SIA", scheme="conservative")
+SIA = sia.Model("SIA")
 TERMS = ["mass_balance", "floor", "outflow", "calving"]
 
 
@@ -49,7 +48,7 @@ def assert_sound(run):
     ],
 )
 def test_an_island_reaches_one_volume_with_steps_ten_times_apart(dimensions, label, options, dt):
-    model, shape = sia.Model(label, scheme="conservative", **options), island(dimensions, 11)
+    model, shape = sia.Model(label, **options), island(dimensions, 11)
     arguments = {"mass_balance": 0.3, "sea_level": 0, "save_every": 400}
     long = sia.simulate(shape, model, dt, 8000, **arguments)
     # The short steps begin once the first run is nearly steady, and must stay there.
@@ -77,14 +76,24 @@ def test_a_basin_is_land_until_the_ocean_reaches_it(dimensions):
     assert float(run.budget_calving[-1]) == pytest.approx(-float(run.budget_mass_balance[-1]))
 
 
-def test_a_point_outside_the_extent_is_open_ocean_if_it_is_under_water():
+def test_a_hollow_outside_the_extent_is_no_ocean():
     shape = island(3)
     bed, extent = shape.bed.copy(), shape.bed > 0
     bed[5:10, 5:10], extent[6:9, 6:9] = -300, False
     lagoon = replace(shape, bed=bed, surface=bed, extent=extent)
     run = sia.simulate(lagoon, SIA, 1, 2, mass_balance=1.0, sea_level=0)
-    assert not run.thickness[-1, 5:10, 5:10].any()
-    assert run.thickness[-1, 4, 7] > 1.9
+    assert run.thickness[-1, 5, 7] > 1.9
+    assert not run.thickness[-1].where(shape.bed < 0, 0).any()
+
+
+def test_a_closed_end_is_no_ocean():
+    x = np.linspace(0, 100e3, 26)
+    bed = np.interp(x, [0, 30e3, 50e3, 100e3], [-300, -300, 500, -400])
+    half, options = sia.Flowline(x, bed, bed), {"end": 100, "mass_balance": 0.5, "sea_level": 0}
+    run = sia.simulate(half, replace(SIA, ends=("closed", "open")), **options)
+    assert run.thickness.values[-1, [0, -1]] == pytest.approx([50, 0], abs=0.1)
+    with pytest.raises(sia.InputError, match="no water is joined to the ocean"):
+        sia.simulate(half, replace(SIA, ends="closed"), **options)
 
 
 def test_ice_that_floats_at_the_start_is_calved_and_ice_that_is_grounded_stays():
@@ -140,7 +149,7 @@ def test_a_released_file_has_no_calving_and_takes_no_sea(tmp_path):
 @pytest.mark.parametrize(
     ("model", "level", "message"),
     [
-        ("SIA", 0, "Add scheme='conservative'"),
+        (sia.Model("SIA", scheme="paper"), 0, "Use scheme='conservative'"),
         (SIA, "0", "finite number"),
         (SIA, np.nan, "finite number"),
         (SIA, [0, -10], "one height in metres, or a series"),
@@ -184,21 +193,17 @@ def readers(tmp_path):
 
 
 @pytest.mark.parametrize("kind", ["sheet", "section", "flowline"])
-def test_ice_at_sea_is_warned_of_once_if_the_geometry_was_read_with_a_sea_level(readers, kind):
+def test_a_geometry_that_was_read_with_a_sea_runs_with_it(readers, kind):
     shape = readers[kind](sea_level=-100)
-    arguments = {"model": SIA, "dt": 1, "end": 50, "mass_balance": 0.3}
-    with pytest.warns(sia.PhysicsWarning, match="would float.*pass sea_level=-100") as said:
-        run = sia.simulate(shape.with_surface(shape.surface), **arguments)
-    (warning,) = (str(one.message) for one in said if "float" in str(one.message))
-    afloat = run.thickness[-1].where(run.bed < -200, 0).integrate(list(run.bed.dims))
-    quoted = float(warning.split("ice of ")[1].split()[0].replace(",", ""))
-    if kind != "sheet":  # whose mesh leaves out the corners
-        assert 1e6 * quoted == pytest.approx(float(afloat), rel=1e-3)
+    arguments = {"model": SIA, "end": 50, "mass_balance": 0.3}
+    run = sia.simulate(shape.with_surface(shape.surface), **arguments)
+    assert not run.thickness[-1].where(run.bed < -200, 0).any()
     assert type(shape).from_run(run).sea_level == -100
-
-    sia.simulate(shape, **arguments, sea_level=-100)
-    sia.simulate(shape, **arguments | {"mass_balance": 0})
-    sia.simulate(readers[kind](sea_level=None), **arguments)
+    for dry in (
+        sia.simulate(shape, **arguments, sea_level=-np.inf),
+        sia.simulate(readers[kind](sea_level=None), **arguments),
+    ):
+        assert dry.thickness[-1].where(run.bed < -200, 0).max() > 14
 
 
 def test_heights_that_are_made_up_or_measured_from_elsewhere_have_no_sea(tmp_path):

@@ -33,11 +33,13 @@ def test_workers_and_kernels_survive_a_launcher(mpiexec, tmp_path):
 
 def test_forms_compile_once_into_the_chosen_cache(monkeypatch, tmp_path):
     line = sia.ice_cap(8, 3)
-    expected = sia.velocity(line, "W-SIA").surface_u
+    expected = sia.velocity(line, sia.Model("W-SIA", scheme="paper")).surface_u
     monkeypatch.setenv("SIA_CACHE_DIR", str(tmp_path))
     listings = []
     for _ in range(2):
-        np.testing.assert_array_equal(sia.velocity(line, "W-SIA").surface_u, expected)
+        np.testing.assert_array_equal(
+            sia.velocity(line, sia.Model("W-SIA", scheme="paper")).surface_u, expected
+        )
         listings.append({path: path.stat().st_ino for path in tmp_path.glob("forms/*/*")})
     assert any(path.suffix == ".so" for path in listings[0])
     assert listings[0] == listings[1]
@@ -48,7 +50,7 @@ def test_a_cache_that_cannot_be_written_names_the_remedy(monkeypatch, tmp_path):
     (tmp_path / "file").touch()
     monkeypatch.setenv("SIA_CACHE_DIR", str(tmp_path / "file" / "cache"))
     with pytest.raises(sia.InputError, match="Set SIA_CACHE_DIR"):
-        sia.velocity(sia.ice_cap(8, 3), "W-SIA")
+        sia.velocity(sia.ice_cap(8, 3), sia.Model("W-SIA", scheme="paper"))
 
 
 CONTROL_GROUPS = {
@@ -90,7 +92,7 @@ def test_the_control_group_bounds_workers_and_meshes(kind, monkeypatch, tmp_path
     with pytest.raises(sia.InputError, match=r"3\.0 GB is free"):
         sia.slab(4 * 10**6)
     with pytest.raises(sia.InputError, match="Raise save_every"):
-        sia.simulate(sia.slab(1000), "SIA", 1.0, 2e5, save_every=1)
+        sia.simulate(sia.slab(1000), sia.Model("SIA", scheme="paper"), 1.0, 2e5, save_every=1)
 
 
 def python(code, **variables):
@@ -102,8 +104,8 @@ def python(code, **variables):
 def test_without_a_compiler_sia_runs_and_a_weak_form_names_the_cause(tmp_path):
     code = """
 line = sia.Flowline([0, 1e3, 2e3, 3e3], [0, 0, 0, 0], [50, 90, 80, 50], 2)
-print(float(sia.simulate(line, "SIA", 0.1, 1).time[-1]))
-sia.velocity(line, "W-SIA")
+print(float(sia.simulate(line, sia.Model("SIA", scheme="paper"), 0.1, 1).time[-1]))
+sia.velocity(line, sia.Model("W-SIA", scheme="paper"))
 """
     done = python(code, CC=str(tmp_path / "no-compiler"), SIA_CACHE_DIR=str(tmp_path))
     assert done.stdout == "1.0\n"
@@ -143,7 +145,7 @@ def test_a_solve_that_runs_out_of_memory_says_so_at_once(method, megabytes):
     code = f"""
 import psutil, pytest, resource
 from sia_core.companion.studies import sheet_cases
-model = sia.Model("W-SIAStokes-FSSA", scheme="conservative")
+model = sia.Model("W-SIAStokes-FSSA", order=1, ends="closed")
 sia.velocity(sheet_cases.dome(4, 1), model)  # so that the libraries are loaded
 sheet = sheet_cases.dome(24, 2)
 sim = sia.Simulation(sheet, model, solver={method!r})

@@ -23,12 +23,15 @@ def archipelago(nz=1):
     ice[1:8, 1:8] = 600 + 40 * np.arange(7)
     ice[3:6, 3:6], ice[2, 10], ice[4, 12], ice[9, 9:12] = 0, 300, 200, 150
     bed = 100 * np.sin(x / 5e4) + y[:, None] / 1e3
-    return sia.Sheet(x, y, bed, bed + ice, nz)
+    return sia.Sheet(x, y, bed, bed + ice, nz, extent=ice > 0)
 
 
 def peak_errors(km, meshes):
     peaks = [
-        sia.velocity(sheet_cases.ismip_hom_a(km, n, 2), "W-Stokes").surface_u.max() for n in meshes
+        sia.velocity(
+            sheet_cases.ismip_hom_a(km, n, 2), sia.Model("W-Stokes", scheme="paper")
+        ).surface_u.max()
+        for n in meshes
     ]
     return abs(np.array(peaks) / OGA1_PEAKS[km] - 1)
 
@@ -47,10 +50,14 @@ def test_ismip_hom_a_is_within_two_percent(km):
 
 
 def test_a_dome_converges_to_the_flowband(rate):
-    radial = sia.Model("W-SIAStokes", scheme="conservative", min_thickness=10)
+    radial = sia.Model(
+        "W-SIAStokes", scheme="conservative", min_thickness=10, order=1, ends="closed"
+    )
     band, errors = sia.velocity(sheet_cases.dome_flowband(200, 8), radial, check=False), []
     for n in (8, 16):
-        flow = sia.velocity(sheet_cases.dome(n, n // 8 + 1), "W-SIAStokes")
+        flow = sia.velocity(
+            sheet_cases.dome(n, n // 8 + 1), sia.Model("W-SIAStokes", scheme="paper")
+        )
         np.testing.assert_allclose(flow.surface_v, flow.surface_u.values.T, atol=1e-6)
         inner = radius(flow) < 0.8 * sheet_cases.DOME_RADIUS
         expected = np.interp(radius(flow), band.x, band.surface_u)[inner]
@@ -65,7 +72,9 @@ def test_sia_converges_to_halfars_radial_solution(slope, order, rate):
     meshes, errors = np.array([24, 48]), []
     for n in meshes:
         dome = sheet_cases.halfar_dome(n)
-        run = sia.simulate(dome, sia.Model("SIA", slope=slope), 400 / n**2, 5, save_every=5)
+        run = sia.simulate(
+            dome, sia.Model("SIA", slope=slope, scheme="paper"), 400 / n**2, 5, save_every=5
+        )
         error = abs(run.surface.values[-1] - exact.radial_halfar(radius(dome), 5))
         errors.append(error[radius(dome) < 0.8 * exact.HALFAR_RADIUS].mean())
     assert rate(1 / meshes, errors) > order
@@ -73,7 +82,7 @@ def test_sia_converges_to_halfars_radial_solution(slope, order, rate):
 
 @pytest.mark.parametrize("label", ["SIA", "W-SIAStokes", "W-Stokes"])
 def test_a_slab_has_the_exact_velocity_and_pressure(label):
-    flow = sia.velocity(sheet_cases.slab_patch(2, 1e3, nz=8), label)
+    flow = sia.velocity(sheet_cases.slab_patch(2, 1e3, nz=8), sia.Model(label, scheme="paper"))
     depth, (along, _, up) = 1000 - flow.z, sheet_cases.slab_patch(2, 1e3, 1).down
     expected = 50 * (RHO_G * along) ** 3 * (1000**4 - depth**4)
     np.testing.assert_allclose(flow.u, expected, atol=0.005 * float(expected.max()))
@@ -86,7 +95,7 @@ def test_sias_limit_on_the_slab_is_von_neumanns(slope, dy):
     slab = sia.Sheet(1e3 * np.arange(13), dy * np.arange(13), 0, 1000, 1, True, 0.75)
     along = theory.SlabTheory.of(sheet_cases.row(slab, 0)).quadratic_bound(1e3, slope)
     expected = along / (1 + (1e3 / dy) ** 2 / 3)
-    limit = sia.largest_step(slab, sia.Model("SIA", slope=slope))
+    limit = sia.largest_step(slab, sia.Model("SIA", slope=slope, scheme="paper"))
     assert limit.dt == pytest.approx(expected, rel=0.05)
 
 
@@ -95,21 +104,24 @@ def test_sias_limit_on_the_slab_is_von_neumanns(slope, dy):
 )
 def test_noise_grows_above_the_limit_and_not_below(label):
     slab = sheet_cases.slab_patch(4, 1e3, nz=2)
-    limit = sia.largest_step(slab, label).dt
+    limit = sia.largest_step(slab, sia.Model(label, scheme="paper")).dt
     noise = np.pad(1e-3 * np.random.default_rng(0).standard_normal((4, 4)), (0, 1), "wrap")
     noisy = slab.with_surface(slab.surface + noise)
-    below, above = (sia.simulate(noisy, label, f * limit, 16 * f * limit) for f in (0.8, 1.25))
+    below, above = (
+        sia.simulate(noisy, sia.Model(label, scheme="paper"), f * limit, 16 * f * limit)
+        for f in (0.8, 1.25)
+    )
     assert below.energy[-1] < below.energy[-5]
     assert above.energy[-1] > above.energy[-5]
 
 
 def test_both_criteria_work_on_a_dome():
     dome = sheet_cases.dome(10, 1)
-    spectral = sia.largest_step(dome, "SIA")
+    spectral = sia.largest_step(dome, sia.Model("SIA", scheme="paper"))
     assert "Arnoldi" in spectral.method
-    energy = sia.largest_step(dome, "SIA", "energy", horizon=2000)
+    energy = sia.largest_step(dome, sia.Model("SIA", scheme="paper"), "energy", horizon=2000)
     assert [passed for _, passed, _ in energy.trials].count(False)
-    centred = sia.Model("SIA", slope="centred")
+    centred = sia.Model("SIA", slope="centred", scheme="paper")
     assert sia.largest_step(dome, centred).dt > spectral.dt > 0
 
 
@@ -128,8 +140,12 @@ def test_a_ridge_moves_as_its_flowline_does(label, dt, tolerance, turned):
         sheet = sia.Sheet(across, x, bed.T, surface.T, 4, periodic=True)
     else:
         sheet = sia.Sheet(x, across, bed, surface, 4, periodic=True)
-    expected = sia.simulate(line, label, dt, 3 * dt, mass_balance=0.1).surface.values[-1]
-    found = sia.simulate(sheet, label, dt, 3 * dt, mass_balance=0.1).surface.values[-1]
+    expected = sia.simulate(
+        line, sia.Model(label, scheme="paper"), dt, 3 * dt, mass_balance=0.1
+    ).surface.values[-1]
+    found = sia.simulate(
+        sheet, sia.Model(label, scheme="paper"), dt, 3 * dt, mass_balance=0.1
+    ).surface.values[-1]
     gap = abs((found.T if turned else found) - expected).max()
     assert gap < tolerance * abs(expected - line.surface).max()
 
@@ -137,7 +153,13 @@ def test_a_ridge_moves_as_its_flowline_does(label, dt, tolerance, turned):
 @pytest.mark.parametrize("label", ["SIA", "W-SIAStokes-FSSA-UV", "W-Stokes"])
 def test_islands_and_holes_keep_their_margins_and_their_budget(label):
     sheet = archipelago()
-    run = sia.simulate(sheet, label, 1.0, 3, mass_balance=lambda x, y, h, t: 1e-6 * (x + 2 * y))
+    run = sia.simulate(
+        sheet,
+        sia.Model(label, scheme="paper"),
+        1.0,
+        3,
+        mass_balance=lambda x, y, h, t: 1e-6 * (x + 2 * y),
+    )
     assert run.surface.dims == ("time", "y", "x")
     moved = (run.surface[-1] != run.surface[0]).values
     np.testing.assert_array_equal(moved[:-1], sheet.thickness[:-1] > 0)
@@ -154,14 +176,22 @@ def test_islands_and_holes_keep_their_margins_and_their_budget(label):
 def test_sias_outflow_explains_the_loss_of_a_smooth_sheet():
     x = np.linspace(0, 400e3, 17)
     hill = np.sin(np.pi * x / x[-1])
-    run = sia.simulate(sia.Sheet(x, x, 0, 1500 + 700 * np.outer(hill, hill), 1), "SIA", 0.1, 0.1)
+    run = sia.simulate(
+        sia.Sheet(x, x, 0, 1500 + 700 * np.outer(hill, hill), 1),
+        sia.Model("SIA", scheme="paper"),
+        0.1,
+        0.1,
+    )
     assert abs(run.budget_residual[-1]) < 0.15 * abs(run.budget_outflow[-1])
 
 
 @pytest.mark.slow
 def test_each_further_metre_of_a_ridge_adds_its_flowlines_outflow():
     """Triangles and hexahedra differ a little at a wall."""
-    x, model = np.linspace(0, 5e3, 17), sia.Model("W-Stokes", viscosity=lambda ice: 0.5)
+    x, model = (
+        np.linspace(0, 5e3, 17),
+        sia.Model("W-Stokes", viscosity=lambda ice: 0.5, scheme="paper"),
+    )
     line = sia.Flowline(x, 0 * x, 1000 + 50 * np.sin(np.pi * x / x[-1]), 4)
     ridges = (sia.Sheet(x, 1e5 * np.arange(n), 0, [line.surface] * n, 4) for n in (7, 8))
     short, long, per_metre = (
@@ -172,25 +202,29 @@ def test_each_further_metre_of_a_ridge_adds_its_flowlines_outflow():
 
 def test_melt_ends_on_the_floor_and_an_extent_lets_ice_grow():
     sheet = archipelago()
-    melted = sia.simulate(sheet, "SIA", 0.5, 10, mass_balance=-200.0)
+    melted = sia.simulate(sheet, sia.Model("SIA", scheme="paper"), 0.5, 10, mass_balance=-200.0)
     assert float(melted.ice_volume[-1]) == 0
-    np.testing.assert_allclose((melted.surface[-1] - sheet.bed).values[sheet.extent], 10)
+    np.testing.assert_allclose((melted.surface[-1] - sheet.bed).values[sheet.thickness > 0], 10)
     bare = sia.Sheet(sheet.x, sheet.y, 0, 0, extent=True)
-    grown = sia.simulate(bare, "SIA", "auto", 100, mass_balance=1.0)
+    grown = sia.simulate(bare, sia.Model("SIA", scheme="paper"), "auto", 100, mass_balance=1.0)
     assert float(grown.thickness[-1, 5, 7]) == pytest.approx(110, rel=1e-3)
 
 
 def test_a_viscosity_of_ones_own():
     slab = sheet_cases.slab_patch(2, 1e3, nz=2)
-    newtonian = sia.Model("W-Stokes", viscosity=lambda ice: 0.5)
+    newtonian = sia.Model("W-Stokes", viscosity=lambda ice: 0.5, scheme="paper")
     speed = RHO_G * slab.down[0] * 1000**2 / (2 * 0.5)
     np.testing.assert_allclose(sia.velocity(slab, newtonian).surface_u, speed, rtol=1e-9)
     with pytest.raises(sia.InputError, match="positive"):
-        sia.velocity(slab, sia.Model("W-Stokes", viscosity=lambda ice: -0.5))
+        sia.velocity(slab, sia.Model("W-Stokes", viscosity=lambda ice: -0.5, scheme="paper"))
 
 
 def test_a_loop_a_run_and_a_resumed_file_agree(tmp_path):
-    sheet, model, path = archipelago(), "W-SIAStokes-FSSA", tmp_path / "run.nc"
+    sheet, model, path = (
+        archipelago(),
+        sia.Model("W-SIAStokes-FSSA", scheme="paper"),
+        tmp_path / "run.nc",
+    )
     whole, sim = sia.simulate(sheet, model, 20, 80), sia.Simulation(sheet, model)
     for _ in range(4):
         sim.step(20)
@@ -212,12 +246,14 @@ def test_a_loop_a_run_and_a_resumed_file_agree(tmp_path):
 
 def test_vtk_has_the_hexahedra_of_the_mesh(tmp_path):
     sheet = archipelago(nz=2)
-    flow = sia.velocity(sheet, "SIA")
+    flow = sia.velocity(sheet, sia.Model("SIA", scheme="paper"))
     grid = pyvista.read(sia.write_vtk(flow, tmp_path / "flow.vtu"))
     volumes = grid.compute_cell_sizes()["Volume"]
     assert volumes.size == 2 * sheet.cells.sum()
     assert volumes.min() > 0
-    assert volumes.sum() == pytest.approx(float(sia.simulate(sheet, "SIA", 1, 1).volume[0]))
+    assert volumes.sum() == pytest.approx(
+        float(sia.simulate(sheet, sia.Model("SIA", scheme="paper"), 1, 1).volume[0])
+    )
     x, y, z = grid.points[fastest := grid["speed"].argmax()]
     there = flow.sel(x=x, y=y, level=1)
     assert (z, *grid["velocity"][fastest]) == (there.z, there.u, there.v, there.w)

@@ -33,7 +33,7 @@ GOOD = {"x": X, "y": Y, "bed": BED, "surface": BED + ICE}
         ({"x": X**1.1}, "even steps"),
         ({"x": np.meshgrid(X, Y)[0]}, "one-dimensional"),
         ({"y": Y[:2]}, "at least 3"),
-        ({"surface": BED}, "no ice"),
+        ({"extent": False}, "no extent"),
         ({"surface": BED - ICE}, "below the bed"),
         ({"surface": np.ma.masked_where(ICE == 0, BED + ICE)}, "nan at"),
         ({"periodic": True}, "end as it starts"),
@@ -185,7 +185,7 @@ def test_a_mesh_too_large_is_refused_with_a_spacing_that_fits(spacing, tmp_path,
     with pytest.raises(sia.InputError, match="GB") as refusal:
         sia.velocity(sia.read_sheet(path, spacing), "W-SIAStokes")
     fitting = float(re.search(r"spacing=([\d.]+\d)", str(refusal.value))[1])
-    assert fitting < 1e3
+    assert fitting < 2e3
     sia.Simulation(sia.read_sheet(path, fitting), "W-SIAStokes")
 
 

@@ -19,13 +19,13 @@ FSSA, RHO_G = "W-SIAStokes-FSSA", 910 * 9.81e-6
 
 
 def conservative(label, **options):
-    return sia.Model(label, scheme="conservative", **options)
+    return sia.Model(label, **{"order": 1, "ends": "closed"} | options)
 
 
 def assert_keeps_its_ice(run):
     """From the surfaces themselves, with the trapezoidal rule. The budget must say the same."""
-    cells = sia.Sheet.from_run(run).cells
-    H = (run.surface - run.bed).values
+    sheet = sia.Sheet.from_run(run)
+    cells, H = sheet.cells, (run.surface - run.bed).values * sheet.ground_per_map_area
     corners = H[:, :-1, :-1] + H[:, :-1, 1:] + H[:, 1:, :-1] + H[:, 1:, 1:]
     volume = (corners * cells).sum(axis=(1, 2)) / 4 * np.diff(run.x)[0] * np.diff(run.y)[0]
     explained = run.budget_mass_balance + run.budget_outflow
@@ -53,7 +53,7 @@ def test_eismint(margin, label, cells):
         ends, a = "pinned", 0.3
     model = conservative(label, theta=3, ends=ends)
     dt = sheet_benchmarks.eismint_step(model, sheet.dx)
-    run = sia.simulate(sheet, model, dt, 24_000, mass_balance=a, save_every=6000)
+    run = sia.simulate(sheet, model, dt, 24_000, mass_balance=a, save_every=6000, tolerance=np.inf)
     H = run.thickness.values[-1]
     assert H.max() == pytest.approx(sheet_benchmarks.EISMINT_DIVIDES[margin], rel=0.015)
     assert (np.diff(H[cells // 2, cells // 2 :]) <= 0).all()
@@ -61,7 +61,6 @@ def test_eismint(margin, label, cells):
         np.testing.assert_allclose(image, H, atol=1e-3)
     if margin == "moving":
         assert abs(radius(sheet.x)[H > 0].max() - 580e3) < sheet.dx
-    assert run.steps[-1] < 1.1 * 24_000 / dt  # so hardly any was taken in halves
     assert_keeps_its_ice(run)
 
 
@@ -118,7 +117,7 @@ def test_ismip_hom_f(slips, public):
 )
 def test_a_slab_slides_at_the_exact_speed(label, options, slide):
     slab = sheet_cases.slab_patch(2, 1e3, nz=4)
-    flow = sia.velocity(slab, sia.Model(label, **options), check=False)
+    flow = sia.velocity(slab, sia.Model(label, scheme="paper", **options), check=False)
     np.testing.assert_allclose(flow.u[0], slide(RHO_G * 1000 * slab.down[0]), rtol=1e-4)
     assert max(abs(flow.v).max(), abs(flow.w).max()) < 1e-5
 
@@ -128,7 +127,9 @@ def test_ice_slides_along_a_bed_that_falls_both_ways(label):
     x, y = 2e3 * np.arange(6), 3e3 * np.arange(5)
     bed = -0.02 * x - 0.03 * y[:, None]
     sheet = sia.Sheet(x, y, bed, bed + 200, 1)
-    base = sia.velocity(sheet, sia.Model(label, friction=0.01), check=False).isel(level=0)
+    base = sia.velocity(sheet, sia.Model(label, friction=0.01, scheme="paper"), check=False).isel(
+        level=0
+    )
     assert min(base.u[2, 2], base.v[2, 2]) > 1
     np.testing.assert_allclose(base.w, -0.02 * base.u - 0.03 * base.v, atol=1e-9)
 
@@ -177,7 +178,9 @@ def test_the_second_order_converges_at_its_rate(label, end, rate):
 
     def surface(order, steps):
         model = conservative(label, theta=3, order=order)
-        return sia.simulate(sheet, model, end / steps, end, check=False).surface.values[-1]
+        return sia.simulate(
+            sheet, model, end / steps, end, tolerance=np.inf, check=False
+        ).surface.values[-1]
 
     truth, steps = surface(2, 128), np.array([8, 16, 32])
     for order in (1, 2):

@@ -20,7 +20,7 @@ from sia_core.momentum.solvers.cell_matrices import CellMatrices
 from sia_core.support import machine
 
 FSSA = "W-SIAStokes-FSSA"
-KEPT = sia.Model(FSSA, scheme="conservative")
+KEPT = sia.Model(FSSA, order=1, ends="closed")
 
 
 def hilly_dome(n=6, nz=2):
@@ -67,8 +67,10 @@ def test_gmres_gives_what_mumps_does(case):
 
 def test_the_iterations_do_not_grow_with_the_mesh():
     def iterations(n):
-        momentum = build_momentum(sheet := hilly_dome(n), sia.Model(FSSA), SolverOptions(ITERATIVE))
-        momentum.solve_unloaded(sia.Model(FSSA).floor(sheet).clip(sheet.surface))
+        momentum = build_momentum(
+            sheet := hilly_dome(n), sia.Model(FSSA, scheme="paper"), SolverOptions(ITERATIVE)
+        )
+        momentum.solve_unloaded(sia.Model(FSSA, scheme="paper").floor(sheet).clip(sheet.surface))
         return momentum.elements.solver.linear.gmres.iterations
 
     assert iterations(24) <= 1.3 * iterations(6) < 40
@@ -81,7 +83,7 @@ def test_one_preconditioner_serves_many_steps():
 @pytest.mark.parametrize(
     ("sheet", "model"),
     [
-        (sheet_cases.slab_patch(6, 4e3, 2), FSSA),
+        (sheet_cases.slab_patch(6, 4e3, 2), sia.Model(FSSA, scheme="paper")),
         (hilly_dome(6, 1), replace(KEPT, label="W-SIAStokes")),
     ],
     ids=["Fourier", "Arnoldi"],
@@ -96,12 +98,12 @@ def test_the_spectral_limit_is_the_same_with_both(sheet, model, monkeypatch):
 
 def test_the_cheaper_solver_is_taken_if_it_fits(monkeypatch):
     def method(sheet):
-        return linear(sia.Simulation(sheet, FSSA, check=False)).method
+        return linear(sia.Simulation(sheet, sia.Model(FSSA, scheme="paper"), check=False)).method
 
     narrow = sheet_cases.slab_patch(28, 500.0, 1)
     assert [method(one) for one in (hilly_dome(8, 1), narrow)] == [DIRECT] * 2
     assert method(hilly_dome(28, 1)) == ITERATIVE
-    needs = Needs.of(narrow, sia.Model(FSSA), narrow.cells)
+    needs = Needs.of(narrow, sia.Model(FSSA, scheme="paper"), narrow.cells)
     room = needs.without_solver() + (needs.iterative() + needs.direct()) / 2
     monkeypatch.setattr(machine, "available_memory", lambda: room)
     assert method(narrow) == ITERATIVE
@@ -119,7 +121,9 @@ def test_mumps_takes_over_when_gmres_fails(case, monkeypatch):
 
 
 def test_a_failure_is_told_if_mumps_does_not_fit(monkeypatch):
-    sim = sia.Simulation(hilly_dome(), FSSA, check=False, solver=ITERATIVE)
+    sim = sia.Simulation(
+        hilly_dome(), sia.Model(FSSA, scheme="paper"), check=False, solver=ITERATIVE
+    )
     monkeypatch.setattr(iterative, "MOST_ITERATIONS", 2)
     monkeypatch.setattr(machine, "available_memory", lambda: 1e5)
     with pytest.raises(sia.SolveError, match=r"not converge in 2 iterations; the direct .* GB"):
@@ -164,7 +168,9 @@ def stiffening(ice, v):
 @pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"friction": 0.02, "extra_term": stiffening}])
 def test_the_cells_matrices_add_up_to_that_of_dolfinx(options):
-    sim = stepped(DIRECT, hilly_dome(4), sia.Model("W-Stokes-FSSA", **options), 20, steps=1)
+    sim = stepped(
+        DIRECT, hilly_dome(4), sia.Model("W-Stokes-FSSA", scheme="paper", **options), 20, steps=1
+    )
     equations = sim.scheme.momentum.elements.solver.equations
     expected = Assembled(equations.jacobian_form)().toarray()
     found = np.zeros_like(expected)
@@ -220,7 +226,7 @@ def test_a_run_is_as_accurate_in_time_as_was_asked(monkeypatch):
 
 
 def test_a_matrix_too_large_for_32_bit_indices_is_refused_at_once(monkeypatch):
-    small, model = sheet_cases.slab_patch(4, 1e3, nz=2), sia.Model("W-SIAStokes")
+    small, model = sheet_cases.slab_patch(4, 1e3, nz=2), sia.Model("W-SIAStokes", scheme="paper")
     sim = sia.Simulation(small, model, check=False, solver="iterative")
     sim.step(0.1)
     velocities = sim.scheme.momentum.elements.solver.linear.gmres._matrix.blocks[0][0]
@@ -230,4 +236,4 @@ def test_a_matrix_too_large_for_32_bit_indices_is_refused_at_once(monkeypatch):
     large = sheet_cases.slab_patch(500, 1e3, nz=2)
     with pytest.raises(sia.InputError, match=r"32-bit.*mpiexec -n 2 .*spacing=1200"):
         sia.Simulation(large, model)
-    sia.Simulation(large, "SIA", check=False)
+    sia.Simulation(large, sia.Model("SIA", scheme="paper"), check=False)

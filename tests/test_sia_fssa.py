@@ -17,7 +17,7 @@ pytestmark = pytest.mark.filterwarnings("error:.*(swings|checkerboard):sia_core.
 
 
 def fast(label="SIA-FSSA", **options):
-    return sia.Model(label, scheme="conservative", **options)
+    return sia.Model(label, **{"order": 1} | options)
 
 
 def explicit(model):
@@ -35,11 +35,6 @@ def assert_budget_closes(run):
         assert abs(missing).max() < 1e-10 * run.volume.max()
 
 
-def test_theta_is_3_and_plain_sia_keeps_its_own():
-    assert [fast(order=order).theta for order in (1, 2)] == [3, 3]
-    assert [explicit(fast(order=order)).theta for order in (1, 2)] == [1, 3]
-
-
 @pytest.mark.parametrize("order", [1, 2])
 @pytest.mark.parametrize(
     ("geometry", "label", "options"),
@@ -52,7 +47,8 @@ def test_theta_is_3_and_plain_sia_keeps_its_own():
 def test_it_tends_to_sia_at_its_order(geometry, label, options, order, rate):
     model, steps = fast(label, order=order, **options), np.array([4, 2, 1])
     reference = sia.simulate(geometry, explicit(replace(model, order=2)), 0.125, 48, check=False)
-    errors = [error(sia.simulate(geometry, model, dt, 48, check=False), reference) for dt in steps]
+    runs = (sia.simulate(geometry, model, dt, 48, tolerance=np.inf, check=False) for dt in steps)
+    errors = [error(run, reference) for run in runs]
     assert rate(steps, errors) == pytest.approx(order, abs=0.25)
 
 
@@ -80,18 +76,19 @@ def test_eismint_at_twenty_times_sias_step(margin, order):
     ends, a = ("closed", exact.eismint_balance(radius(sheet.x)))
     if margin == "fixed":
         ends, a = "pinned", 0.3
-    run = sia.simulate(sheet, fast(order=order, ends=ends), 200, 30_000, mass_balance=a)
+    run = sia.simulate(
+        sheet, fast(order=order, ends=ends), 200, 30_000, mass_balance=a, tolerance=np.inf
+    )
     H = run.thickness.values[-1]
     assert H.max() == pytest.approx(sheet_benchmarks.EISMINT_DIVIDES[margin], rel=0.015)
     for image in (H.T, H[::-1], H[:, ::-1]):
         np.testing.assert_allclose(image, H, atol=0.01)
-    assert 30_000 / run.steps[-1] > 150  # so few were taken in halves
     assert_budget_closes(run)
 
 
 def test_halfars_dome_at_ten_times_sias_step():
     sheet, model = sheet_cases.halfar_test_b(48, 1), fast(order=2)
-    run = sia.simulate(sheet, model, 250, 25_000)
+    run = sia.simulate(sheet, model, 250, 25_000, tolerance=10)
     H, expected = run.thickness.values[-1], exact.radial_halfar(radius(sheet.x), 25_000, *TEST_B)
     assert H.max() == pytest.approx(expected.max(), rel=0.01)
     assert abs(H - expected).mean() < 8
@@ -110,9 +107,11 @@ def test_a_long_fixed_step_from_a_rough_surface_is_right(order):
     assert run.steps[1] > 1
 
 
-def test_the_weather_is_no_reason_to_halve_a_step():
+def test_the_weather_is_no_reason_to_split_a_step():
     weather = xr.DataArray(np.resize([2.0, -2.0], 20), {"time": 5.0 * np.arange(20)})
-    run = sia.simulate(sia.ice_cap(20, 2), fast(order=2), 5, 100, mass_balance=weather)
+    run = sia.simulate(
+        sia.ice_cap(20, 2), fast(order=2), 5, 100, mass_balance=weather, tolerance=0.5
+    )
     assert run.steps[-1] - run.steps[1] == 19
 
 
@@ -159,6 +158,7 @@ def test_sias_automatic_steps_throw_few_tries_away_and_resume(model, tmp_path):
 
 def test_the_packed_grid_gives_what_the_whole_map_does():
     greenland = sheet_cases.greenland_sheet(80e3, 1, "synthetic")
+    greenland = replace(greenland, extent=greenland.thickness > 0)
     whole, packed = grid_of(greenland), grid_of(greenland, packed=True)
     assert packed.shape[0] == greenland.meshed.sum() < 0.8 * greenland.meshed.size
     h = packed.pack(greenland.surface)

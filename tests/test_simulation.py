@@ -14,10 +14,10 @@ def climate(x, h, t):
 @pytest.mark.parametrize(
     "model",
     [
-        sia.Model("SIA"),
-        sia.Model("W-SIAStokes-FSSA"),
-        sia.Model("W-SIA-FSSA", scheme="conservative"),
-        sia.Model("W-Stokes-FSSA", scheme="conservative", order=2),
+        sia.Model("SIA", scheme="paper"),
+        sia.Model("W-SIAStokes-FSSA", scheme="paper"),
+        sia.Model("W-SIA-FSSA"),
+        sia.Model("W-Stokes-FSSA", order=2),
     ],
     ids=lambda model: model.label,
 )
@@ -36,10 +36,10 @@ def test_forty_steps_are_simulate_even_with_looks_in_between(model):
 
 
 def test_ones_own_loop_is_of_second_order(rate):
-    model = sia.Model("SIA", scheme="conservative", order=2, damping=0)
+    model = sia.Model("SIA", order=2, damping=0)
 
     def surface(steps):
-        sim = sia.Simulation(sia.ice_cap(12, 2), model)
+        sim = sia.Simulation(sia.ice_cap(12, 2), model, tolerance=np.inf)
         for _ in range(steps):
             sim.step(200 / steps)
         return sim.surface
@@ -50,7 +50,9 @@ def test_ones_own_loop_is_of_second_order(rate):
 
 
 def test_a_steps_mass_balance_holds_for_that_step_alone(flat_slab):
-    sim = sia.Simulation(flat_slab(ny=2), "SIA", mass_balance=1.0, check=False)
+    sim = sia.Simulation(
+        flat_slab(ny=2), sia.Model("SIA", scheme="paper"), mass_balance=1.0, check=False
+    )
     heights = []
     for given in (None, -3.0, 0, lambda x, h, t: t, None):
         sim.step(1.0, mass_balance=given)
@@ -60,7 +62,7 @@ def test_a_steps_mass_balance_holds_for_that_step_alone(flat_slab):
 
 @pytest.mark.parametrize(("dt", "end", "steps"), [(0.1, 1, 10), (0.3, 0.9, 3), (1 / 12, 50, 600)])
 def test_a_loop_to_a_round_time_takes_no_extra_step(dt, end, steps):
-    sim, taken = sia.Simulation(sia.ice_cap(6, 2), "SIA"), 0
+    sim, taken = sia.Simulation(sia.ice_cap(6, 2), sia.Model("SIA", scheme="paper")), 0
     while sim.time < end:
         sim.step(dt)
         taken += 1
@@ -68,10 +70,10 @@ def test_a_loop_to_a_round_time_takes_no_extra_step(dt, end, steps):
 
 
 def test_a_run_has_one_clock():
-    sim = sia.Simulation(sia.ice_cap(6, 2), "SIA")
+    sim = sia.Simulation(sia.ice_cap(6, 2), sia.Model("SIA", scheme="paper"))
     sim.step(1 / 3)
     earlier = sim.state
-    sim.advance(5.0, sim.state.mass_balance, sim.time + 5)
+    sim.advance(5.0, sim.time + 5)
     sim.step(2 / 3)
     assert sim.time == 6
     sim.accept(earlier)
@@ -82,10 +84,10 @@ def test_a_run_has_one_clock():
 @pytest.mark.parametrize(
     ("model", "bad", "error"),
     [
-        (sia.Model("W-SIAStokes"), (1e8,), sia.BlowUpError),
-        (sia.Model("W-Stokes-FSSA", scheme="conservative", order=2), (10, 1e5), sia.RunError),
-        (sia.Model("SIA", scheme="conservative"), (10, [1, 2]), sia.InputError),
-        (sia.Model("SIA"), (-1,), sia.InputError),
+        (sia.Model("W-SIAStokes", scheme="paper"), (1e8,), sia.BlowUpError),
+        (sia.Model("W-Stokes-FSSA", order=2), (10, 1e5), sia.RunError),
+        (sia.Model("SIA"), (10, [1, 2]), sia.InputError),
+        (sia.Model("SIA", scheme="paper"), (-1,), sia.InputError),
     ],
 )
 def test_a_failed_step_leaves_the_simulation_as_it_was(model, bad, error):
@@ -103,7 +105,7 @@ def test_a_failed_step_leaves_the_simulation_as_it_was(model, bad, error):
 
 
 def test_the_line_and_the_velocity_are_the_present_ones():
-    sim = sia.Simulation(sia.ice_cap(12, 2), "W-SIAStokes-FSSA")
+    sim = sia.Simulation(sia.ice_cap(12, 2), sia.Model("W-SIAStokes-FSSA", scheme="paper"))
     before = sim.velocity()
     sim.step(500.0)
     np.testing.assert_array_equal(sim.line.surface, sim.surface)
@@ -116,15 +118,22 @@ def test_a_shallow_model_on_a_glacier_warns():
     x = np.linspace(0, 2000, 21)
     line = sia.Flowline(x, -0.3 * x, -0.3 * x + 300 * np.sin(np.pi * x / 2000), 3)
     with pytest.warns(sia.PhysicsWarning, match="badly off"):
-        sia.Simulation(line, "SIA")
+        sia.Simulation(line, sia.Model("SIA", scheme="paper"))
 
 
 def test_a_slab_from_its_run_file_moves_at_the_exact_speed(flat_slab, tmp_path):
-    sia.simulate(flat_slab(ny=3), "SIA", 1.0, 2.0, output=tmp_path / "run.nc", check=False)
+    sia.simulate(
+        flat_slab(ny=3),
+        sia.Model("SIA", scheme="paper"),
+        1.0,
+        2.0,
+        output=tmp_path / "run.nc",
+        check=False,
+    )
     with sia.open_run(tmp_path / "run.nc") as run:
         line = sia.Flowline.from_run(run)
     stress = 910 * 9.81e-6 * 1000 * np.sin(np.radians(0.75))
-    speed = sia.velocity(line, "SIA", check=False).surface_u
+    speed = sia.velocity(line, sia.Model("SIA", scheme="paper"), check=False).surface_u
     np.testing.assert_allclose(speed, 100 / 2 * stress**3 * 1000)
     assert (line.ny, line.periodic) == (3, True)
 
@@ -132,7 +141,7 @@ def test_a_slab_from_its_run_file_moves_at_the_exact_speed(flat_slab, tmp_path):
 def test_a_line_from_a_run_has_its_width_and_the_time_asked_for():
     cap = sia.ice_cap(6, 2)
     line = sia.Flowline(cap.x, cap.bed, cap.surface, 2, width=1e6 + cap.x, source="mine")
-    run = sia.simulate(line, "SIA", 0.1, 0.5, check=False)
+    run = sia.simulate(line, sia.Model("SIA", scheme="paper"), 0.1, 0.5, check=False)
     middle = sia.Flowline.from_run(run, time=0.3)
     np.testing.assert_array_equal(middle.surface, run.surface[3])
     np.testing.assert_array_equal(middle.width, line.width)

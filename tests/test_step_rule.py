@@ -17,7 +17,9 @@ def longest(study, line, model, quoted, horizon, end):
 
 
 def energy_never_grows(line, dt, end):
-    surfaces = sia.simulate(line, "SIA", dt, end, save_every=dt).surface[:, :-1]
+    surfaces = sia.simulate(line, sia.Model("SIA", scheme="paper"), dt, end, save_every=dt).surface[
+        :, :-1
+    ]
     return bool((surfaces.var("x").diff("time") < 1e-9).all())
 
 
@@ -57,14 +59,16 @@ def test_an_error_curve_halves_thrice_and_on_to_the_papers_shortest_step(study, 
 
 
 def test_a_run_with_a_sawtooth_is_not_called_stable(study):
-    (setup,) = study.setups("ice cap", sia.ice_cap(60, 3), [sia.Model("W-SIA-FSSA", 3)])
+    (setup,) = study.setups(
+        "ice cap", sia.ice_cap(60, 3), [sia.Model("W-SIA-FSSA", 3, scheme="paper")]
+    )
     (limit,), run = study.spectral([setup]), study.run([Run(setup, 50.0)], 1e4).iloc[0]
     assert limit.dt > 50
     assert (run.roughness_m > 10, run.status) == (True, "sawtooth")
 
 
 def test_a_guess_gives_the_same_limit_whether_right_or_wrong():
-    search = (sia.slab(80), sia.Model("SIA"), 2.0, 0.046, True, 1500)
+    search = (sia.slab(80), sia.Model("SIA", scheme="paper"), 2.0, 0.046, True, 1500)
     plain = energy_limit(*search)
     right, *wrong = (
         energy_limit(*search, guess=plain.dt / 0.046 * RESOLUTION**k) for k in (0, -1, 1)
@@ -90,7 +94,7 @@ def test_only_fssa_off_the_slab_takes_the_long_horizon_and_only_if_asked(study):
 
 
 def test_models_work_wherever_labels_do(study):
-    line, model = sia.ice_cap(12, 2), sia.Model("W-SIA-FSSA", 2)
+    line, model = sia.ice_cap(12, 2), sia.Model("W-SIA-FSSA", 2, scheme="paper")
     runs = study.paper_runs("ice cap", line, {model: [50.0]}, 100.0)
     assert [(run.setup.model.theta, run.dt) for run in runs] == [(2, 50)]
     assert study.energy_limits([runs[0].setup], {model: 20.0}).horizon_yr[0] == 20

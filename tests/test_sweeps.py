@@ -20,7 +20,12 @@ from sia_core.companion.sweeps.cache import Task
 from sia_core.companion.sweeps.fingerprint import PACKAGE, code_digest
 from sia_core.companion.sweeps.sweeper import Sweeper
 
-ARGUMENTS = {"geometry": sia.slab(8), "model": sia.Model("SIA"), "end": 1.0, "dt": 0.5}
+ARGUMENTS = {
+    "geometry": sia.slab(8),
+    "model": sia.Model("SIA", scheme="paper"),
+    "end": 1.0,
+    "dt": 0.5,
+}
 
 
 def test_results_are_kept_and_damaged_ones_recomputed(sweeper):
@@ -40,13 +45,23 @@ def test_results_are_kept_and_damaged_ones_recomputed(sweeper):
 def test_the_key_follows_parameters_and_data():
     line = ARGUMENTS["geometry"]
     nudged = sia.Flowline(line.x, line.bed - 1e-9, line.surface, line.ny, True, 0.75)
-    changes = [{}, {"dt": 0.25}, {"geometry": nudged}, {"model": sia.Model("SIA", density=900)}]
+    changes = [
+        {},
+        {"dt": 0.25},
+        {"geometry": nudged},
+        {"model": sia.Model("SIA", density=900, scheme="paper")},
+    ]
     assert len({Task(timed_run, ARGUMENTS | change).key for change in changes}) == 4
     assert (
         Task(timed_run, ARGUMENTS | {"geometry": sia.slab(8)}).key == Task(timed_run, ARGUMENTS).key
     )
     ends = [("closed", "pinned"), ("pinned", "closed")]
-    assert len({Task(timed_run, {"model": sia.Model("SIA", ends=e)}).key for e in ends}) == 2
+    assert (
+        len(
+            {Task(timed_run, {"model": sia.Model("SIA", ends=e, scheme="paper")}).key for e in ends}
+        )
+        == 2
+    )
     assert Task(timed_run, ARGUMENTS | {"mass_balance": ElevationBalance(0, 1, 1)}).is_cached
 
 
@@ -55,7 +70,9 @@ def test_a_notebooks_functions_reach_the_workers_and_are_never_cached(sweeper):
     notebook = {"snow": 1.0, "mu": 0.5}
     exec("balance = lambda x, h, t: snow\nviscosity = lambda ice: mu", notebook)
     study, line = Experiments(sweeper), sia.slab(8, 3)
-    case = setups("slab", line, [sia.Model("W-Stokes", viscosity=notebook["viscosity"])])
+    case = setups(
+        "slab", line, [sia.Model("W-Stokes", viscosity=notebook["viscosity"], scheme="paper")]
+    )
     found = []
     for _ in range(2):
         volumes = study.run([Run(case[0], 0.5)], 1.0, mass_balance=notebook["balance"]).volumes[0]
@@ -109,7 +126,7 @@ from sia_core.companion.sweeps.cache import Task
 from sia_core.companion.sweeps.sweeper import Sweeper
 
 def stores(label, nx):
-    task = Task(surface_speed, {"geometry": sia.ice_cap(nx, 3), "model": sia.Model(label)})
+    task = Task(surface_speed, {"geometry": sia.ice_cap(nx, 3), "model": sia.Model(label, scheme="paper")})
     try:
         sweeper.run([task])
     except sia.SiaError as error:

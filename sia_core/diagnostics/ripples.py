@@ -32,7 +32,7 @@ class Swings:
     def after_step(self, state: State) -> None:
         if self._has_warned:
             return
-        rate = state.rate
+        rate = (state.surface - self._last.surface) / (state.time - self._last.time)
         height = self._height(state, rate)
         self._heights = [*self._heights[-_SWINGS:], height] if height else []
         self._last, self._last_rate = state, rate

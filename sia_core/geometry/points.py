@@ -18,7 +18,11 @@ Points = Flowline | Sheet | Floats  # a geometry's own points, or any along a li
 
 def field_at(name: str, given: Any, points: Points, ours: Units) -> Field:
     if isinstance(points, Sheet):
-        return Field(name, given, {"y": points.y, "x": points.x}, points.crs, points.meshed, ours)
+        # Unless the user made room for more ice, bare ground may go without data.
+        needed = (
+            points.meshed & (points.thickness > 0) if points.has_default_extent else points.meshed
+        )
+        return Field(name, given, {"y": points.y, "x": points.x}, points.crs, needed, ours)
     return Field(
         name, given, {"x": points.x if isinstance(points, Flowline) else points}, ours=ours
     )

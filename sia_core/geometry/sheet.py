@@ -20,6 +20,7 @@ from . import lattice
 from .flowline import ROUND_OFF, checked_tilt, stored_sea_level, stored_surface, without_round_off
 
 DEFAULT_LAYERS = defaults.marked(3)
+GLACIER_AREA, GLACIER_LAYERS = 1e10, 10  # m², and the layers of W-SIAStokes on less ice than that
 _UNEVEN = 1e-3  # of the spacing
 _BYTES_PER_POINT = 100  # while a sheet is made
 

@@ -7,13 +7,12 @@ from dataclasses import replace
 from ..errors import InputError
 from ..geometry import Flowline, Geometry, Sheet, ranks_of
 from ..geometry.flowline import ROUND_OFF
+from ..geometry.sheet import GLACIER_AREA, GLACIER_LAYERS
 from ..model import Model, as_model
 from ..support import machine
 from ..support.defaults import is_default
 from .bare_ground import first_cells
 from .memory import require_room
-
-_GLACIER, _LAYERS_OF_A_GLACIER = 100e3, 10  # the first is its greatest size, in metres
 
 
 def check_problem(geometry: Geometry, model: Model | str) -> tuple[Geometry, Model]:
@@ -42,8 +41,8 @@ def _suited(sheet: Sheet, model: Model) -> Sheet:
     has_stiff_lid = model.traits.is_weak and not model.traits.has_glens_viscosity
     if is_default(sheet.nz) and has_stiff_lid and model.is_conservative:
         area = (has_ice.sum() or sheet.extent.sum()) * sheet.dx * sheet.dy
-        if area < _GLACIER**2:
-            return replace(sheet, nz=_LAYERS_OF_A_GLACIER)
+        if area < GLACIER_AREA:
+            return replace(sheet, nz=GLACIER_LAYERS)
     return sheet
 
 

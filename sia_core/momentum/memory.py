@@ -5,8 +5,10 @@ from math import ceil, log2
 
 from ..errors import InputError
 from ..geometry import Sheet, ranks_of
+from ..geometry.sheet import GLACIER_AREA, GLACIER_LAYERS
 from ..model import Model
 from ..support import Mask, machine
+from ..support.defaults import is_default
 from ..support.mpi import ALONE, Ranks
 
 # Peak bytes, fitted to runs of Greenland. Each rank holds the maps, and the ranks share the rest.
@@ -110,4 +112,6 @@ def require_room(sheet: Sheet, model: Model, cells: Mask) -> None:
 def require_room_to_read(spacing: float, points: float, layers: int) -> None:
     """If a map full of ice is too large even for SIA, name a spacing at which all models fit."""
     if Needs(points, points, layers=0).without_solver() > machine.available_memory():
+        if is_default(layers) and points * spacing**2 < GLACIER_AREA:
+            layers = GLACIER_LAYERS
         Needs(points, points, layers).require(spacing)

@@ -4,10 +4,11 @@ import json
 from dataclasses import replace
 from math import inf, isclose
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from ..errors import InputError, warn
 from ..geometry import Geometry, Sheet
@@ -16,7 +17,7 @@ from ..simulation import Simulation
 from ..step_control import Tolerance
 from ..support import Floats
 from ..support.defaults import is_default
-from ..surface.sea import SeaLevel
+from ..surface.sea import SeaLevel, StoredSea, edge_of
 from .records import Record, settings, stored_tolerance
 
 
@@ -47,6 +48,10 @@ def completed(call: Call, run: xr.Dataset, path: Path) -> Call:
         max_dt = stored["max_dt"]
     if sea_level is None and "sea_level" not in run:
         sea_level = -inf
+    elif "sea_level" in run and run.attrs["format_version"] < 4:
+        # Its ocean lay beyond closed ends too, and all round a sheet's extent.
+        outside = ~geometry.extent if isinstance(geometry, Sheet) else False
+        sea_level = StoredSea(cast(ArrayLike, sea_level), edge_of(geometry) | outside)
     return Call(geometry, model, dt, tolerance, max_dt, sea_level)
 
 

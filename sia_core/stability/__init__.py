@@ -53,7 +53,7 @@ def largest_step(
 
     Examples
     --------
-    >>> limit = sia.largest_step(sia.slab(nx=80), "SIA")
+    >>> limit = sia.largest_step(sia.slab(nx=80), sia.Model("SIA", scheme="paper"))
     >>> print(f"{limit.dt:.2g} yr")
     0.046 yr
     """

@@ -36,7 +36,7 @@ class Forcing:
     """Holds the mass balance that a user gave, and gives its mean over each step.
 
     Each value of a series holds until the next, so its mean is exact. A function of time is probed
-    once a year. Where it is smooth three samples serve, and otherwise it is sampled every month.
+    once a year. Where it is smooth three samples serve, and otherwise it is sampled twice a month.
     """
 
     def __init__(
@@ -135,11 +135,12 @@ class Forcing:
                 yield from zip(bounds[:-1], bounds[1:], samples, strict=True)
                 continue
             for begin, end in pairwise(_cuts(first, last, _MONTH).tolist()):
-                # The sample's place in its month shifts from year to year, so that no season,
-                # however short, is always hit or always missed.
-                is_whole = end - begin > 0.999 * _MONTH
-                place = (0.5 + _GOLDEN * floor((begin + end) / 2)) % 1 if is_whole else 0.5
-                yield begin, end, self.balance.at(surface, begin + place * (end - begin))
+                # Two samples lie about the middle. Their distance changes from year to year, so
+                # that no season, however short, is always hit or always missed.
+                middle = (begin + end) / 2
+                offset = (end - begin) / 2 * ((0.5 + _GOLDEN * floor(middle)) % 1)
+                yield begin, middle, self.balance.at(surface, middle - offset)
+                yield middle, end, self.balance.at(surface, middle + offset)
 
     def _is_smooth(self, surface: Floats, first: float, last: float, samples: list[Floats]) -> bool:
         """Whether probes from all over a block lie on the parabola through its three samples."""

@@ -1,6 +1,7 @@
 """The sea, which takes all ice that would float. There are no shelves and no water pressure."""
 
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 import scipy  # which loads `ndimage`, a slow import, at its first use
@@ -14,7 +15,15 @@ from ..model import Model
 from ..support import Floats, Mask, validate
 from ..support.constants import BARE_GROUND, SEA_WATER_DENSITY
 
-SeaLevel = ArrayLike | None
+
+class StoredSea(NamedTuple):
+    """A sea level with the open ocean that a run file of an older format was made with."""
+
+    level: ArrayLike | None
+    open_ocean: Mask
+
+
+SeaLevel = ArrayLike | StoredSea | None
 
 _MOST_CHANGE = 2.0  # m by which the level may move within an automatic step
 
@@ -22,18 +31,18 @@ _MOST_CHANGE = 2.0  # m by which the level may move within an automatic step
 class Sea:
     """Tells which points are sea. It holds the sea level in time, and where the open ocean is."""
 
-    def __init__(self, geometry: Geometry, model: Model, level: SeaLevel) -> None:
+    def __init__(self, geometry: Geometry, model: Model, level: SeaLevel, ocean: Mask) -> None:
         field = Field("sea_level", level, axes={}, ours=Units("m"))
         self.series, self.conversion, self._levels = field.series, field.conversion, _levels(field)
         ranks_of(geometry).require_same("sea levels", [*self.series.years, *self._levels])
         self._bed, self._bare = geometry.bed, BARE_GROUND * model.min_thickness
         self._draught = model.density / SEA_WATER_DENSITY  # for each metre of thickness
-        self._open_ocean = _open_ocean(geometry, model)
+        self._open_ocean = ocean
         self._meshed = geometry.meshed if isinstance(geometry, Sheet) else True
 
-    @property
-    def has_ocean(self) -> bool:
-        return bool(self._open_ocean.any())
+    def covers(self, points: Mask) -> bool:
+        """Whether the bed is ever under water at one of these points."""
+        return bool((self._bed[points] < self._levels.max()).any())
 
     def mean_level(self, first: float, last: float) -> float:
         spans = self.series.spans(first, last)
@@ -61,10 +70,15 @@ class Sea:
         return np.asarray(is_sea[waters] & self._meshed)
 
 
-def _open_ocean(geometry: Geometry, model: Model) -> Mask:
-    """The ends of the line or the edges of the map, but for those that are closed."""
+def edge_of(geometry: Geometry) -> Mask:
     edge = np.ones(geometry.bed.shape, bool)
     edge[(slice(1, -1),) * edge.ndim] = False
+    return edge
+
+
+def _open_ocean(geometry: Geometry, model: Model) -> Mask:
+    """The ends of the line or the edges of the map, but for those that are closed."""
+    edge = edge_of(geometry)
     if geometry.periodic:
         return edge
     ends, lets_ice_out = model.ends_on(geometry), np.zeros_like(edge)
@@ -74,6 +88,7 @@ def _open_ocean(geometry: Geometry, model: Model) -> Mask:
 
 def checked_sea(geometry: Geometry, model: Model, level: SeaLevel) -> Sea | None:
     """The sea of a run that was given this `sea_level`. With None, it is the geometry's own."""
+    level, ocean = level if isinstance(level, StoredSea) else (level, _open_ocean(geometry, model))
     is_given = level is not None
     if not is_given and model.is_conservative:
         level = geometry.sea_level
@@ -83,13 +98,13 @@ def checked_sea(geometry: Geometry, model: Model, level: SeaLevel) -> Sea | None
         return None
     if not model.is_conservative:
         raise InputError("The paper's scheme cannot have a sea_level. Use scheme='conservative'.")
-    sea = Sea(geometry, model, level)
-    if geometry.tilt_degrees and (is_given or geometry.bed.min() < sea.level_at(0)):
+    sea = Sea(geometry, model, level, ocean)
+    if geometry.tilt_degrees and (is_given or sea.covers(ocean)):
         raise InputError(
             "A sea is not level where gravity is tilted. Give true heights in place of "
             "tilt_degrees, or pass sea_level=-math.inf for no sea."
         )
-    if is_given and not sea.has_ocean:
+    if is_given and not ocean.any() and sea.covers(edge_of(geometry)):
         raise InputError(
             f"With ends={model.ends!r} no water is joined to the ocean, so sea_level would do "
             "nothing. Drop ends=, or close only an end that is a divide."
