@@ -21,7 +21,7 @@ def measure(model: sia.Model, nx: int, dt: float) -> tuple[float, float]:
     with threadpool_limits(1):
         sia.simulate(sia.ice_cap(8, 3), model, dt, dt)
         idle, started = psutil.Process().memory_info().rss, time.process_time()
-        sia.simulate(sia.ice_cap(nx), model, dt, 20 * dt, progress=False)
+        sia.simulate(sia.ice_cap(nx), model, dt, 20 * dt, tolerance=float("inf"), progress=False)
     return time.process_time() - started, (peak_bytes() - idle) / 1e6
 
 
@@ -34,7 +34,7 @@ if __name__ == "__main__":
         steps = {"W-SIA": 0.001, "W-SIAStokes-FSSA": 0.2, "W-Stokes": 0.2}
         runs = [(label, sia.Model(label, scheme="paper"), dt) for label, dt in steps.items()]
         for label in ("W-SIAStokes-FSSA", "W-Stokes-FSSA"):
-            model = sia.Model(label, scheme="conservative", order=2, ends="pinned")
+            model = sia.Model(label, order=2, ends="pinned")
             runs.append((f"{label}, order 2", model, 0.2))
         for name, model, dt in runs:
             small, large = (pool.apply(measure, (model, nx, dt)) for nx in (400, 4000))

@@ -24,7 +24,7 @@ def main() -> None:
         + "|"
     )
     for case, line in {"ice cap": sia.ice_cap(), "Greenland": sia.greenland()}.items():
-        for model in map(sia.Model, ("SIA", "W-SIA", "W-SIAStokes")):
+        for model in (sia.Model(one, scheme="paper") for one in ("SIA", "W-SIA", "W-SIAStokes")):
             spectral_limit(sia.ice_cap(8, 3), model)  # compile
             spectral, quick = timed(partial(spectral_limit, line, model))
             # The energy search has the advantage of its seed, but no budget of steps.

@@ -31,8 +31,8 @@ def main() -> None:
     cases = {"ice cap": (sia.ice_cap(200, 4), 4000.0), "Greenland": (sia.greenland(200, 4), 400.0)}
     for case, (line, end) in cases.items():
         for label in ("W-SIAStokes-FSSA", "W-Stokes-FSSA"):
-            first = sia.Model(label, scheme="conservative")
-            second = sia.Model(label, scheme="conservative", order=2)
+            first = sia.Model(label, order=1)
+            second = sia.Model(label, order=2)
             truth = timed_run(line, second, end, tolerance=CONVERGED)["surfaces"][-1]
             runs = [cheapest(line, model, end, truth) for model in (first, second)]
             for order, run in enumerate(runs, start=1):

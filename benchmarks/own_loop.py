@@ -30,7 +30,7 @@ def main() -> None:
     cases = [
         (sia.Model("SIA", scheme="paper"), 0.2),
         (sia.Model("W-SIAStokes-FSSA", scheme="paper"), 10.0),
-        (sia.Model("W-Stokes-FSSA", scheme="conservative", order=2), 10.0),
+        (sia.Model("W-Stokes-FSSA"), 10.0),
     ]
     print(f"{hardware()}\n\n| Model | Order | Own loop (ms) | `simulate` (ms) | Ratio | Gap (m) |")
     print("|---" * 6 + "|")

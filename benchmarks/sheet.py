@@ -24,8 +24,8 @@ from sia_core.io import public_data
 from sia_core.momentum.base import DIRECT, ITERATIVE, SurfaceLoad
 from sia_core.support.mpi import world
 
-PAPERS = "W-SIAStokes-FSSA-UV"
-KEPT = sia.Model("W-SIAStokes-FSSA", theta=2, scheme="conservative", ends="pinned")
+PAPERS = sia.Model("W-SIAStokes-FSSA-UV", scheme="paper")
+KEPT = sia.Model("W-SIAStokes-FSSA", theta=2, order=1, ends="pinned")
 STEPS, FEW_STEPS = 10, 4  # the second where the direct solver factorises in every step
 PLAIN_EVERY = 5  # steps; the baseline's cost is the same in each
 
@@ -37,10 +37,12 @@ def set_up(case: str, size: int) -> tuple[sia.Sheet, sia.Model | str]:
     if case == "Greenland, conservative":
         return sheet_cases.main_island(sheet_cases.greenland_sheet(size, 2)), KEPT
     if case == "Hintereisferner":
-        return sheet_cases.hintereisferner(size), sia.Model("W-Stokes-FSSA", scheme="conservative")
+        return sheet_cases.hintereisferner(size), sia.Model("W-Stokes-FSSA", order=1)
     if case == "ISMIP-HOM A, 5 km":
-        return sheet_cases.ismip_hom_a(5, size, 2), "W-Stokes-FSSA"
-    return sheet_cases.slab_patch(size, 24e3 / size, 2, bump=1.0), "W-SIAStokes-FSSA"
+        return sheet_cases.ismip_hom_a(5, size, 2), sia.Model("W-Stokes-FSSA", scheme="paper")
+    return sheet_cases.slab_patch(size, 24e3 / size, 2, bump=1.0), sia.Model(
+        "W-SIAStokes-FSSA", scheme="paper"
+    )
 
 
 def measure(
@@ -48,7 +50,7 @@ def measure(
 ) -> dict[str, Any]:
     """Wall seconds for the first step and for the mean of those after it, and the peak memory."""
     sheet, model = set_up(case, size)
-    sim = sia.Simulation(sheet, model, check=False, solver=method)
+    sim = sia.Simulation(sheet, model, tolerance=np.inf, check=False, solver=method)
     load, ours, theirs, gap = SurfaceLoad(dt, 0 * sheet.bed), [], [], 0.0
     if against_plain:
         from baseline import PlainSheet

@@ -15,7 +15,10 @@ ROUNDS, STEPS = 20, 100
 def race(line: sia.Flowline, dt: float) -> tuple[float, float]:
     """Seconds a step, in the paper's scheme and in the conservative one."""
     models = (sia.Model("SIA", scheme=scheme) for scheme in ("paper", "conservative"))
-    sides = [FixedSteps(sia.Simulation(line, model, check=False), dt, np.inf) for model in models]
+    sides = [
+        FixedSteps(sia.Simulation(line, model, tolerance=np.inf, check=False), dt, np.inf)
+        for model in models
+    ]
     seconds = np.zeros((ROUNDS, 2))
     for turn in range(ROUNDS):
         for side, steps in enumerate(sides):

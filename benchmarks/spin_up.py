@@ -53,7 +53,7 @@ def plain(sheet: sia.Sheet, years: float, share: float) -> tuple[Floats, int, in
 def ours(
     sheet: sia.Sheet, years: float, label: str, order: int, dt: Any, **options: Any
 ) -> tuple[Floats, int, int]:
-    model = sia.Model(label, 3, scheme="conservative", order=order, ends="pinned")
+    model = sia.Model(label, 3, order=order, ends="pinned")
     options |= {"save_every": years, "check": False, "progress": False}
     last = sia.simulate(sheet, model, dt, years, mass_balance=warming, **options).isel(time=-1)
     return last.surface.to_numpy(), int(last.steps), int(last.solves)

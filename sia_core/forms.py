@@ -71,6 +71,7 @@ class Ice:
     ds_ends: Measure  # the two ends of a flowline, or the margin of a sheet
 
     length_beyond: Expr = 0.0  # of the slab that is attached to an open end; zero elsewhere
+    slope_beyond: Expr = 0.0  # of that slab
     rock_excess: Expr = 0.0  # the height of rock above the ice in its cell; see geometry/rock.py
 
 

@@ -15,6 +15,7 @@ _SAFETY, _MOST_SHRINKING, _GENTLE_GROWTH = 0.9, 0.2, 1.1  # factors on the step
 _MOST_GROWTH = {1: 4.0, 2: 2.0}  # by order
 _AIM, _LEVEL_GAIN, _TREND_GAIN = 0.15, 0.3, 0.4  # for SIA; the first is a share of the tolerance
 _FEW_REJECTIONS, _WASTE = 5, 0.04  # more than these, and this share of the steps, are too many
+_AMPLE = 0.05  # of the tolerance
 _LONGEST_PAST = 3  # in units of the present step
 
 
@@ -94,9 +95,13 @@ class StepControl:
             # proportional-integral controller sees that trend, and shortens the step in time.
             trend = before.step_error / error if before.step_error else 1.0
             factor = (_AIM * allowed / error) ** _LEVEL_GAIN * trend**_TREND_GAIN
+        elif model.coupled and error < _AMPLE * allowed:  # no limit is near
+            factor = most_growth
         else:
             # Growth builds up gradually, or a step near a limit would be rejected every time.
             recent_growth = (dt / before.dt) ** 2 if before.dt else inf
-            most_growth = min(max(recent_growth, _GENTLE_GROWTH), most_growth)
+            # It starts from the step that was wanted, which an even split may have shortened.
+            shortened = max(before.next_dt / dt, 1) if model.is_conservative else 1
+            most_growth = min(max(recent_growth, _GENTLE_GROWTH * shortened), most_growth)
             factor = _SAFETY * sqrt(allowed / error)
         return dt * min(max(factor, _MOST_SHRINKING), most_growth)

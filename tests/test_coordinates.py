@@ -98,7 +98,7 @@ SERIES = xr.DataArray(np.cos(YEARS), {"time": YEARS})
 @pytest.mark.parametrize(
     ("geometry", "given", "said"),
     [
-        (SHEET, on_axes(X + 3e3), "has x from 633000 to 641000 and y .* needed at x = 630000"),
+        (SHEET, on_axes(X + 3e3), "has x from 633000 to 641000 and y .* needed at x = 631000"),
         (SHEET, on_axes() * np.nan, "no data at any point"),
         (SHEET, on_axes().where(ICE == 0).values, "is nan at"),
         (SHEET, on_axes(X - X[0]).rename(x="band"), "lies along 'band'"),

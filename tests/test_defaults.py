@@ -129,11 +129,11 @@ def test_a_fixed_step_that_is_too_long_is_split():
     assert error(whole, fine) > 0.03
 
 
-def test_a_fixed_step_that_would_blow_up_is_split():
-    with pytest.raises(sia.BlowUpError):
-        sia.simulate(sia.slab(80), sia.Model("SIA", order=1), 1e6, 1e6, tolerance=np.inf)
-    sim = sia.Simulation(sia.slab(20), sia.Model("SIA", order=1))
-    sim.step(1e3)
+def test_a_fixed_step_that_would_fail_is_split():
+    with pytest.raises(sia.RunError):
+        sia.simulate(sia.slab(20), "SIA", 100, 1000, tolerance=np.inf)
+    sim = sia.Simulation(sia.slab(20), "SIA")
+    sim.step(1000)
     assert np.ptp(sim.surface) < 1
 
 

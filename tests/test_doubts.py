@@ -55,7 +55,7 @@ SLAB, CAP = sia.slab(80, 4), sia.ice_cap(40, 4)
     [
         (SLAB.with_surface(1000 + 300 * np.sin(2 * np.pi * SLAB.x / 8e3)), "SIA"),
         (replace(SLAB, bed=500 * np.sin(2 * np.pi * SLAB.x / 8e3)), "SIA"),
-        (replace(CAP, x=CAP.x / 200), "W-SIA"),
+        (replace(CAP, x=CAP.x / 100), "W-SIA"),
         (replace(VALLEY, source="BedMachine (a file)"), "SIA"),
         (CAP, sia.Model("W-SIAStokes", epsilon=0.5, scheme="paper")),
     ],

@@ -63,10 +63,11 @@ def test_a_closed_result_never_shows_a_later_run(tmp_path):
         pass
     run(path, end=20, mass_balance=1, resume=True).close()
     assert first.thickness[:, 5].values == pytest.approx([400, 405, 410])
-    first.close()
+    with sia.open_run(path) as second:
+        pass
     run(path, end=10, mass_balance=-1, overwrite=True).close()
     with pytest.raises(sia.InputError, match="has been replaced"):
-        first.volume.load()
+        second.volume.load()
 
 
 @pytest.mark.parametrize("name", ["sea_level", "bed", "mass_balance", "model", "surface", "time"])

@@ -167,9 +167,9 @@ for call in (
     lambda: sia.Simulation(dome, paper("SIA")).step(1 + rank),
     lambda: sia.velocity(dome, model, dt=rank),
     lambda: sia.largest_step(dome, paper("SIA"), horizon=1 + rank),
-    lambda: sia.velocity(dome, sia.Model("SIA", rate_factor=lambda x, y: 100 + rank + 0 * x, scheme="paper")),
-    lambda: sia.velocity(dome, sia.Model(model, viscosity=lambda ice: 1.0 + rank, scheme="paper")),
-    lambda: sia.velocity(dome, sia.Model(model, viscosity=lambda ice: 1 + (1 + rank) * ice.depth, scheme="paper")),
+    lambda: sia.velocity(dome, sia.Model("SIA", rate_factor=lambda x, y: 100 + rank + 0 * x)),
+    lambda: sia.velocity(dome, sia.Model(model.label, viscosity=lambda ice: 1.0 + rank)),
+    lambda: sia.velocity(dome, sia.Model("W-Stokes", viscosity=lambda i: 1 + (1 + rank) * i.x[0])),
 ):
     with pytest.raises(sia.InputError, match="were given different"):
         call()

@@ -61,12 +61,13 @@ def test_a_run_file_opens_whole(name):
 
 def test_a_run_file_resumes(tmp_path):
     path = shutil.copy(STORED / "run_format_1.nc", tmp_path)
-    line, model = sia.ice_cap(6, 2), "SIA"
-    resumed = sia.simulate(line, model, 100.0, 400.0, mass_balance=0.1, output=path, resume=True)
+    line, model, whole = sia.ice_cap(6, 2), "SIA", {"tolerance": np.inf}
+    resumed = sia.simulate(
+        line, model, 100.0, 400.0, mass_balance=0.1, output=path, resume=True, **whole
+    )
     its_model = sia.Model("SIA", order=1, ends="closed")
-    unbroken = sia.simulate(line, its_model, 100.0, 400.0, mass_balance=0.1)
-    # The stored steps were taken whole.
-    np.testing.assert_allclose(resumed.surface, unbroken.surface, atol=2)
+    unbroken = sia.simulate(line, its_model, 100.0, 400.0, mass_balance=0.1, **whole)
+    np.testing.assert_allclose(resumed.surface, unbroken.surface)
 
 
 def test_a_run_file_with_automatic_steps_resumes(tmp_path):

@@ -204,7 +204,7 @@ def test_melt_ends_on_the_floor_and_an_extent_lets_ice_grow():
     sheet = archipelago()
     melted = sia.simulate(sheet, sia.Model("SIA", scheme="paper"), 0.5, 10, mass_balance=-200.0)
     assert float(melted.ice_volume[-1]) == 0
-    np.testing.assert_allclose((melted.surface[-1] - sheet.bed).values[sheet.thickness > 0], 10)
+    np.testing.assert_allclose((melted.surface[-1] - sheet.bed).values[sheet.extent], 10)
     bare = sia.Sheet(sheet.x, sheet.y, 0, 0, extent=True)
     grown = sia.simulate(bare, sia.Model("SIA", scheme="paper"), "auto", 100, mass_balance=1.0)
     assert float(grown.thickness[-1, 5, 7]) == pytest.approx(110, rel=1e-3)

@@ -28,7 +28,7 @@ def assert_keeps_its_ice(run):
     cells, H = sheet.cells, (run.surface - run.bed).values * sheet.ground_per_map_area
     corners = H[:, :-1, :-1] + H[:, :-1, 1:] + H[:, 1:, :-1] + H[:, 1:, 1:]
     volume = (corners * cells).sum(axis=(1, 2)) / 4 * np.diff(run.x)[0] * np.diff(run.y)[0]
-    explained = run.budget_mass_balance + run.budget_outflow
+    explained = run.budget_mass_balance + run.budget_outflow + run.budget_calving
     for missing in (volume - volume[0] - explained, run.budget_residual, run.budget_floor):
         assert abs(missing).max() < 1e-12 * volume.max()
     assert H.min() >= 0
@@ -262,7 +262,7 @@ def test_greenland_loses_ice_only_at_its_coast(label, friction, dt, public):
     model = conservative(label, theta=3, ends="pinned", friction=friction)
     run = sia.simulate(sheet, model, dt, 500, save_every=100, check=False)
     assert_keeps_its_ice(run)
-    assert run.budget_outflow[-1] < -1e-3 * run.volume[0]
+    assert (run.budget_outflow + run.budget_calving)[-1] < -1e-3 * run.volume[0]
 
 
 @pytest.mark.parametrize("dt", [20, "auto"])

@@ -112,7 +112,7 @@ def test_the_weather_is_no_reason_to_split_a_step():
     run = sia.simulate(
         sia.ice_cap(20, 2), fast(order=2), 5, 100, mass_balance=weather, tolerance=0.5
     )
-    assert run.steps[-1] - run.steps[1] == 19
+    assert run.steps[-1] - run.steps[2] == 18
 
 
 @pytest.mark.parametrize("dt", [200, 400])

@@ -126,7 +126,7 @@ from sia_core.companion.sweeps.cache import Task
 from sia_core.companion.sweeps.sweeper import Sweeper
 
 def stores(label, nx):
-    task = Task(surface_speed, {"geometry": sia.ice_cap(nx, 3), "model": sia.Model(label, scheme="paper")})
+    task = Task(surface_speed, {"geometry": sia.ice_cap(nx, 3), "model": sia.Model(label)})
     try:
         sweeper.run([task])
     except sia.SiaError as error:

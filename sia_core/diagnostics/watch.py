@@ -40,12 +40,16 @@ class Watch:
     def after_run(self, state: State) -> None:
         """Check the volume, the open ends, and the model again if the ice has changed much."""
         self._check_floor(state)
-        if isinstance(self._geometry, Sheet) and self._model.ends is None:
+        if (
+            isinstance(self._geometry, Sheet)
+            and self._model.is_conservative
+            and not self._model.ends
+        ):
             self._check_margin(state, self._geometry)
         for end in self._scheme.momentum.slabs:
             self._check_open_end(state, end)
         has_ripples = self._swings is not None and self._swings.after_run()
-        if isinstance(self._geometry, Sheet) and self._swings and not has_ripples:
+        if isinstance(self._geometry, Sheet) and not has_ripples:
             has_ripples = check_for_checkerboard(self._scheme, state)
         if not self._model.is_conservative:
             self._check_budget(state)

@@ -54,6 +54,9 @@ def default_ends(geometry: Flowline | Sheet, bare: float) -> Ends:
     has_ice = geometry.meshed & ~geometry.extent & (geometry.thickness > bare)
     is_cut = has_ice & lies_downhill(geometry, geometry.surface)
     is_divide = has_ice & ~is_cut
+    for edge in (np.s_[0], np.s_[-1], np.s_[:, 0], np.s_[:, -1]):
+        if has_ice[edge][1:-1].any() and not is_cut[edge].any():  # it is a line of symmetry
+            is_divide[edge] = geometry.meshed[edge]
     # The flow has one condition for the whole margin, and bare ground does not feel which.
     kind = "closed" if is_divide.any() and not is_cut.any() else "pinned"
     ends = ends_of(geometry, (kind, kind), are_walls=False)

@@ -138,9 +138,9 @@ class Momentum(ABC):
         return (-self._up * slope.T - self._along).T if self.geometry.tilt_degrees else slope
 
     def viscosity_slope(self, surface: Floats, excess: Floats | None = None) -> Floats:
-        """The slope S in the SIA viscosity. At an open end it is that of the slab beyond."""
+        """The slope S in the SIA viscosity. Where ice leaves, it is that of the slab beyond."""
         mean_only = self.model.slope == "mean"
         slope = self.true_slope(0 * surface if mean_only else self.nodal_slope(surface, excess))
         for end, slab in self.slabs.items():
-            slope[end] = slab.slope(surface)
+            slope[end] = slab.slope(surface) or slope[end]
         return slope

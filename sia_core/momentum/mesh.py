@@ -54,6 +54,7 @@ class Mesh:
         self.height, self._slopes = self.field(), [self.field() for _ in axes]
         self.slope = self._slopes[0] if len(axes) == 1 else ufl.as_vector(self._slopes)
         self.length_beyond = self.field() if len(axes) == 1 else ufl.zero()
+        self.slope_beyond = self.field() if len(axes) == 1 else ufl.zero()
         dg1 = dolfinx.fem.functionspace(self.domain, ("DG", 1))
         self.rock_excess, self._corner_of_dg1 = dolfinx.fem.Function(dg1), self._corners_of(dg1)
         self.width, self.widening = ufl.as_ufl(1), ufl.zero()
@@ -99,6 +100,7 @@ class Mesh:
         for end, slab in slabs.items():
             at_end = self.point_of_p1 == end % surface.size
             self.length_beyond.x.array[at_end] = slab.length(surface)
+            self.slope_beyond.x.array[at_end] = slab.slope(surface)
         self.rock_excess.x.array[:] = 0 if excess is None else excess.take(self._corner_of_dg1)
 
     def _corners_of(self, dg1: Any) -> Indices:
@@ -178,6 +180,7 @@ class Mesh:
             ds_bed=self.on_bed,
             ds_ends=self.on_ends,
             length_beyond=self.length_beyond,
+            slope_beyond=self.slope_beyond,
             rock_excess=self.rock_excess,
         )
 

@@ -45,11 +45,14 @@ class SlabBeyond:
         """The slope that the surface had near the end at the start, unless it has since steepened.
 
         It is that of a straight line fitted by least squares, and never falls toward the glacier.
+        Where neither the bed nor the present surface falls toward the end, it is zero.
         """
         weights = self._weights(_SLOPE_REACH * self._thickness(surface))
         offset = self._distance - weights @ self._distance
         least_squares = weights * offset / (weights @ offset**2)
         at_start, at_present = least_squares @ self._line.surface, least_squares @ surface
+        if max(at_present, least_squares @ self._line.bed) + self._tilt <= _LEVEL:
+            return 0.0
         fall = max(at_start, _STEEPENING * at_present) + self._tilt
         return float(-self._outward * fall) if fall > _LEVEL else 0.0
 

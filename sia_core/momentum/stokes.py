@@ -83,5 +83,5 @@ class Stokes(Momentum):
         if self.slabs:
             form += forms.slab_shear(ice, mu, v) + forms.slab_drag(ice, beta, v)
             # In a steep slab, the shear along the vertical is less than that across the bed.
-            form += forms.slab_gravity(ice, ice.slope / (1 + ice.slope**2) ** 2, v)
+            form += forms.slab_gravity(ice, ice.slope_beyond / (1 + ice.slope_beyond**2) ** 2, v)
         return form

@@ -46,7 +46,7 @@ class WeakSIA(Momentum):
             form += forms.rock_support(ice, v)
         if self.slabs:
             form += forms.slab_shear(ice, mu, v) + forms.slab_drag(ice, beta, v)
-            form += forms.slab_gravity(ice, ice.slope, v)
+            form += forms.slab_gravity(ice, ice.slope_beyond, v)
         if self.model.is_hydrostatic:
             return form + forms.pressure_gradient(ice, v, q)
         return form + forms.pressure_by_parts(ice, v, q) + ice.theta * forms.fssa(ice, v)
@@ -88,7 +88,7 @@ class SplitWeakSIA(Momentum):
         shear = forms.vertical_shear(ice, mu, along)
         if self.slabs:
             shear += forms.slab_shear(ice, mu, along)
-            self._slab_gravity = Assembled(forms.slab_gravity(ice, ice.slope, along))
+            self._slab_gravity = Assembled(forms.slab_gravity(ice, ice.slope_beyond, along))
         if model.is_conservative:
             self._rock_support = Assembled(forms.rock_support(ice, along))
         self._shear = Assembled(shear)

@@ -16,7 +16,7 @@ from .scheme import State
 
 _MONTH, _BLOCK = 1 / 12, 32.0  # years
 _SMOOTH = 1e-4  # of the balance: the most by which a probe may miss a block's parabola
-_SEASONAL_PROBES = 24  # so many show whether a function has seasons
+_SEASONAL_PROBES = 96  # so many show whether a function has seasons
 _GOLDEN = (5**0.5 - 1) / 2
 # Simpson's rule, as shares of a block. Its outer samples lie just inside, clear of any jump there.
 _SIMPSON_BOUNDS, _SIMPSON_TIMES = np.array([0, 1 / 6, 5 / 6, 1]), np.array([1e-6, 0.5, 1 - 1e-6])
@@ -155,7 +155,7 @@ class Forcing:
         if miss <= _SMOOTH * self.balance.summed(abs(samples[1])) + 1e-8:
             self._smooth_probes += times.size
         else:
-            self._smooth_probes = -2 * _SEASONAL_PROBES
+            self._smooth_probes = -3 * _SEASONAL_PROBES
         return self._smooth_probes > 0
 
 

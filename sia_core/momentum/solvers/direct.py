@@ -17,7 +17,8 @@ from .sheet_matrix import SheetMatrix
 # MUMPS' controls (ICNTL) by number, and our values for them.
 _ORDERING, AMD, METIS = 7, 0, 5  # AMD fills in least on a flowline's thin mesh, METIS on a sheet
 _SCALING, _ROWS_AND_COLUMNS = 8, 4  # as accurate here as the iterative default, and cheaper
-_EXTRA_MEMORY_PERCENT = 14
+_EXTRA_MEMORY_PERCENT, _USUAL_EXTRA, _MOST_EXTRA = 14, 200, 5000
+_TOO_LITTLE_WORKSPACE = -9
 
 
 class Mumps:
@@ -29,7 +30,7 @@ class Mumps:
         self._free_with_self(matrix, self._solution, self._load)
         self._start()
 
-    def _start(self) -> None:
+    def _start(self, extra_percent: int = _USUAL_EXTRA) -> None:
         self._lu = PETSc.PC().create(self._matrix.comm)
         self._lu.setOperators(self._matrix)
         self._lu.setType("cholesky" if self._symmetric else "lu")  # MUMPS' "cholesky" is LDL^T
@@ -39,7 +40,7 @@ class Mumps:
         factors.setMumpsIcntl(_ORDERING, self._ordering)
         if not self._symmetric:
             factors.setMumpsIcntl(_SCALING, _ROWS_AND_COLUMNS)
-        factors.setMumpsIcntl(_EXTRA_MEMORY_PERCENT, 200)
+        factors.setMumpsIcntl(_EXTRA_MEMORY_PERCENT, extra_percent)
         self._free_with_self(factors, self._lu)
 
     def _free_with_self(self, *handles: Any) -> None:
@@ -49,11 +50,18 @@ class Mumps:
                 weakref.finalize(self, handle.destroy).atexit = False
 
     def factorise(self) -> None:
-        self._lu.setUp()
-        if self._lu.getFailedReason():
-            code = self._lu.getFactorMatrix().getMumpsInfog(1)
+        code = self._failure()
+        if code == _TOO_LITTLE_WORKSPACE:  # very uneven viscosities make it pivot much more
+            self._start(_MOST_EXTRA)
+            code = self._failure()
+        if code is not None:
             self._start()  # after one failure, PETSc would skip every later factorisation
             raise SolveError(f"MUMPS could not factorise the matrix (INFOG(1) = {code})")
+
+    def _failure(self) -> int | None:
+        """Factorise, and return MUMPS' code if that fails."""
+        self._lu.setUp()
+        return self._lu.getFactorMatrix().getMumpsInfog(1) if self._lu.getFailedReason() else None
 
     def solve(self, load: Floats) -> Floats:
         """This rank's rows of the solution. The border's equations hold, so they need no load."""
