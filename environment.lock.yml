@@ -248,6 +248,7 @@ dependencies:
   - libzip=1.12.1
   - libzlib=1.3.2
   - llvm-openmp=23.1.3
+  - llvmlite=0.50.0
   - lz4-c=1.10.0
   - lzo=2.10
   - make=4.4.1
@@ -280,6 +281,7 @@ dependencies:
   - netcdf4=1.7.4
   - nlohmann_json=3.12.0
   - notebook-shim=0.2.4
+  - numba=0.68.0
   - numpy=2.5.4
   - openjpeg=2.5.4
   - openldap=2.6.13

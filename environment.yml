@@ -26,6 +26,7 @@ dependencies:
   - mdit-py-plugins>=0.4
   - nbformat>=5.10
   - netcdf4>=1.7,<2
+  - numba>=0.61
   - numpy>=2
   - openpyxl>=3.1
   - pandas>=2.2

@@ -36,7 +36,7 @@ def race(line: sia.Flowline, label: str, dt: float) -> tuple[float, float, float
         for side, momentum in enumerate((plain, scheme.momentum)):
             started = time.process_time()
             flows.append(momentum.solve(h, load))
-            moved = np.maximum(h + scheme.change_under(flows[-1], h, a, dt), scheme.floor)
+            moved = np.maximum(h + scheme.change_under(flows[-1], h, a, dt), sim.state.bed.floor)
             seconds[side] += (time.process_time() - started) * (step > 0) / STEPS
         expected, found = (np.array([flow.u, flow.w]) for flow in flows)
         h, gap = moved, max(gap, float(np.linalg.norm(found - expected) / np.linalg.norm(expected)))

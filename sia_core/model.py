@@ -14,6 +14,7 @@ from .families import LABELS, TRAITS, Traits
 from .fields.field import Values
 from .fields.units import Units
 from .geometry import Geometry, Sheet
+from .geometry.bed import Bed
 from .geometry.ends import END_KINDS, Ends, default_ends, ends_of
 from .geometry.points import Points, at_points, place
 from .support import Floats, constants, defaults, validate
@@ -66,12 +67,12 @@ class Model:
         The regularisation of the SIA viscosity, in (MPa yr)^-1. By default it is 10⁻⁵ MPa² times
         the rate factor at each place, and 0.001 in the paper's scheme.
     slope : {"projected", "centred", "mean"}, default "projected"
-        How the SIA viscosity and the closed form get the surface slope. With "mean", the viscosity
-        has only the tilt of a periodic line.
+        How the SIA viscosity, and SIA in the paper's scheme, get the surface slope.
+        With "mean", the viscosity has only the tilt of a periodic line.
     pressure : {"gradient", "by-parts"}, default "gradient"
         W-SIA's pressure term. "by-parts" has spurious modes, and serves to reproduce the paper.
     damping : float, default 1
-        A factor on the scheme's numerical damping. Zero switches it off.
+        A factor on the scheme's numerical damping, which SIA has only with "-UV".
     min_thickness : float, optional
         The thickness floor in metres. By default it is 0.01, and 10 in the paper's scheme.
     viscosity : function, optional
@@ -279,9 +280,11 @@ class Model:
         kinds = default if self.ends is None else self.ends
         return kinds if isinstance(kinds, tuple) else (kinds, kinds)
 
-    def floor(self, line: Geometry) -> Floats:
-        """The thickness floor as heights. A sheet has none outside its mesh."""
-        return line.bed + self.min_thickness * (line.meshed if isinstance(line, Sheet) else 1)
+    def bed_of(self, line: Geometry, height: Floats | None = None) -> Bed:
+        """The geometry's own bed, or one of another height, with this model's floor."""
+        height = np.array(line.bed if height is None else height)
+        is_meshed = line.meshed if isinstance(line, Sheet) else True
+        return Bed(height, height + self.min_thickness * is_meshed)
 
     def ends_on(self, line: Geometry) -> Ends:
         """Which ends of this geometry are of each kind, and what that means in this scheme."""

@@ -20,6 +20,7 @@ from .momentum.checks import check_problem
 from .step_control import EXACT_STEPS, SMALLEST_STEP, StepControl, Tolerance
 from .support import Floats, validate
 from .surface import build_scheme
+from .surface.bed import BedRate, MovingBed
 from .surface.forcing import Forcing
 from .surface.mass_balance import MassBalance
 from .surface.scheme import Budget, Scheme, State
@@ -53,6 +54,8 @@ class Simulation:
         The year at which the ice has this shape.
     sea_level : float or xarray.DataArray, optional
         In metres, as for `simulate`. By default it is the one that the ice was read with.
+    bed_rate : float, array or function, optional
+        In metres a year, as for `simulate`.
     tolerance : float, optional
         The RMS error in metres above which a step is split, as for `simulate`.
     check : bool, default True
@@ -78,6 +81,7 @@ class Simulation:
         *,
         start: float = 0.0,
         sea_level: SeaLevel = None,
+        bed_rate: BedRate = None,
         tolerance: float | Tolerance | None = None,
         check: bool = True,
         solver: str | None = None,
@@ -90,11 +94,12 @@ class Simulation:
         self._forcing = Forcing(line, model, mass_balance, start)
         self._start = self._state = self._forcing.initial_state()
         self._scheme = build_scheme(line, model, self._options, checked_sea(line, model, sea_level))
-        self._control = StepControl(self._scheme, tolerance, self._start)
+        self._moving_bed = None if bed_rate is None else MovingBed(line, model, bed_rate)
+        self._control = StepControl(self._scheme, tolerance, self._start, self._moving_bed)
         self._thickest = BLOW_UP_FACTOR * float(self.surface.max() - line.bed.min())
         if check:
             check_extent(line, model)
-            check_model(line, model, self.surface)
+            check_model(self.line, model)
 
     def __setattr__(self, name: str, value: object) -> None:
         if not name.startswith("_"):
@@ -117,6 +122,10 @@ class Simulation:
         return self._forcing
 
     @property
+    def moving_bed(self) -> MovingBed | None:
+        return self._moving_bed
+
+    @property
     def start(self) -> State:
         return self._start
 
@@ -137,7 +146,7 @@ class Simulation:
     @property
     def line(self) -> Geometry:
         """The flowline or the sheet as it is now."""
-        return self.scheme.geometry.with_surface(self.state.surface)
+        return self.state.geometry_on(self.scheme.geometry)
 
     def velocity(self) -> xr.Dataset:
         """The velocity and pressure under the present surface, as from `sia.velocity`.
@@ -188,7 +197,7 @@ class Simulation:
         if self._control.tolerance == EXACT_STEPS:
             state = self._next_state(state, dt, forcing.over(state, dt).mean, arrival)
         while state.time < arrival:
-            state = self._longest_step(state, arrival, dt, forcing)
+            state = self._longest_step(state, arrival, inf, forcing)
         self.accept(replace(state, round_off=round_off))
 
     def advance_toward(self, stop: float, max_dt: float) -> None:
@@ -198,6 +207,7 @@ class Simulation:
     def _longest_step(self, state: State, stop: float, max_dt: float, forcing: Forcing) -> State:
         """Try ever shorter steps, until the error of one is allowed."""
         control, allowed = self._control, self._control.allowed(state, state)
+        for_solves = allowed
         if self.scheme.sea:  # the estimate of the error cannot see a change of its level coming
             stop = min(stop, self.scheme.sea.next_change(state.time))
         while True:
@@ -206,7 +216,7 @@ class Simulation:
             weather = forcing.over(state, dt)
             try:
                 arrival = stop if dt == left else state.time + dt
-                trial = self._next_state(state, dt, weather.mean, arrival)
+                trial = self._next_state(state, dt, weather.mean, arrival, for_solves)
             except RunError as caught:
                 failure = caught
             else:
@@ -225,7 +235,9 @@ class Simulation:
                 ) from failure
             state = replace(state, next_dt=next_dt, solves=state.solves + 1)  # the try counts
 
-    def _next_state(self, state: State, dt: float, a: Floats, arrival: float) -> State:
+    def _next_state(
+        self, state: State, dt: float, a: Floats, arrival: float, allowed: float = 0.0
+    ) -> State:
         """The state at the time `arrival`, `dt` after `state`, under the mass balance `a`.
 
         The simulation stays where it is, since the step may yet be rejected.
@@ -235,16 +247,18 @@ class Simulation:
             try:
                 state = self.scheme.ready_to_step(self.scheme.calved(state))
                 a = a if state.at_sea is None else a * ~state.at_sea
-                surface, flow, gained = self.scheme.step(state, a, dt)
+                shifted = self._moving_bed.moved(state, dt) if self._moving_bed else state
+                surface, flow, gained = self.scheme.step(shifted, a, dt, allowed)
             except (SolveError, np.linalg.LinAlgError) as error:
                 raise self._failure(SolveError, f"failed to solve ({error})", state, dt) from error
         accumulates = np.count_nonzero(a > 0) or state.budget.mass_balance > 0
         thickest = max(self._thickest, THICKEST_ICE) if accumulates else self._thickest
-        if not self.scheme.greatest_thickness(surface) <= thickest:
+        if not (surface - shifted.bed.height).max() <= thickest:
             raise self._failure(BlowUpError, "blew up", state, dt)
         self._thickest = thickest
         reached = State(
             time=arrival,
+            bed=shifted.bed,
             surface=surface,
             rate=(surface - state.surface) / dt,
             mass_balance=a,
@@ -317,7 +331,7 @@ def velocity(
     flow = _solve_for_velocity(build_scheme(line, model, SolverOptions(solver)), state, dt)
     if check:
         check_extent(line, model)
-        check_model(line, model, state.surface)
+        check_model(state.geometry_on(line), model)
     return flow
 
 
@@ -330,5 +344,5 @@ def _solve_for_velocity(scheme: Scheme, state: State, dt: float = 0.0) -> xr.Dat
             "geometry is in metres and the friction in MPa yr/m, and smooth any cliffs.",
             time=state.time,
         ) from cause
-    dataset = flow_dataset(scheme.geometry, state.surface.copy(), fields)
+    dataset = flow_dataset(state.geometry_on(scheme.geometry), fields)
     return dataset.assign_attrs(model=scheme.model.name)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from .model import Model
 from .support import validate
+from .surface.bed import MovingBed
 from .surface.forcing import Forcing, Weather
 from .surface.scheme import Scheme, State
 
@@ -44,19 +45,21 @@ EXACT_STEPS = Tolerance()  # every step is taken as it is given
 class StepControl:
     """Judges the steps of a `Simulation`. It holds the tolerance and the first surface."""
 
-    def __init__(self, scheme: Scheme, tolerance: Tolerance, start: State) -> None:
+    def __init__(
+        self, scheme: Scheme, tolerance: Tolerance, start: State, bed: MovingBed | None
+    ) -> None:
         self._scheme, self._model, self.tolerance = scheme, scheme.model, tolerance
-        self._first_surface = start.surface
+        self._first_surface, self._bed = start.surface, bed
 
     def allowed(self, before: State, after: State) -> float:
         """The RMS error in metres that the step between these states may have."""
         metres, of_thickness, of_change = self.tolerance
         if of_change < inf:
-            if after.dt <= SMALLEST_STEP:  # a cliff can move too fast for a tolerance near zero
+            if 0 < after.dt <= SMALLEST_STEP:  # a cliff can move too fast for a tolerance near zero
                 return metres
             change = self._scheme.grid.rms(after.surface - self._first_surface)
             return min(metres, max(of_change * change, _LEAST_TOLERANCE))
-        return min(metres, of_thickness * self._scheme.greatest_thickness(before.surface))
+        return min(metres, of_thickness * float(before.thickness.max()))
 
     def error(self, before: State, after: State, forcing: Forcing, weather: Weather) -> float:
         """dt^2 |h''| / 2, the error of a first-order step. At second order the true one is smaller.
@@ -66,11 +69,15 @@ class StepControl:
         """
         dt = after.dt
         miss = after.surface - self._scheme.predicted(before, after.mass_balance, dt)
+        if self._bed:
+            miss -= after.bed.height - before.bed.height
         if self._model.is_conservative:
             # Its prediction knows the step's mean balance, so the errors of that mean are added.
             miss = abs(miss + dt * forcing.feedback(before, after)) + 2 * weather.lost_snow
         if after.at_sea is not None:
             miss[after.at_sea] = 0
+        if self._bed:
+            miss += 2 * self._bed.error(before, after)
         # After a very long step, the estimate would hide the instability of a short one.
         span = dt + min(before.dt, _LONGEST_PAST * dt)
         return dt / span * self._scheme.grid.rms(miss)

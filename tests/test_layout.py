@@ -56,7 +56,7 @@ def test_a_module_imports_only_the_layers_before_its_own(module):
         assert package != "sia_core" or layer_of(path) in allowed
         assert package not in ("dolfinx", "basix") or layer == "momentum"
         assert package != "ufl" or layer in ("forms", "momentum")
-        assert package != "petsc4py" or layer in ("momentum", "companion.sweeps")
+        assert package != "petsc4py" or layer in ("support", "companion.sweeps")
 
 
 def test_no_files_import_each_other_in_a_circle():

@@ -54,7 +54,7 @@ class Swings:
         height = jump * (state.time - self._last.time) / 2
         noise = max(
             _SHARE_OF_CHANGE * grid.rms(state.surface - self._start.surface),
-            _SHARE_OF_THICKNESS * self._scheme.greatest_thickness(state.surface),
+            _SHARE_OF_THICKNESS * state.thickness.max(),
         )
         return height if height > noise else 0.0
 
@@ -77,11 +77,11 @@ def check_for_checkerboard(scheme: Scheme, state: State) -> bool:
     only by as much as it is higher than the bed's steps.
     """
     geometry, model, grid = scheme.geometry, scheme.model, scheme.grid
-    thickness = ice_thickness(state.surface - geometry.bed, model.min_thickness) * ~scheme.pinned
+    thickness = ice_thickness(state.thickness, model.min_thickness) * ~scheme.pinned
     zigzag = np.minimum(
         _zigzag(grid, state.surface), _zigzag(grid, state.surface - geometry.surface)
     )
-    bed_steps = np.ptp(np.diff(geometry.bed.take(grid.neighbours), axis=0), axis=0)
+    bed_steps = np.ptp(np.diff(state.bed.height.take(grid.neighbours), axis=0), axis=0)
     within = (thickness.take(grid.neighbours) > 0).all(axis=0)
     height = (within * (zigzag - bed_steps)).max(axis=0)
     points = np.count_nonzero(height > _CHECKER_HEIGHT * thickness.max())

@@ -7,19 +7,17 @@ import scipy  # which loads `interpolate`, a slow import, at its first use
 
 from ..errors import SiaError, warn_of_physics
 from ..geometry import Flowline, Geometry, Sheet
-from ..geometry.cases import is_slab_or_ice_cap
 from ..geometry.points import place
 from ..model import Model
 from ..momentum import build_momentum
-from ..support import Floats, constants
+from ..support import Floats
 from ..support.constants import BARE_GROUND
 
 BADLY_OFF = 0.25  # relative error of the surface velocity
 _LEAST_GAP = 0.1  # m/yr; ice that hardly moves has no meaningful relative error
 _MOST_CELLS, _MOST_LAYERS, _STOKES_LAYERS = 200, 8, 3  # keep the comparison under a second
 _REFINEMENT = 4
-# Without sliding, the models differ only by the error of a mesh whose cells are this thin.
-_THIN_CELLS = 0.1
+_PLAINLY_SHALLOW = 0.15  # the estimated error below which no solve is needed
 
 
 def check_extent(geometry: Geometry, model: Model) -> None:
@@ -39,22 +37,19 @@ def check_extent(geometry: Geometry, model: Model) -> None:
         )
 
 
-def check_model(geometry: Geometry, model: Model, surface: Floats, time: float = 0.0) -> bool:
+def check_model(geometry: Geometry, model: Model, time: float = 0.0) -> bool:
     """Warn, and return True, if a shallow model's velocity is far from that of W-Stokes.
 
-    The error is measured, because the aspect ratio, the slope and the sliding do not predict it.
-    On a whole sheet that would cost more than many steps, so a few flowlines stand in for it.
+    Unless the ice is plainly shallow, the error is measured. On a whole sheet
+    that would cost more than many steps, so a few flowlines stand in for it.
     """
     if model.traits.has_glens_viscosity or model.viscosity:
         return False
-    geometry = geometry.with_surface(surface)
     if isinstance(geometry, Sheet):
         cases, where = _sections(geometry, model), "along flowlines cut from this sheet"
-    elif is_slab_or_ice_cap(geometry) and _has_papers_physics(model):
-        return False  # known to be shallow, so SIA need not wait for DOLFINx to start
     else:
         cases, where = [(geometry, model)], "on this flowline"
-    if not cases:
+    if not cases or _is_plainly_shallow(cases):
         return False
     # A coarse mesh has errors of its own, which the models do not share. So a large gap is measured
     # again on a finer mesh.
@@ -82,8 +77,7 @@ def _sections(sheet: Sheet, model: Model) -> list[tuple[Flowline, Model]]:
     There are none for a user's own law, which is written for three dimensions.
     """
     ice = sheet.thickness * sheet.meshed
-    has_thin_cells = ice.max() < _THIN_CELLS * min(sheet.dx, sheet.dy)
-    if model.has_own_physics or (has_thin_cells and not model.slides):
+    if model.has_own_physics:
         return []
     beta, A = model.friction_at(sheet), model.rate_factor_at(sheet)
     sections = []
@@ -107,11 +101,24 @@ def _sections(sheet: Sheet, model: Model) -> list[tuple[Flowline, Model]]:
     return sections
 
 
-def _has_papers_physics(model: Model) -> bool:
-    if model.slides or model.has_own_physics or not model.has_uniform_rate_factor:
-        return False
-    papers = constants.RATE_FACTOR, constants.DENSITY, constants.SIA_REGULARISATION
-    return (model.rate_factor, model.density, model.epsilon) == papers
+def _is_plainly_shallow(cases: list[tuple[Flowline, Model]]) -> bool:
+    """A cheap estimate, which spares an ice sheet the solves and the import of DOLFINx.
+
+    On a frozen bed, the stresses that SIA lacks smooth its speed u over some two thicknesses, and a
+    slope S slows the ice by some 8 S^2.
+    """
+    error = total = 0.0
+    for line, model in cases:
+        has_own_epsilon = model.traits.is_weak and "epsilon" not in model.left_to_us
+        if model.slides or model.has_own_physics or has_own_epsilon:
+            return False
+        middles, H = ((one[1:] + one[:-1]) / 2 for one in (line.x, line.thickness))
+        S = np.diff(line.surface) / np.diff(line.x) - np.tan(np.radians(line.tilt_degrees))
+        u = H**4 * S**3
+        curvature = np.diff(np.diff(u) / np.diff(middles)) / np.diff(line.x)[1:-1]
+        error += (H * (2 * H) ** 2)[1:-1] @ abs(curvature) + H @ (8 * S**2 * abs(u))
+        total += H @ abs(u)
+    return error <= _PLAINLY_SHALLOW * total
 
 
 def _speeds(line: Flowline, model: Model, refine: bool) -> list[Floats]:

@@ -29,7 +29,7 @@ class Watch:
         self._scheme, self._geometry, self._model = scheme, scheme.geometry, scheme.model
         self._start, self._grid = start, scheme.grid
         check_extent(self._geometry, self._model)
-        self._model_is_off = check_model(self._geometry, self._model, start.surface, start.time)
+        self._model_is_off = check_model(start.geometry_on(self._geometry), self._model, start.time)
         # Any other step shortens by itself when the surface starts to swing.
         self._swings = Swings(scheme, start) if has_exact_steps else None
 
@@ -54,15 +54,15 @@ class Watch:
         if not self._model.is_conservative:
             self._check_budget(state)
         change = abs(state.surface - self._start.surface).max()
-        thickest = self._scheme.greatest_thickness(self._start.surface)
+        thickest = self._start.thickness.max()
         # A surface with ripples is no fair test of the model.
         if not (self._model_is_off or has_ripples) and change > _MUCH_CHANGE * thickest:
-            check_model(self._geometry, self._model, state.surface, state.time)
+            check_model(state.geometry_on(self._geometry), self._model, state.time)
 
     def _check_floor(self, state: State) -> None:
         """Ice that forms on bare ground has the floor's thickness on top of what fell or came."""
         floor, integral = self._model.min_thickness, self._grid.integral
-        ice = ice_thickness(state.surface - self._geometry.bed, floor)
+        ice = ice_thickness(state.thickness, floor)
         added = integral((floor - self._geometry.thickness).clip(0) * (ice > 0))
         if added > _FLOOR_SHARE * integral(ice):
             remedy = "Lower min_thickness"
@@ -76,7 +76,7 @@ class Watch:
     def _check_budget(self, state: State) -> None:
         """The paper's scheme makes and loses ice, and its floor then makes up what is missing."""
         geometry, integral = self._geometry, self._grid.integral
-        first = np.maximum(geometry.surface, self._scheme.floor)  # also if the run was resumed
+        first = np.maximum(geometry.surface, state.bed.floor)  # also if the run was resumed
         change = integral(state.surface - first)
         residual = change - sum(state.budget)
         error = max(residual, residual + state.budget.floor, key=abs)
@@ -92,7 +92,7 @@ class Watch:
 
     def _check_margin(self, state: State, sheet: Sheet) -> None:
         """Thick ice that flows toward the edge of a sheet would go on beyond it."""
-        thickness = (state.surface - sheet.bed - self._model.min_thickness) * sheet.meshed
+        thickness = (state.thickness - self._model.min_thickness) * sheet.meshed
         at_cut = thickness * (~sheet.extent & lies_downhill(sheet, state.surface))
         if at_cut.max() > _THICK_CUT * thickness.max():
             warn_of_physics(
@@ -103,7 +103,7 @@ class Watch:
 
     def _check_open_end(self, state: State, end: int) -> None:
         """Where much ice stands at the cut, the slab beyond it must be a fair guess."""
-        thickness, slab = state.surface - self._geometry.bed, self._scheme.momentum.slabs[end]
+        thickness, slab = state.thickness, self._scheme.momentum.slabs[end]
         if thickness[end] - self._model.min_thickness <= _THICK_CUT * thickness.max():
             return
         if slab.slope(state.surface) and (reason := self._why_unlike_a_slab(state, end)):
@@ -127,7 +127,7 @@ class Watch:
         # What melts or thickens the ice is taken from the flux, which runs out at the snout.
         last_points = np.s_[-3:] if end else np.s_[:3]
         loss = (self._grid.width * (state.rate - state.mass_balance))[last_points].mean()
-        felt_over = (state.surface - self._geometry.bed)[end] / slope
+        felt_over = state.thickness[end] / slope
         if abs(state.flux[end]) < _NEAR_SNOUT * felt_over * loss:
             return "the glacier is close to its snout"
         return None

@@ -5,7 +5,7 @@ from .ends import Ends, ends_of
 from .flowline import Flowline
 from .grid import Grid
 from .line_grid import LineGrid
-from .map_grid import MapGrid, PackedGrid
+from .map_grid import MapGrid
 from .sheet import Sheet
 
 __all__ = ["Ends", "Flowline", "Geometry", "Grid", "Sheet", "grid_of", "layers_of", "ranks_of"]
@@ -13,15 +13,12 @@ __all__ = ["Ends", "Flowline", "Geometry", "Grid", "Sheet", "grid_of", "layers_o
 Geometry = Flowline | Sheet
 
 
-def grid_of(geometry: Geometry, ends: Ends | None = None, packed: bool = False) -> Grid:
-    """Without `ends` they are closed walls, which is enough for slopes and integrals.
-
-    If it may be `packed`, a sheet's grid leaves out the points outside its mesh.
-    """
+def grid_of(geometry: Geometry, ends: Ends | None = None) -> Grid:
+    """Without `ends` they are closed walls, which is enough for slopes and integrals."""
     ends = ends or ends_of(geometry, ("closed", "closed"), are_walls=True)
     if isinstance(geometry, Flowline):
         return LineGrid(geometry, ends)
-    return (PackedGrid if packed and not geometry.periodic else MapGrid)(geometry, ends)
+    return MapGrid(geometry, ends)
 
 
 def layers_of(geometry: Geometry) -> int:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..support.constants import MIN_THICKNESS
 from ..support.files import write_text
-from .flowline import ROUND_OFF, Flowline, even_points
+from .flowline import Flowline, even_points
 
 
 def slab(nx: int = 320, ny: int = 11) -> Flowline:
@@ -57,17 +57,6 @@ def ice_cap(nx: int = 400, ny: int = 12) -> Flowline:
     x = even_points(-half_width, half_width, nx)
     dome = ((3 - (x / half_width) ** 2) ** 0.58 - 2**0.58) / (3**0.58 - 2**0.58)
     return Flowline(x, 0 * x, 3000 * dome + MIN_THICKNESS, ny, source="ice cap")
-
-
-def is_slab_or_ice_cap(line: Flowline) -> bool:
-    """Whether it is one of those two as they start. A line made from one keeps only its name."""
-    make = {"slab": slab, "ice cap": ice_cap}.get(line.source)
-    if make is None or line.width is not None:
-        return False
-    case = make(line.nx)
-    gap = np.subtract([line.x, line.bed, line.surface], [case.x, case.bed, case.surface])
-    same_setting = (line.periodic, line.tilt_degrees) == (case.periodic, case.tilt_degrees)
-    return same_setting and bool(abs(gap).max() < ROUND_OFF)
 
 
 def write_example(path: Path) -> Path:

@@ -118,7 +118,7 @@ class Flowline:
         surface = stored_surface(run, time, {"ny"})
         return cls(
             run["x"],
-            run["bed"],
+            stored_bed(run, surface),
             surface,
             int(run.attrs["ny"]),
             bool(run.attrs["periodic"]),
@@ -173,6 +173,11 @@ def stored_surface(run: xr.Dataset, time: float | None, own_names: set[str]) -> 
     times = np.atleast_1d(run["time"])
     surfaces = run["surface"] if "time" in run.dims else run["surface"].expand_dims("time")
     return surfaces.isel(time=-1 if time is None else _stored_index(times, time))
+
+
+def stored_bed(run: xr.Dataset, surface: xr.DataArray) -> xr.DataArray:
+    """The bed at the time of this surface."""
+    return run["bed"].sel(time=surface["time"]) if "time" in run["bed"].dims else run["bed"]
 
 
 def stored_sea_level(run: xr.Dataset, surface: xr.DataArray) -> float | None:

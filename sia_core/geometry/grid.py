@@ -42,7 +42,6 @@ class Grid(ABC):
         weights, areas: the part of the mesh that each point stands for, without and with those two.
         at_wall: a vector that tells whether the mesh ends at a point, along each axis.
         ends: which ends are closed, open or pinned.
-        whole: the grid itself, unless it is a `PackedGrid`, which leaves out some of that one.
     """
 
     def __init__(
@@ -59,7 +58,6 @@ class Grid(ABC):
         self.meshed = lattice.points_of(cells, periodic).touched
         self.shape, self.numbers = self.meshed.shape, lattice.numbered(self.meshed, periodic)
         self.distinct = lattice.distinct(self.numbers)
-        self.whole = self
         self._connect()
 
         self._spacings = spacings
@@ -99,15 +97,12 @@ class Grid(ABC):
         self.neighbours = np.array([self.vector(parts) for parts in zip(*neighbours, strict=True)])
         self.before, self.after = self.vector(before), self.vector(after)
         self.axis_of_face = np.repeat(np.arange(self.axes), [faces.shape[1] for faces in around])
-        self._index_faces()
-        # A periodic grid has the faces on its seam twice. This is the one that stands for both.
-        repeated = self.after.take(self._in_vector[0])
-        self.original_face = repeated if self.periodic else np.arange(first_face)
-
-    def _index_faces(self) -> None:
         self.left, self.right = self.around[1:3]
         self._in_vector = self.around[1:3] + self.axis_of_face * self.meshed.size
         self.faces = np.array([self.before, self.after])
+        # A periodic grid has the faces on its seam twice. This is the one that stands for both.
+        repeated = self.after.take(self._in_vector[0])
+        self.original_face = repeated if self.periodic else np.arange(first_face)
 
     def _within(self, index: Indices, size: int) -> Indices:
         """An index beyond an end wraps round if the grid is periodic, and else stays at the end."""
@@ -124,34 +119,12 @@ class Grid(ABC):
         sixth = self.section * self.length / 6
         return (sixth * (left + 2 * right))[self.before] + (sixth * (2 * left + right))[self.after]
 
-    def pack(self, values: Any) -> Any:
-        """Values at the points of the `whole` grid, as this one lays them out."""
-        return values
-
-    def unpack(self, values: Any, outside: Any = 0) -> Any:
-        """The reverse. The points that this grid leaves out get the values `outside`."""
-        return values
-
-    def pack_faces(self, values: Any) -> Any:
-        return values
-
-    def unpack_faces(self, values: Floats) -> Floats:
-        return values
-
     def vector(self, parts: Sequence[Any]) -> Any:
         return np.array(parts) if self.axes > 1 else parts[0]
 
     def over_axes(self, vector: Floats) -> Floats:
         """The sum of a vector's parts."""
         return vector[0] + vector[1] if self.axes > 1 else vector
-
-    def beside(self, vector: Floats) -> Floats:
-        """For each face, the vector's part along its edge, at the left point and at the right.
-
-        A stencil gives such a pair for each neighbour.
-        """
-        neighbours = vector.shape[: vector.ndim - self.at_wall.ndim]
-        return vector.reshape(*neighbours, -1).take(self._in_vector, axis=-1)
 
     def face_mean(self, vector: Floats) -> Floats:
         left, right = vector.take(self._in_vector)
@@ -210,11 +183,8 @@ class Grid(ABC):
         """The mean of each cell's corners."""
 
     @abstractmethod
-    def cell_slope(self, values: Floats, less: Floats | None = None) -> Floats:
-        """The gradient in the middle of each cell.
-
-        Here and in the other slopes, each cell first takes `less` from the values at its `corners`.
-        """
+    def cell_slope(self, values: Floats) -> Floats:
+        """The gradient in the middle of each cell."""
 
     @abstractmethod
     def onto_faces(self, cells: Floats) -> Floats:
@@ -222,15 +192,18 @@ class Grid(ABC):
 
     @abstractmethod
     def centred_slope(self, values: Floats, less: Floats | None = None) -> Floats:
-        """Centred differences, one-sided where the mesh ends."""
+        """Centred differences, one-sided where the mesh ends.
+
+        Here and in the next, each cell first takes `less` from the values at its `corners`.
+        """
 
     @abstractmethod
     def projected_slope(self, values: Floats, less: Floats | None = None) -> Floats:
         """The L2 projection of the cells' slopes onto the hat functions of the points."""
 
     @abstractmethod
-    def inverse(self, stencil: Floats, tolerance: float = 0.0) -> Operator:
+    def inverse(self, stencil: Floats, residual: float = 0.0) -> Operator:
         """The function that solves with the matrix of a stencil of three or five points.
 
-        It may leave a relative residual of up to `tolerance`.
+        It may leave this RMS residual.
         """

@@ -23,9 +23,8 @@ class LineGrid(Grid):
     def cell_mean(self, values: Floats) -> Floats:
         return (values[:-1] + values[1:]) / 2
 
-    def cell_slope(self, values: Floats, less: Floats | None = None) -> Floats:
-        rise = values[1:] - values[:-1]
-        return (rise if less is None else rise - (less[1] - less[0])) / self.spacing
+    def cell_slope(self, values: Floats) -> Floats:
+        return (values[1:] - values[:-1]) / self.spacing
 
     def onto_faces(self, cells: Floats) -> Floats:
         values = np.zeros(cells.size + 2)
@@ -75,7 +74,7 @@ class LineGrid(Grid):
 
         return solve
 
-    def inverse(self, stencil: Floats, tolerance: float = 0.0) -> Operator:
+    def inverse(self, stencil: Floats, residual: float = 0.0) -> Operator:
         if len(stencil) == 3:
             return partial(_solve_cyclic if self.periodic else _solve_tridiagonal, stencil)
         return partial(self._solve_banded, stencil)

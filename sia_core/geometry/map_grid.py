@@ -42,8 +42,8 @@ class MapGrid(Grid):
     def cell_mean(self, values: Floats) -> Floats:
         return np.asarray(values.take(self.corners).sum(axis=0) / 4)
 
-    def cell_slope(self, values: Floats, less: Floats | None = None) -> Floats:
-        return self._mean_gradient @ self._at_corners(values, less)
+    def cell_slope(self, values: Floats) -> Floats:
+        return self._mean_gradient @ self._at_corners(values, None)
 
     def onto_faces(self, cells: Floats) -> Floats:
         return self._from_edges(np.outer(np.repeat([self._dy, self._dx], 2) / 2, cells))
@@ -65,10 +65,10 @@ class MapGrid(Grid):
         loads = self._loads(self._gradients @ self._at_corners(values, less))
         return self._on_map(self._mass.solve(loads.T).T)
 
-    def inverse(self, stencil: Floats, tolerance: float = 0.0) -> Operator:
+    def inverse(self, stencil: Floats, residual: float = 0.0) -> Operator:
         if (length := len(stencil)) not in self._patterns:
             self._patterns[length] = self._pattern(reach=length // 2)
-        solve = SparseInverse(self._patterns[length].matrix(stencil), tolerance)
+        solve = SparseInverse(self._patterns[length], stencil, residual)
         return lambda load: self._on_map(solve(load.take(self.distinct)))
 
     def _at_corners(self, values: Floats, less: Floats | None) -> Floats:
@@ -112,48 +112,3 @@ class MapGrid(Grid):
         rows, columns = corners.repeat(4, axis=1).ravel(), np.tile(corners, 4).ravel()
         entries = np.tile(np.kron(self._dy * _MASS, self._dx * _MASS).ravel(), len(corners))
         return factorised(sparse.csc_array((entries, (rows, columns))))
-
-
-class PackedGrid(MapGrid):
-    """The points and the faces of a sheet's mesh alone, each in one row.
-
-    An ice sheet fills less than half of its map. So the closed form, whose step takes only a few
-    operations on each value, leaves out the rest. The sheet must not be periodic.
-    """
-
-    def __init__(self, sheet: Sheet, ends: Ends) -> None:
-        whole = MapGrid(sheet, ends)
-        vars(self).update(vars(whole), whole=whole, _patterns={}, shape=whole.distinct.shape)
-        del self._edges  # which the whole grid has cached
-        self._faces = np.union1d(*map(self.pack, (whole.before, whole.after)))
-        self.numbers = self.distinct = self.original_point = np.arange(whole.distinct.size)
-        self.original_face = np.arange(self._faces.size)
-
-        # Nothing flows beyond a wall, so the first point can stand in for any that lies there.
-        point, face = whole.numbers.clip(0).ravel(), np.zeros(whole.length.size, int)
-        face[self._faces] = self.original_face
-        self.neighbours, self.corners = point[self.pack(whole.neighbours)], point[whole.corners]
-        self.before, self.after = face[self.pack(whole.before)], face[self.pack(whole.after)]
-        self.around = point[self.pack_faces(whole.around)]
-        for name in ("axis_of_face", "length", "section"):
-            setattr(self, name, self.pack_faces(getattr(whole, name)))
-        for name in ("meshed", "at_wall", "weights", "width", "scale", "areas"):
-            setattr(self, name, self.pack(getattr(whole, name)))
-        self._index_faces()
-
-    def pack(self, values: Any) -> Any:
-        return values.reshape(*values.shape[:-2], -1).take(self.whole.distinct, axis=-1)
-
-    def pack_faces(self, values: Any) -> Any:
-        return values.take(self._faces, axis=-1)
-
-    def unpack(self, values: Any, outside: Any = 0) -> Any:
-        return np.where(self.whole.meshed, values.take(self.whole.numbers, axis=-1), outside)
-
-    def unpack_faces(self, values: Floats) -> Floats:
-        whole = np.zeros(self.whole.length.size)
-        whole[self._faces] = values
-        return whole
-
-    def _on_map(self, values: Floats) -> Floats:
-        return values

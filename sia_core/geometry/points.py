@@ -50,6 +50,14 @@ def at_points(name: str, given: Any, points: Points, ours: Units, **others: Any)
     return field_at(name, given, points, ours).require_constant().filled(name=name + when)
 
 
+def joined_at_the_seam(values: Floats, geometry: Flowline | Sheet) -> Floats:
+    """Give both sides of a periodic geometry their mean, in place."""
+    if geometry.periodic:
+        for rows in (values, values.T)[: values.ndim]:
+            rows[0] = rows[-1] = (rows[0] + rows[-1]) / 2
+    return values
+
+
 def place(points: Points, index: int | np.integer) -> str:
     """Where the point of this flat index lies, for a message."""
     if isinstance(points, Sheet):

@@ -4,80 +4,87 @@ A cell with ice at one corner and bare rock at another takes its slope from both
 stands above the ice, that slope would push the ice away, though rock presses on nothing. The rock's
 height above the ice is called its excess e, and the conservative scheme drives the ice by the slope
 of h - e. So level ice stays at rest in any basin.
-"""
 
-from typing import NamedTuple
+Heights are compared by the true horizontal, also where gravity is tilted.
+"""
 
 import numpy as np
 
 from ..support import Floats, Mask
-from .grid import Grid
+from ..support.compiled import compiled
+from .links import Links
 
 _THIN = 1.0  # m; where a whole cell has less ice than this, it fades into bare rock
-# How much the corners of a cell count for each other, on a line and on a sheet. There the two that
-# share an edge with it count most, so that a valley's side takes the slope of the ice beside it.
-_NEARNESS = {1: np.ones((2, 2)), 2: 0.9 - 0.8 * (np.eye(4) + np.eye(4)[::-1])}
+# How much the corners of a cell count for each other. The two that share an edge with a corner
+# count most, so that a valley's side takes the slope of the ice beside it.
+_NEARNESS = 0.9 - 0.8 * (np.eye(4) + np.eye(4)[::-1])
 
 
-def excess(bed: Floats, thickness: Floats, level: Floats, depth: Floats) -> Floats:
+@compiled
+def excess(bed: float, thickness: float, level: float, depth: float) -> float:
     """e = (b - level)+ (1 - H / depth)+^2, beside ice of this surface level and this depth.
 
     It is all of the height above that ice on bare rock, and zero on a slab, however steep.
     """
-    return np.maximum(bed - level, 0) * np.square(np.maximum(1 - thickness / depth, 0))
+    return max(bed - level, 0) * max(1 - thickness / depth, 0) ** 2
 
 
-class Walls(NamedTuple):
-    """The edges on which the bed at one end stands above the surface at the other."""
+@compiled
+def excess_in_cells(links: Links, surface: Floats, floor: Floats) -> Floats:
+    """By [cell, corner]. The thickness floor stands in for the bed.
 
-    faces: Mask  # those that ice would have to climb to the right, and those to the left
-    share: Floats  # at both ends of such an edge: e over the ice's greatest step to any neighbour
-
-
-class Rock:
-    """Holds the bed along each edge, and the floor that stands in for it around each cell.
-
-    Its heights are measured from the true horizontal, also where gravity is tilted.
+    The level and the depth are means over the corners, weighted by thickness. They count a thin
+    layer at the height of the lowest corner too, so that bare ground has no slope.
     """
+    found, h, H = np.zeros(links.corners.shape), np.empty(4), np.empty(4)
+    for cell in range(len(links.corners)):
+        for i in range(4):
+            p = links.corners[cell, i]
+            h[i] = surface[p] - (i % 2) * links.tan_tilt * links.size[cell, 0]
+            H[i] = surface[p] - floor[p]
+        lowest = min(h[0], h[1], h[2], h[3])
+        for i in range(4):
+            if h[i] - H[i] <= lowest:
+                continue
+            total, height, squares = _THIN, 0.0, _THIN**2
+            for j in range(4):
+                weight = _NEARNESS[i, j] * H[j]
+                total += weight
+                height += weight * (h[j] - lowest)
+                squares += weight * H[j]
+            found[cell, i] = excess(h[i] - H[i], H[i], lowest + height / total, squares / total)
+    return found
 
-    def __init__(self, grid: Grid, x: Floats, bed: Floats, floor: Floats, tilt: float) -> None:
-        self._grid, fall = grid, np.tan(np.radians(tilt))
-        self._fall_in_cells = fall * x.take(grid.corners)
-        self._floor = floor.take(grid.corners) - self._fall_in_cells
-        self._highest_floor = self._floor.max(axis=0)
-        self._nearness = _NEARNESS[grid.axes]
 
-        self._fall_on_edges = np.outer([0, fall], grid.length * (grid.axis_of_face == 0))
-        self._points = grid.around[1:3]
-        self._bed = bed.take(self._points) - self._fall_on_edges
-        self._faces, self._is_edge = grid.faces.reshape(2 * grid.axes, -1), grid.section > 0
-        self._bed_ahead = np.where(self._is_edge, self._bed[::-1], -np.inf)
+@compiled
+def walls(links: Links, surface: Floats, bed: Floats) -> Mask:
+    """By [to the right or to the left, face]: whether the bed ahead is above the surface behind."""
+    found = np.zeros(links.no_entry.shape, np.bool_)
+    for f in links.faces:
+        if links.section[f] > 0:
+            left, right = links.around[1, f], links.around[2, f]
+            found[0, f] = bed[right] - links.drop[f] > surface[left]
+            found[1, f] = bed[left] > surface[right] - links.drop[f]
+    return found
 
-    def in_cells(self, surface: Floats) -> Floats | None:
-        """The excess at the `corners` of each cell, or None if no rock stands above any ice.
 
-        The level and the depth are means over the corners, weighted by thickness. They count a
-        thin layer at the height of the lowest corner too, so that bare ground has no slope.
-        """
-        heights = surface.take(self._grid.corners) - self._fall_in_cells
-        lowest = heights.min(axis=0)
-        if not np.count_nonzero(self._highest_floor > lowest):
-            return None
-        H = heights - self._floor
-        total = self._nearness @ H + _THIN
-        level = lowest + self._nearness @ (H * (heights - lowest)) / total
-        depth = (self._nearness @ (H * H) + _THIN**2) / total
-        return excess(self._floor, H, level, depth)
-
-    def walls(self, surface: Floats) -> Walls:
-        """On an edge, the level and the depth are those of the ice at its other end."""
-        heights = surface.take(self._points) - self._fall_on_edges
-        faces, shares = self._bed_ahead > heights, np.zeros(surface.size)
-        if (feet := faces.ravel().nonzero()[0]).size:
-            ends = np.array([feet, (feet + faces.size // 2) % faces.size])
-            (level, top), (under_ice, bed) = heights.take(ends), self._bed.take(ends)
-            points, steps = self._points.take(ends), abs(heights[1] - heights[0]) * self._is_edge
-            greatest_step = steps.take(self._faces.take(points[0], axis=1)).max(axis=0)
-            share = excess(bed, top - bed, level, level - under_ice) / greatest_step
-            np.maximum.at(shares, points, [share, share])
-        return Walls(faces, shares.take(self._grid.original_point))
+@compiled
+def share_of_rock(links: Links, surface: Floats, bed: Floats, is_wall: Mask) -> Floats:
+    """At the foot and the top of a wall: e over the foot's greatest step to any neighbour."""
+    share, step = np.zeros(surface.size), np.zeros(links.length.size)
+    for f in links.faces:
+        if links.section[f] > 0:
+            step[f] = abs(surface[links.around[2, f]] - links.drop[f] - surface[links.around[1, f]])
+    for f in links.faces:
+        for side in range(2):
+            if is_wall[side, f]:
+                foot, top = links.around[1 + side, f], links.around[2 - side, f]
+                rock = bed[top] - (1 - 2 * side) * links.drop[f]
+                e = excess(rock, surface[top] - bed[top], surface[foot], surface[foot] - bed[foot])
+                greatest = 0.0
+                for axis in range(len(links.before)):
+                    before, after = links.before[axis, foot], links.after[axis, foot]
+                    greatest = max(greatest, step[before], step[after])
+                share[foot] = max(share[foot], e / greatest)
+                share[top] = max(share[top], e / greatest)
+    return share

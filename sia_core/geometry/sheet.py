@@ -17,7 +17,14 @@ from ..fields import projection
 from ..fields.field import placed
 from ..support import Floats, Mask, defaults, machine, mpi, validate
 from . import lattice
-from .flowline import ROUND_OFF, checked_tilt, stored_sea_level, stored_surface, without_round_off
+from .flowline import (
+    ROUND_OFF,
+    checked_tilt,
+    stored_bed,
+    stored_sea_level,
+    stored_surface,
+    without_round_off,
+)
 
 DEFAULT_LAYERS = defaults.marked(3)
 GLACIER_AREA, GLACIER_LAYERS = 1e10, 10  # m², and the layers of W-SIAStokes on less ice than that
@@ -147,7 +154,7 @@ class Sheet:
         return cls(
             run["x"],
             run["y"],
-            run["bed"],
+            stored_bed(run, surface),
             surface,
             int(run.attrs["nz"]),
             bool(run.attrs["periodic"]),

@@ -7,7 +7,6 @@ import xarray as xr
 
 from ..geometry import Geometry, Sheet
 from ..momentum.base import Fields
-from ..support import Floats
 from ..support.provenance import __version__
 
 
@@ -51,9 +50,9 @@ def geometry_dataset(geometry: Geometry) -> xr.Dataset:
     )
 
 
-def flow_dataset(geometry: Geometry, surface: Floats, fields: Fields) -> xr.Dataset:
+def flow_dataset(geometry: Geometry, fields: Fields) -> xr.Dataset:
     """The result of `sia.velocity`."""
-    result = geometry_dataset(geometry)
+    result, surface = geometry_dataset(geometry), geometry.surface.copy()
     dims, speed = dimensions(geometry), "m year-1"
     bulk, level = ("level", *dims), np.linspace(0, 1, len(fields.w))
     result["surface"] = (dims, surface, describe("m", "surface height"))

@@ -167,6 +167,7 @@ def _as_bytes(grid: pyvista.UnstructuredGrid, suffix: str) -> bytes:
         (writer := vtkUnstructuredGridWriter()).SetFileTypeToBinary()
     else:
         (writer := vtkXMLUnstructuredGridWriter()).SetDataModeToBinary()
+        writer.SetCompressorTypeToLZ4()  # zlib would take most of the time
     writer.SetInputData(grid)
     writer.WriteToOutputStringOn()
     writer.Write()

@@ -15,22 +15,15 @@ import numpy as np
 from ..errors import OutOfMemoryError, SiaError, SolveError
 from ..support import Floats, mpi
 from ..support.files import cache_folder, unwritable_cache
-from ..support.mpi import ALONE, PETSC_ARGUMENTS, Ranks
+from ..support.mpi import ALONE, Ranks
 
+PETSc, MPI = mpi.start_petsc(), mpi.start()  # first, or DOLFINx does not find libmpi
 try:
-    MPI = mpi.start()  # first, or DOLFINx does not find libmpi
-    import petsc4py
-
-    petsc4py.init(PETSC_ARGUMENTS)
     import dolfinx
     from cffi import VerificationError
     from ffcx.naming import compute_signature
-    from petsc4py import PETSc
 except ImportError as error:
-    raise SiaError(
-        f"The weak-form models need DOLFINx 0.11, which did not import ({error}). Create the conda "
-        "environment of environment.yml or, on Linux x86-64, install dolfinx-solver-real."
-    ) from error
+    raise mpi.missing_backend(error) from error
 
 # A conda environment has its own compiler, which is on the PATH only once that is activated.
 if (_own_compiler := Path(sys.prefix, "bin", "cc")).exists():

@@ -8,16 +8,19 @@ thickness depends on the flow, which is still unknown. So the surface scheme han
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from ..geometry import Flowline, Geometry, Grid, grid_of
+from ..geometry.bed import Bed
 from ..geometry.grid import Operator
-from ..geometry.rock import Rock
 from ..model import Model
 from ..support import Floats, Mask, validate
 from .open_end import SlabBeyond
+
+if TYPE_CHECKING:
+    from ..geometry.links import Links
 
 DIRECT, ITERATIVE = "direct", "iterative"
 
@@ -55,21 +58,22 @@ class FluxLoad(SurfaceLoad):
     """
 
     grid: Grid
+    convergence: Operator  # of a flux through the faces
     stencil: Floats
     known: Floats
     flux_weight: Floats
     free: Mask
     prescribed: Floats
-    tolerance: float = 0.0  # the relative residual that the solve may leave
+    residual: float = 0.0  # m RMS, that the solve may leave
 
     def change(self, flux: Floats) -> Floats:
         """The layer's thickness at each point, under this flux through the faces."""
-        unknown = self._inverse(self.known + self.grid.convergence(self.flux_weight * flux))
+        unknown = self._inverse(self.known + self.convergence(self.flux_weight * flux))
         return np.where(self.free, unknown, self.prescribed)
 
     @cached_property
     def _inverse(self) -> Operator:
-        return self.grid.inverse(self.stencil, self.tolerance)
+        return self.grid.inverse(self.stencil, self.residual)
 
 
 class Flow(NamedTuple):
@@ -90,24 +94,45 @@ class Fields(NamedTuple):
 
 
 class Momentum(ABC):
-    """Solves one model's momentum balance over one bed, under any surface.
+    """Solves one model's momentum balance, on any bed and under any surface.
 
     It holds what is set up once, such as the mesh and the compiled forms. A surface scheme owns
-    one, and calls `solve` in each step. All values but the `fields` are laid out as on its `grid`.
+    one, and calls `solve` in each step.
     """
 
     def __init__(self, geometry: Geometry, model: Model) -> None:
         self.geometry, self.model = geometry, model
-        packed = model.is_conservative and not model.traits.is_weak
-        self.grid = grid_of(geometry, model.ends_on(geometry), packed)
-        maps = np.broadcast_arrays(geometry.x, geometry.bed, model.floor(geometry))
-        x, self.bed, self.floor = map(self.grid.pack, maps)
-        self.rock = Rock(self.grid, x, self.bed, self.floor, geometry.tilt_degrees)
+        self.grid, self.bed = grid_of(geometry, model.ends_on(geometry)), model.bed_of(geometry)
         self.slabs: dict[int, SlabBeyond] = {}  # beyond the open ends, which only a flowline has
         if isinstance(geometry, Flowline):
             self.slabs = {end: SlabBeyond(geometry, end) for end in self.grid.ends.open}
         *along, self._up = geometry.down
         self._along = self.grid.vector(along)
+
+    @cached_property
+    def links(self) -> "Links":
+        """The grid for the loops of the conservative scheme, which alone needs Numba."""
+        from ..geometry.links import links_of
+
+        return links_of(self.grid, self.geometry.tilt_degrees)
+
+    def lay_bed(self, bed: Bed) -> None:
+        """Solve on this bed from now on."""
+        if bed is not self.bed:
+            has_moved, self.bed = not np.array_equal(bed.height, self.bed.height), bed
+            if has_moved:
+                self._follow_bed()
+
+    def _follow_bed(self) -> None:
+        for slab in self.slabs.values():
+            slab.bed = self.bed.height
+
+    def set_tolerance(self, share: float) -> None:  # noqa: B027
+        """Let the next solves leave this relative error of velocity. Zero asks for the least."""
+
+    def surface_velocity(self, flow: Flow, moved: Floats) -> Floats:
+        """That of a flow whose ice was `moved` by this flux."""
+        return flow.u
 
     @abstractmethod
     def solve(self, surface: Floats, load: SurfaceLoad) -> Flow:
@@ -126,7 +151,12 @@ class Momentum(ABC):
 
     def rock_excess(self, surface: Floats) -> Floats | None:
         """The part of the cells' heights that drives no ice. The paper's scheme has none."""
-        return self.rock.in_cells(surface) if self.model.is_conservative else None
+        if not self.model.is_conservative:
+            return None
+        from ..geometry.rock import excess_in_cells
+
+        excess = excess_in_cells(self.links, surface.flatten(), self.bed.floor.ravel())
+        return excess.T[: len(self.grid.corners)] if excess.any() else None
 
     def nodal_slope(self, values: Floats, less: Floats | None = None) -> Floats:
         if self.model.slope == "centred":

@@ -142,6 +142,8 @@ class FluxBorder(Border):
     def prepare(self, surface: Floats, load: SurfaceLoad) -> None:
         self._load = load if isinstance(load, FluxLoad) else self._no_layer(load)
         self._stencil, self._free = self._load.stencil, self._load.free
+        if len(self._stencil) < len(self._identity):  # the pattern has room for five neighbours
+            self._stencil = np.pad(self._stencil, [(1, 1)] + [(0, 0)] * (self._stencil.ndim - 1))
 
     def thickness(self) -> Floats:
         return self._load.change(self._flux.through_faces())
@@ -157,5 +159,13 @@ class FluxBorder(Border):
         """For a solve outside a step: the change of every point is prescribed as zero."""
         grid, zeros = self._grid, np.zeros(self._grid.shape)
         return FluxLoad(
-            load.dt, zeros, grid, self._identity, zeros, 0 * grid.length, zeros > 0, zeros
+            load.dt,
+            zeros,
+            grid,
+            grid.convergence,
+            self._identity,
+            zeros,
+            0 * grid.length,
+            zeros > 0,
+            zeros,
         )

@@ -1,11 +1,11 @@
-"""SIA: the closed-form velocities of the paper's appendix.
+"""SIA in the paper's scheme: the closed-form velocities of the paper's appendix.
 
 On a sheet the slope S is a vector, and |S|^2 S stands for S^3. The formulas are so cheap that every
 rank evaluates all of them. Powers above two are written as products, since NumPy takes many times
 as long over a power.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,14 +31,13 @@ class ClosedForm(Momentum):
 
     _surface: Floats
     _thickness: Floats
-    _excess: Floats | None
 
     def __init__(self, geometry: Geometry, model: Model) -> None:
         super().__init__(geometry, model)
-        grid, bed = self.grid, self.bed
-        k = grid.pack(model.rate_factor_at(geometry)) * model.specific_weight**3 / 2 * grid.meshed
+        grid, bed = self.grid, geometry.bed
+        k = model.rate_factor_at(geometry) * model.specific_weight**3 / 2 * grid.meshed
         beta = model.friction_at(geometry)
-        beta = np.where(grid.meshed, np.inf if beta is None else grid.pack(beta), np.inf)
+        beta = np.where(grid.meshed, np.inf if beta is None else beta, np.inf)
         self._grad_b, self._bed_slope = self.nodal_slope(bed), grid.centred_slope(bed)
         self._points = _Setting(k, beta, 1 + grid.over_axes(self._bed_slope**2))
         cell_stretch = 1 + grid.over_axes(grid.cell_slope(bed) ** 2)
@@ -51,30 +50,24 @@ class ClosedForm(Momentum):
         self._k_varies = self._grad_k.any()
         # With slope="mean", only one of the three factors of S^3 varies along the line.
         self._k_times_power = k * (1 if model.slope == "mean" else 3)
-        self._cell_width = grid.cell_mean(grid.width * grid.scale)
-        self._face_tilt = np.take(self._along, grid.axis_of_face)
+        self._cell_width = grid.cell_mean(grid.width)
 
     def solve(self, surface: Floats, load: SurfaceLoad) -> Flow:
-        self._surface, self._thickness = surface, surface - self.bed
-        self._excess = self.rock_excess(surface)
-        if self.model.is_conservative:  # which moves the surface by the flux, and needs no w
-            S = self.true_slope(self.nodal_slope(surface, self._excess))
-            return Flow(-self._speed_per_slope(S) * S, None, *self._flux())
+        self._surface, self._thickness = surface, surface - self.geometry.bed
         u, w = self._velocity(1.0)
         if isinstance(self.grid, MapGrid):
             # The budget then counts what these very velocities carry into the margin.
             slide = self._velocity(0.0)[0] if self._slides else 0
             flux = self.grid.scale * self._thickness * (0.8 * u + 0.2 * slide)
             return Flow(u, w, self.grid.through_faces(flux))
-        return Flow(u, w, *self._flux())
+        return Flow(u, w, self._flux())
 
     def fields(self) -> Fields:
         levels = np.linspace(0, 1, layers_of(self.geometry) + 1)
         u, w = zip(*map(self._velocity, levels), strict=True)
         depth = np.multiply.outer(1 - levels, self._thickness * self.grid.meshed)
         pressure = -self._up * self.model.specific_weight * depth
-        at_levels = np.stack(u, axis=self.grid.axes - 1), np.stack(w), pressure
-        return Fields(*map(self.grid.unpack, at_levels))
+        return Fields(np.stack(u, axis=self.grid.axes - 1), np.stack(w), pressure)
 
     def _velocity(self, level: float) -> tuple[Floats, Floats]:
         """u = -k S^3 (H^4 - d^4) at the depth d, and w = -(integral of (W u)'/W from the bed).
@@ -82,8 +75,7 @@ class ClosedForm(Momentum):
         `level` is the height above the bed as a share of the thickness H, so d = (1 - level) H.
         """
         H, grad_h, total = self._thickness, self.nodal_slope(self._surface), self.grid.over_axes
-        driving = grad_h if self._excess is None else self.nodal_slope(self._surface, self._excess)
-        grad_H, S = grad_h - self._grad_b, self.true_slope(driving)
+        grad_H, S = grad_h - self._grad_b, self.true_slope(grad_h)
         shape, shape_integral = 1 - (1 - level) ** 4, level - (1 - (1 - level) ** 5) / 5
         common = self._slope_squared(S) * np.square(H * H)
         speed = self._points.k * S * common  # at the surface
@@ -100,14 +92,6 @@ class ClosedForm(Momentum):
             spreading = self._divergence(slide) + total(self._widening * slide)
             w = w + total(slide * self._bed_slope) - level * H * spreading
         return u, w
-
-    def _speed_per_slope(self, S: Floats) -> Floats:
-        """-u / S at the surface."""
-        H = self._thickness
-        per_slope = self._points.k * self._slope_squared(S) * np.square(H * H)
-        return (
-            per_slope + self._sliding_per_slope(H, S, self._points) if self._slides else per_slope
-        )
 
     def _slope_squared(self, S: Floats) -> Floats:
         """Two of the three factors of S^3. With slope="mean" they are the tilt's."""
@@ -127,30 +111,14 @@ class ClosedForm(Momentum):
             return self.nodal_slope(vector)
         return np.asarray(self.nodal_slope(vector[0])[0] + self.nodal_slope(vector[1])[1])
 
-    def _flux(self) -> tuple[Floats, Floats]:
-        """q = -D S W, with each cell's diffusivity D and each edge's own slope S.
-
-        That slope damps the mode at the scale of the grid. An open end has its own thickness, and
-        the slope of the slab beyond it.
-        """
-        grid, surface = self.grid, self._surface
-        H = grid.cell_mean(self._thickness)
-        S = self.true_slope(grid.cell_slope(surface, self._excess))
-        D, slope = self._diffusivity(H, S, self._cells), grid.face_slope(surface)
-        if self.geometry.tilt_degrees:
-            slope = -self._up * slope - self._face_tilt
-        diffusivity = grid.onto_faces(self._cell_width * D)
-        flux = -diffusivity * slope
-        for end, slab in self.slabs.items():
-            beyond, setting = slab.slope(surface), _Setting(*(part[end] for part in self._points))
-            D = self._diffusivity(self._thickness[end], beyond, setting)
-            flux[end] = -D * beyond * grid.width[end]
-        return flux, diffusivity / grid.length
-
-    def _diffusivity(self, H: Any, S: Any, setting: _Setting) -> Any:
-        """D = 4/5 k S^2 H^5, and what sliding adds."""
-        D = 0.8 * setting.k * self._slope_squared(S) * np.square(H * H) * H
-        return D + H * self._sliding_per_slope(H, S, setting) if self._slides else D
+    def _flux(self) -> Floats:
+        """q = -D S W in each cell of a flowline, with D = 4/5 k S^2 H^5 and what sliding adds."""
+        grid, cells = self.grid, self._cells
+        H, S = grid.cell_mean(self._thickness), self.true_slope(grid.cell_slope(self._surface))
+        D = 0.8 * cells.k * self._slope_squared(S) * np.square(H * H) * H
+        if self._slides:
+            D += H * self._sliding_per_slope(H, S, cells)
+        return grid.onto_faces(-self._cell_width * D * S)
 
     def _sliding_per_slope(self, H: Floats, S: Floats, setting: _Setting) -> Floats:
         """-u / S, for a slide along the bed whose drag balances the driving stress."""

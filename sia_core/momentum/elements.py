@@ -6,15 +6,31 @@ from .. import forms
 from ..geometry import Sheet
 from ..model import Model
 from ..support import Floats
-from .base import Flow, SolverOptions, SurfaceLoad
+from .base import Flow, Momentum, SolverOptions, SurfaceLoad
 from .border import Border, FluxBorder, KinematicBorder, LayerWeight
-from .equations import Equations, WeakForm
+from .equations import TOLERANCE, Equations, WeakForm
 from .flux import FaceFlux
 from .mesh import Mesh
 from .solvers.direct import FlowlineLU
 from .solvers.sheet_solver import SheetSolver
 from .solvers.solver import Solver
 from .unknowns import Unknowns
+
+
+class FiniteElements(Momentum):
+    """A model whose weak form is solved by its `elements`."""
+
+    elements: "Elements"
+
+    def forget(self) -> None:
+        self.elements.solver.forget()
+
+    def set_tolerance(self, share: float) -> None:
+        self.elements.solver.equations.tolerance = max(share, TOLERANCE)
+
+    def _follow_bed(self) -> None:
+        super()._follow_bed()
+        self.elements.lay_bed(self.bed.height)
 
 
 class Elements:
@@ -39,6 +55,10 @@ class Elements:
             self.solver = Solver(equations, SheetSolver(equations, mesh.geometry, options))
         else:
             self.solver = Solver(equations, FlowlineLU(equations))
+
+    def lay_bed(self, height: Floats) -> None:
+        self.mesh.lay_bed(height)
+        self.unknowns.follow_bed()
 
     def solve(self, surface: Floats, load: SurfaceLoad) -> Flow:
         """Solve the weak form on the mesh, which must already follow the `surface`."""

@@ -19,6 +19,7 @@ from .unknowns import Unknowns
 
 WeakForm = Callable[[Ice, Expr, Expr, Expr, Expr], ufl.Form]  # of (ice, mu, beta, v, q)
 
+TOLERANCE = 1e-7  # of an exact solve
 # With these in place of the tiny regularisations, a flow law gives a fair first guess from rest.
 _TYPICAL_STRAIN_RATE, _TYPICAL_SPEED = 1e-2, 10.0  # 1/yr, m/yr
 
@@ -33,6 +34,7 @@ class Equations:
         newton_weight: a constant in that derivative. At 1 it gives Newton's method. At 0 it gives
             Picard's, which holds the viscosity and the drag fixed.
         border: the further unknowns that FSSA may need.
+        tolerance: the last correction that a solve may leave, relative to the velocity.
     """
 
     def __init__(
@@ -41,6 +43,7 @@ class Equations:
         self.unknowns, self.mesh, self.model, self.border = unknowns, unknowns.mesh, model, border
         v, _ = ufl.TestFunctions(unknowns.space)
         self._ice, self._laws = ice, Laws(model, ice, v, self.mesh.ranks)
+        self.tolerance = TOLERANCE
         self.newton_weight = self.mesh.constant(1.0)
         self.residual_form, self.jacobian_form = map(self.mesh.weighted, self._forms(weak_form))
         self._residual = Assembled(self.residual_form, self.mesh.ranks)

@@ -51,6 +51,7 @@ class Mesh:
         self.on_bed, self.on_surface, self.on_ends = ds(_BED), ds(_SURFACE), ds(_ENDS)
         self.p1 = dolfinx.fem.functionspace(self.domain, ("Lagrange", 1))
         self.point_of_p1 = np.ravel_multi_index(self.nodes(self.p1, 1)[:-1], self.grid.shape)
+        self.bed, self._bed_field = geometry.bed, self.field(geometry.bed)
         self.height, self._slopes = self.field(), [self.field() for _ in axes]
         self.slope = self._slopes[0] if len(axes) == 1 else ufl.as_vector(self._slopes)
         self.length_beyond = self.field() if len(axes) == 1 else ufl.zero()
@@ -82,6 +83,11 @@ class Mesh:
         """Give a P1 function the profile's value all the way up each column."""
         function.x.array[:] = profile.take(self.point_of_p1)
 
+    def lay_bed(self, height: Floats) -> None:
+        """The vertices get there at the next `follow`."""
+        self.bed = height
+        self.spread(height, self._bed_field)
+
     def follow(
         self,
         surface: Floats,
@@ -90,10 +96,10 @@ class Mesh:
         excess: Floats | None = None,
     ) -> None:
         """Stretch each column of vertices from the bed to `surface`, and set the fields there."""
-        self.thickness, vertices = surface - self.geometry.bed, self.domain.geometry.x
+        self.thickness, vertices = surface - self.bed, self.domain.geometry.x
         above_bed = self.thickness.take(self._point) * self._level / self.layers
         vertices[:, : self._up] = self._places
-        vertices[:, self._up] = self.geometry.bed.take(self._point) + above_bed
+        vertices[:, self._up] = self.bed.take(self._point) + above_bed
         self.spread(surface, self.height)
         for part, function in zip(slope.reshape(self._up, -1), self._slopes, strict=True):
             self.spread(part, function)
@@ -160,7 +166,7 @@ class Mesh:
             x=x,
             normal=ufl.FacetNormal(self.domain),
             depth=self.height - x[self._up],
-            thickness=self.height - self.field(geometry.bed),
+            thickness=self.height - self._bed_field,
             slope=self.slope,
             width=self.width,
             widening=self.widening,

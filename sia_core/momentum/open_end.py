@@ -23,11 +23,12 @@ _STEEPENING = 0.8
 class SlabBeyond:
     """Gives a momentum solver the slope and the length of the slab beyond one open end.
 
-    It holds the line as it began, and each point's distance from that end.
+    It holds the thickness as it began, the present `bed`, and each point's distance from that end.
     """
 
     def __init__(self, line: Flowline, end: int) -> None:
-        self._line, self._end, self._outward = line, end, 1 if end else -1
+        self._first_thickness, self._end, self._outward = line.thickness, end, 1 if end else -1
+        self.bed = line.bed
         self._distance, self._lengths = abs(line.x - line.x[end]), grid_of(line).weights
         self._last_cell = float(np.diff(line.x)[end])
         self._least_reach = np.sort(self._distance)[3] / 3  # so that three points count
@@ -50,8 +51,11 @@ class SlabBeyond:
         weights = self._weights(_SLOPE_REACH * self._thickness(surface))
         offset = self._distance - weights @ self._distance
         least_squares = weights * offset / (weights @ offset**2)
-        at_start, at_present = least_squares @ self._line.surface, least_squares @ surface
-        if max(at_present, least_squares @ self._line.bed) + self._tilt <= _LEVEL:
+        at_start, at_present = (
+            least_squares @ (self.bed + self._first_thickness),
+            least_squares @ surface,
+        )
+        if max(at_present, least_squares @ self.bed) + self._tilt <= _LEVEL:
             return 0.0
         fall = max(at_start, _STEEPENING * at_present) + self._tilt
         return float(-self._outward * fall) if fall > _LEVEL else 0.0
@@ -64,8 +68,8 @@ class SlabBeyond:
         """
         reach = _BED_REACH * self._thickness(surface)
         weights = self._weights(reach)
-        trend = Polynomial.fit(self._distance, self._line.bed, 2, w=np.sqrt(weights))
-        misfit = self._line.bed - trend(self._distance)
+        trend = Polynomial.fit(self._distance, self.bed, 2, w=np.sqrt(weights))
+        misfit = self.bed - trend(self._distance)
         roughness = float(np.sqrt(weights @ misfit**2)) / self._thickness(surface)
         return roughness, reach * abs(float(trend.deriv(2)(0)))
 
@@ -76,4 +80,4 @@ class SlabBeyond:
         return np.asarray(weights / weights.sum())
 
     def _thickness(self, surface: Floats) -> float:
-        return float(surface[self._end] - self._line.bed[self._end])
+        return float(surface[self._end] - self.bed[self._end])

@@ -10,13 +10,13 @@ from ..model import Model
 from ..support import Floats, Mask
 from .backend import reporting_memory
 from .bare_ground import cells_to_mesh, first_cells, skips_bare_ground
-from .base import Fields, Flow, Momentum, SolverOptions, SurfaceLoad
-from .elements import Elements
+from .base import Fields, Flow, SolverOptions, SurfaceLoad
+from .elements import Elements, FiniteElements
 from .memory import require_room
 from .mesh import Mesh
 
 
-class Stokes(Momentum):
+class Stokes(FiniteElements):
     """States the weak form, and holds the finite `elements` that solve it."""
 
     @reporting_memory()
@@ -58,22 +58,22 @@ class Stokes(Momentum):
 
     def _build(self, cells: Mask) -> None:
         mesh, layer = Mesh(self.geometry, self.grid, cells), forms.surface_load
+        mesh.lay_bed(self.bed.height)
         self.elements = Elements(mesh, self.model, self._options, self.weak_form, layer)
 
     def _reach_the_ice(self, surface: Floats, load: SurfaceLoad) -> None:
         """Mesh a sheet again, if its ice and the coming step's snow lie on quite other cells."""
         if isinstance(self.geometry, Sheet) and skips_bare_ground(self.model):
             snow, meshed = load.dt * load.mass_balance.clip(min=0), self.elements.mesh.cells
-            cells = cells_to_mesh(self.geometry, surface + snow - self.geometry.bed, meshed)
+            cells = cells_to_mesh(self.geometry, surface + snow - self.bed.height, meshed)
             if cells is not meshed:
                 require_room(self.geometry, self.model, cells)
+                tolerance = self.elements.solver.equations.tolerance
                 self._build(cells)
+                self.set_tolerance(tolerance)
 
     def fields(self) -> Fields:
         return Fields(*self.elements.unknowns.at_vertices())
-
-    def forget(self) -> None:
-        self.elements.solver.forget()
 
     def _ice_beyond_the_ends(self, ice: Ice, mu: Expr, beta: Expr, v: Expr) -> Form:
         """The forces on the ends that ice flows through. The paper's cases have no such ends."""

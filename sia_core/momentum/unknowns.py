@@ -4,6 +4,7 @@ A value that a boundary condition fixes is left out. The others are the unknowns
 matrix expands them to all the degrees of freedom.
 """
 
+from functools import cached_property
 from typing import Any
 
 import basix.ufl
@@ -75,11 +76,22 @@ class Unknowns:
         *point, layer = owned[:, self._vertex_dofs] // self.degree
         self._vertices = component[self._vertex_dofs], layer, *point
 
+    def follow_bed(self) -> None:
+        """Tie w to the slopes of the mesh's present bed, if the ice slides."""
+        if self.bed_slopes is not None:
+            self.bed_slopes = self._slopes_of_the_bed()
+            self._connect_dofs_to_unknowns()
+
+    @cached_property
+    def _normals_of_the_bed(self) -> Assembled:
+        mesh, (v, _) = self.mesh, ufl.TestFunctions(self.space)
+        return Assembled(ufl.dot(v, ufl.FacetNormal(mesh.domain)) * mesh.on_bed, mesh.ranks)
+
     def _slopes_of_the_bed(self) -> Floats:
         """A node's slope is the mean over its basis function, so that no ice crosses the bed."""
-        mesh, (v, _) = self.mesh, ufl.TestFunctions(self.space)
-        mesh.follow(mesh.geometry.bed + 1.0, np.zeros(mesh.grid.at_wall.shape), slabs={})
-        parts = Assembled(ufl.dot(v, ufl.FacetNormal(mesh.domain)) * mesh.on_bed, mesh.ranks)()
+        mesh = self.mesh
+        mesh.follow(mesh.bed + 1.0, np.zeros(mesh.grid.at_wall.shape), slabs={})
+        parts = self._normals_of_the_bed()
         normals, on_bed = np.zeros(self.numbering.across.shape), self.dofs.level == 0
         np.add.at(normals, (self.dofs.column[on_bed], self.dofs.component[on_bed]), parts[on_bed])
         normals = mesh.ranks.sum(normals)

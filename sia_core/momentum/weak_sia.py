@@ -21,13 +21,13 @@ from ..support import Floats, Mask
 from .assembly import Assembled
 from .backend import reporting_memory
 from .base import Fields, Flow, Momentum, SolverOptions, SurfaceLoad
-from .elements import Elements
+from .elements import Elements, FiniteElements
 from .mesh import Mesh
 from .solvers.banded import NEIGHBOURS, CoupledColumns, factorise
 from .unknowns import expansion, free_values
 
 
-class WeakSIA(Momentum):
+class WeakSIA(FiniteElements):
     """W-SIA as one system, for any physics. It holds the finite `elements` that solve it."""
 
     @reporting_memory()
@@ -64,9 +64,6 @@ class WeakSIA(Momentum):
             weight = -self.geometry.down[1] * self.model.specific_weight
             pressure = pressure + self.model.fssa_weight * weight * border.thickness()
         return Fields(u, w, pressure)
-
-    def forget(self) -> None:
-        self.elements.solver.forget()
 
 
 class SplitWeakSIA(Momentum):
@@ -125,6 +122,12 @@ class SplitWeakSIA(Momentum):
             side = column[pattern.col] - column[pattern.row] - NEIGHBOURS[0]
             # For each entry of d/dx: its node, and whether it lies in the column before or after.
             self._by_side = pattern.row * NEIGHBOURS.size + side
+
+    def _follow_bed(self) -> None:
+        super()._follow_bed()
+        self.mesh.lay_bed(self.bed.height)
+        self.bed_slope = self.grid.centred_slope(self.bed.height)
+        self._bed_rise, self._drag = self._bed_terms(self.grid.weights)
 
     def _unknowns(self, free: Mask) -> tuple[sparse.csr_array, sparse.csr_array]:
         numbers = lattice.numbered(free, self.geometry.periodic, per_point=1)

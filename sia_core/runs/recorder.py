@@ -48,7 +48,7 @@ class Recorder:
         with runfile.whole_records(path) as stored:
             self._ranks.each(lambda: resume.check_same_run(path, stored, self.dataset()))
             resume.check_same_forcing(path, stored, self._sim)
-            state = records.last_state(stored)
+            state = records.last_state(stored, self._sim.scheme.geometry, self._sim.model)
             if state.time > end:
                 raise InputError(f"{path} has already reached t = {state.time:g} yr. Raise end.")
             self._ranks.gathered(None)  # all must have read the file before it is written to
@@ -91,7 +91,8 @@ class Recorder:
         return floor(time / self._interval + 1e-9)
 
     def _record(self) -> records.Record:
-        return records.to_record(self._sim.scheme, self._sim.start, self._sim.state)
+        sim = self._sim
+        return records.to_record(sim.scheme, sim.start, sim.state, with_bed=bool(sim.moving_bed))
 
     def _store(self, is_alone: bool = False) -> None:
         """`is_alone` says that the other ranks may not come, so that this must wait for none."""
@@ -99,7 +100,9 @@ class Recorder:
         if self._path and is_alone:
             record |= dict.fromkeys(records.CHECKSUMS, nan)
         elif self._path:
-            record |= resume.checksums(sim, sim.state.surface, self._stored_time, sim.time)
+            record |= resume.checksums(
+                sim, sim.state.bed, sim.state.surface, self._stored_time, sim.time
+            )
         self._stored_time = sim.time
         (ALONE if is_alone else self._ranks).each(lambda: self._append(record))
 

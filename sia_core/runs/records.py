@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..geometry import Grid, Sheet
+from ..geometry import Geometry, Grid, Sheet
 from ..io.datasets import describe, dimensions, geometry_dataset, on_the_map
+from ..model import Model
 from ..step_control import Tolerance
 from ..support import Floats
 from ..support.provenance import __version__, library_versions
@@ -20,6 +21,7 @@ LEAST_COVER = 10.0  # m; a thinner film of ice adds nothing to the length or the
 # name: (units, long name). A volume in "m2" is per metre of width. A flowband's or a sheet's is in
 # "m3". Only a sheet has `surface_v` and `area`, and only a flowline `length`.
 PROFILES = {
+    "bed": ("m", "bed height"),  # only if it moves
     "surface": ("m", "surface height"),
     "thickness": ("m", "ice thickness; zero on bare ground"),
     "surface_speed": ("m year-1", "horizontal surface speed in the last step; zero on bare ground"),
@@ -59,6 +61,7 @@ SERIES = {
 CHECKSUMS = {
     "mass_balance_checksum": ("m year-1", "a weighted mean of the balance since the last record"),
     "sea_level_checksum": ("m", "mean sea level since the last record"),
+    "bed_rate_checksum": ("m year-1", "a weighted mean of the bed's rate"),
 }
 RECORDED = SERIES | PROFILES | FACES | CHECKSUMS
 
@@ -89,16 +92,21 @@ def _motion(scheme: Scheme, state: State) -> Record:
         rows, columns = scheme.grid.shape
         along_x, along_y = np.split(state.flux, [rows * (columns + 1)])
         record |= {"flux_x": along_x.reshape(rows, -1), "flux_y": along_y.reshape(-1, columns)}
+    if scheme.model.is_conservative and scheme.model.traits.is_weak:  # for its damping
         record["surface_u_rate"], record["surface_v_rate"] = np.broadcast_to(state.u_rate, shape)
     return record
 
 
-def to_record(scheme: Scheme, start: State, state: State) -> Record:
+def to_record(scheme: Scheme, start: State, state: State, with_bed: bool) -> Record:
     grid, geometry = scheme.grid, scheme.geometry
     change = grid.integral(state.surface - start.surface)
-    record = glacier(grid, state.surface - geometry.bed, scheme.model.min_thickness)
+    if with_bed:
+        change -= grid.integral(state.bed.height - start.bed.height)
+    record = glacier(grid, state.thickness, scheme.model.min_thickness)
     record |= _motion(scheme, state)
     record["surface_speed"] *= record["thickness"] > 0
+    if with_bed:
+        record["bed"] = state.bed.height
     if scheme.sea:
         record["sea_level"] = scheme.sea.level_at(state.time)
     return record | {
@@ -111,20 +119,21 @@ def to_record(scheme: Scheme, start: State, state: State) -> Record:
         "step_error": state.step_error,
         "steps": float(state.steps),
         "solves": float(state.solves),
-        "volume": grid.integral(state.surface - geometry.bed),
+        "volume": grid.integral(state.thickness),
         "energy": grid.energy(state.surface, about_mean=geometry.periodic),
         **{f"budget_{name}": value for name, value in state.budget._asdict().items()},
         "budget_residual": change - sum(state.budget),
     }
 
 
-def last_state(run: xr.Dataset) -> State:
+def last_state(run: xr.Dataset, geometry: Geometry, model: Model) -> State:
     last = {name: values.to_numpy() for name, values in run.isel(time=-1).variables.items()}
     u = np.array([last[name] for name in ("surface_u", "surface_v") if name in last]).squeeze()
     rates = [last[name] for name in ("surface_u_rate", "surface_v_rate") if name in last]
     fluxes = [last[name].ravel() for name in FACES if name in last]
     return State(
         time=float(last["time"]),
+        bed=model.bed_of(geometry, last["bed"]),
         surface=last["surface"],
         rate=last["surface_rate"],
         mass_balance=last["mass_balance"],
@@ -142,12 +151,12 @@ def last_state(run: xr.Dataset) -> State:
 
 def add_records(run: xr.Dataset, records: list[Record]) -> None:
     """Give `run` a variable for each entry of the records."""
-    variables = {}
+    variables, points = {}, [dim for dim in run["bed"].dims if dim != "time"]
     for name in (name for name in RECORDED if name in records[0]):
         units, long_name = RECORDED[name]
         if ("width" in run or "extent" in run) and name != "area":
             units = units.replace("m3", "m4").replace("m2", "m3")
-        along = run["bed"].dims if name in PROFILES else _FACE_DIMENSIONS.get(name, [])
+        along = points if name in PROFILES else _FACE_DIMENSIONS.get(name, [])
         values = np.array([record[name] for record in records])
         variables[name] = (["time", *along], values, describe(units, long_name))
     run.update(variables)
@@ -165,11 +174,13 @@ def stored_tolerance(parameters: dict[str, Any]) -> Tolerance:
 
 def settings(run: xr.Dataset) -> dict[str, Any]:
     """All that must be the same for a run to be resumed."""
-    arrays = ("x", "y", "bed", "initial_mass_balance", "width", "extent")
+    arrays = ("x", "y", "initial_mass_balance", "width", "extent")
     return json.loads(run.attrs["parameters"]) | {
         **{name: run.attrs.get(name) for name in ("ny", "nz", "periodic", "tilt_degrees")},
         **{name: run[name].to_numpy().astype(float) if name in run else None for name in arrays},
         "sea_level": float(run["sea_level"][0]) if "sea_level" in run else None,
+        "bed": run["bed"].isel(time=0, missing_dims="ignore").to_numpy(),
+        "bed_rate": "time" in run["bed"].dims,
         "start": float(run["time"][0]),
         "initial surface": run["surface"][0].to_numpy(),
     }
@@ -182,6 +193,7 @@ def to_dataset(
     run = geometry_dataset(geometry)
     add_records(run, records)
     run["surface"].attrs["standard_name"] = "surface_altitude"
+    run["bed"].attrs["standard_name"] = "bedrock_altitude"
     if isinstance(geometry, Sheet):
         areas = scheme.grid.areas * scheme.grid.meshed
         run["cell_area"] = (("y", "x"), areas, describe("m2", "ground that each point stands for"))

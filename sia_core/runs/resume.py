@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError, warn
 from ..geometry import Geometry, Sheet
+from ..geometry.bed import Bed
 from ..model import OWN_PHYSICS, Model
 from ..simulation import Simulation
 from ..step_control import Tolerance
@@ -83,11 +84,13 @@ def _as_stored(sheet: Sheet, run: xr.Dataset) -> Sheet:
     return sheet
 
 
-def checksums(sim: Simulation, surface: Floats, first: float, last: float) -> Record:
+def checksums(sim: Simulation, bed: Bed, surface: Floats, first: float, last: float) -> Record:
     """What a record holds of the forcing and the sea, over the years since the record before."""
-    sea = sim.scheme.sea
+    sea, moving = sim.scheme.sea, sim.moving_bed
+    rate = moving.rate(bed.height, surface, (first + last) / 2) if moving else 0 * surface
     return {
-        "mass_balance_checksum": sim.forcing.checksum(surface, first, last),
+        "bed_rate_checksum": sim.forcing.balance.summed(rate),
+        "mass_balance_checksum": sim.forcing.checksum(bed, surface, first, last),
         "sea_level_checksum": sea.mean_level(first, last) if sea else 0.0,
     }
 
@@ -116,19 +119,21 @@ def check_same_forcing(path: Path, stored: xr.Dataset, sim: Simulation) -> None:
     """Refuse a mass balance or a sea that differs in any of the years that the file has."""
     times, surfaces = stored["time"].to_numpy(), stored["surface"].variable
     for i in range(1, times.size):
+        height = stored["bed"].variable.isel(time=i, missing_dims="ignore").to_numpy()
+        bed = sim.model.bed_of(sim.scheme.geometry, height)
         if "mass_balance_checksum" in stored and np.isfinite(stored["mass_balance_checksum"][i]):
-            found = checksums(sim, surfaces[i].to_numpy(), times[i - 1], times[i])
+            found = checksums(sim, bed, surfaces[i].to_numpy(), times[i - 1], times[i])
             agrees = {
                 name.removesuffix("_checksum"): _is_close(value, float(stored[name][i]))
                 for name, value in found.items()
             }
         else:
-            agrees = _agreement_with_last_step(stored.isel(time=i), sim)
+            agrees = _agreement_with_last_step(stored.isel(time=i), bed, sim)
         for name in (name for name, is_same in agrees.items() if not is_same):
             raise _another(path, f"{name} between t = {times[i - 1]:g} and {times[i]:g} yr")
 
 
-def _agreement_with_last_step(record: xr.Dataset, sim: Simulation) -> dict[str, Any]:
+def _agreement_with_last_step(record: xr.Dataset, bed: Bed, sim: Simulation) -> dict[str, Any]:
     """A record without checksums has only the sea level, and the balance of its last step.
 
     That balance was taken at some time and some height within the step, so it must lie within what
@@ -136,7 +141,7 @@ def _agreement_with_last_step(record: xr.Dataset, sim: Simulation) -> dict[str, 
     """
     time, dt, sea = float(record["time"]), float(record["dt"]), sim.scheme.sea
     after = record["surface"].to_numpy()
-    before = np.maximum(after - dt * record["surface_rate"].to_numpy(), sim.scheme.floor)
+    before = np.maximum(after - dt * record["surface_rate"].to_numpy(), bed.floor)
     balance, times = sim.forcing.balance, time - dt * np.linspace(1e-6, 1 - 1e-6, 13)
     ours = np.array([balance.at(surface, when) for surface in (before, after) for when in times])
     slack = 1e-3 * abs(ours).max() + 1e-10

@@ -19,6 +19,7 @@ from ..simulation import Simulation
 from ..step_control import EXACT_STEPS, Tolerance
 from ..support import defaults, machine, validate
 from ..support.progress import progress_bar
+from ..surface.bed import BedRate
 from ..surface.mass_balance import MassBalance
 from ..surface.sea import SeaLevel
 from . import runfile
@@ -27,7 +28,9 @@ from .records import step_parameters
 from .resume import Call, completed
 from .steps import AutomaticSteps, FixedSteps
 
-MOST_RECORDS, MOST_STEPS = 1000, 10**9
+MOST_STEPS = 10**9
+# By default a run keeps so many records that they hold this many points, within these bounds.
+STORED_POINTS, FEWEST_RECORDS, MOST_RECORDS = 2 * 10**6, 50, 1000
 BYTES_PER_STORED_POINT = 192  # up to twelve profiles, each held twice while the dataset is built
 AUTOMATIC = defaults.marked("auto")
 _BAR = "{l_bar}{bar}| {n:.4g} of {total:.4g} yr [{elapsed}<{remaining}]"
@@ -44,6 +47,7 @@ def simulate(
     max_dt: float | None = None,
     mass_balance: MassBalance = None,
     sea_level: SeaLevel = None,
+    bed_rate: BedRate = None,
     save_every: float | None = None,
     times: ArrayLike | None = None,
     output: str | PathLike[str] | None = None,
@@ -88,9 +92,14 @@ def simulate(
         next. Ice that would float in the open sea is then lost, and no snow falls there. By default
         it is the level that the ice was read with, if any. With `-math.inf` there is no sea, and
         the sea floor is ground like any other, as it always is in the paper's scheme.
+    bed_rate : float, array or function, optional
+        How fast the bed rises, in metres a year: a number, one value per point, or a function
+        f(x, b, H, t) of the place, the bed, the thickness and the year. On a sheet it is
+        f(x, y, b, H, t). The ice rides on the bed. It needs the conservative scheme.
     save_every : float, optional
         Store the first step at or after each multiple of this many years, by default a thousandth
-        of the run. The start and the end are always stored. It never changes the steps.
+        of the run. A mesh of over 2,000 points keeps fewer records, down to 50. The start and
+        the end are always stored. It never changes the steps.
     times : array, optional
         Store records at exactly these years too. Steps are cut to arrive at them.
     output : path, optional
@@ -116,8 +125,9 @@ def simulate(
         The stored records, along `time`. A sheet has (y, x) in place of x. Volumes are in m³ on a
         sheet or with a width, and otherwise in m². Every variable states its units.
 
-        - `bed(x)` and `surface(time, x)`, in m. On bare ground the surface lies on the thickness
-          floor. The attribute `initial_floor_volume` is what that added at the start.
+        - `surface(time, x)` and `bed(x)`, or with a `bed_rate` `bed(time, x)`, in m.
+          On bare ground the surface lies on the thickness floor. The attribute
+          `initial_floor_volume` is what that added at the start.
         - `thickness` in m and `surface_speed` in m/yr. Both are zero on bare ground, which is ice
           within 10 % of the floor.
         - `ice_volume`, without bare ground, and the `length` or on a sheet the `area` of the ice
@@ -145,7 +155,9 @@ def simulate(
     model, ranks = as_model(model), ranks_of(line)
     start, end = _check_years(start, end)
     years = end - start
-    interval = years / MOST_RECORDS if save_every is None else save_every
+    points = np.size(getattr(line, "bed", 1))  # what is no geometry is refused below
+    records = min(max(STORED_POINTS // points, FEWEST_RECORDS), MOST_RECORDS)
+    interval = years / records if save_every is None else save_every
     interval = validate.positive("save_every", interval)
     stops = _check_times(times, start, end)
     resume, overwrite = validate.switch("resume", resume), validate.switch("overwrite", overwrite)
@@ -169,7 +181,8 @@ def simulate(
             stored_steps = len(stops) + years / max(interval, step or years / MOST_RECORDS)
             ranks.each(lambda: _check_room(line, stored_steps))
 
-        options: dict[str, Any] = {"sea_level": call.sea_level, "check": False, "solver": solver}
+        options: dict[str, Any] = {"sea_level": call.sea_level, "bed_rate": bed_rate}
+        options |= {"check": False, "solver": solver}
         sim = Simulation(line, model, mass_balance, start=start, tolerance=allowed, **options)
         if check:
             sim.forcing.balance.series.check_lasts_until(end)

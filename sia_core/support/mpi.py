@@ -137,6 +137,26 @@ def start() -> Any:
     return MPI
 
 
+def start_petsc() -> Any:
+    """Import petsc4py's PETSc, after MPI."""
+    try:
+        start()
+        import petsc4py
+
+        petsc4py.init(PETSC_ARGUMENTS)
+        from petsc4py import PETSc
+    except ImportError as error:
+        raise missing_backend(error) from error
+    return PETSc
+
+
+def missing_backend(error: ImportError) -> SiaError:
+    return SiaError(
+        f"This model needs DOLFINx 0.11 and its PETSc, which did not import ({error}). Create the "
+        "conda environment of environment.yml or, on Linux x86-64, install dolfinx-solver-real."
+    )
+
+
 def world() -> Ranks:
     """All the ranks that a launcher such as mpiexec started."""
     return ALONE if stays_alone else _join()

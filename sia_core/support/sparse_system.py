@@ -1,58 +1,78 @@
 """Solve the sparse systems of a sheet's surface step, which all have one pattern."""
 
-from copy import copy
+import weakref
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import bicgstab, splu
+from scipy.sparse.linalg import splu
 
-from . import Floats, Indices
+from . import Floats, Indices, mpi
 
-_MOST_ITERATIONS, _ROUND_OFF = 150, 1e-14
+_MOST_ITERATIONS, _ROUND_OFF = 100, 1e-14
+_LEAST_GAIN = 0.1  # a solve cuts its residual by at least this factor, however small that is
 
 
 class SparsePattern:
-    """Holds the place of each entry in a square matrix. Those in row or column -1 are dropped."""
+    """Holds the place of each entry in a square matrix, and PETSc's BiCGStab with ILU(0) for it.
+
+    Entries in row or column -1 are dropped, and those that share a place are added up.
+    """
 
     def __init__(self, rows: Indices, columns: Indices, size: int) -> None:
-        dropped = size**2
-        places = np.where((rows >= 0) & (columns >= 0), rows * size + columns, dropped)
-        places, self._slots = np.unique(places, return_inverse=True)
-        kept = np.array(np.divmod(places[places < dropped], size), np.int32)
-        self._matrix = sparse.csr_array((np.ones(kept.shape[1]), kept), (size, size))
+        (kept,) = np.nonzero((rows >= 0) & (columns >= 0))
+        places, slots = np.unique(rows[kept] * size + columns[kept], return_inverse=True)
+        self.sums = sparse.csr_array((np.ones(kept.size), (slots, kept)), (places.size, rows.size))
 
-    def matrix(self, entries: Floats) -> sparse.csr_array:
-        """Entries that share a place are added up."""
-        sums = np.bincount(self._slots, entries.ravel())
-        return _with_entries(self._matrix, sums[: self._matrix.nnz])
+        PETSc = mpi.start_petsc()
+        starts = np.searchsorted(places, size * np.arange(size + 1)).astype(PETSc.IntType)
+        self._layout = (places % size).astype(PETSc.IntType), starts
+        self._entries = np.ones(places.size)  # PETSc shares this array
+        shared = starts, self._layout[0], self._entries
+        self._matrix = PETSc.Mat().createAIJWithArrays(size, shared, comm=PETSc.COMM_SELF)
+        self._solution, self._load = self._matrix.createVecs()
+        self._solver = solver = PETSc.KSP().create(PETSc.COMM_SELF)
+        solver.setOperators(self._matrix)
+        solver.setType("bcgs")
+        solver.pc.setType("ilu")
+        solver.setPCSide(PETSc.PC.Side.RIGHT)  # so that it judges the true residual
+        for handle in (solver, self._matrix, self._solution, self._load):
+            weakref.finalize(self, handle.destroy).atexit = False
+
+    def iterated(self, entries: Floats, load: Floats, residual: float) -> Floats | None:
+        """The solution to this RMS residual, or None if the iteration fails."""
+        self._entries[:], self._load.array[:] = entries, load
+        self._matrix.stateIncrease()
+        share = residual / max(float(np.sqrt(load @ load / load.size)), 1e-300)
+        rtol = min(max(share, _ROUND_OFF), _LEAST_GAIN)
+        self._solver.setTolerances(rtol=rtol, max_it=_MOST_ITERATIONS)
+        self._solver.solve(self._load, self._solution)
+        return np.array(self._solution.array_r) if self._solver.is_converged else None
+
+    def factorised(self, entries: Floats) -> Any:
+        return factorised(sparse.csr_array((entries, *self._layout)).tocsc())
 
 
 class SparseInverse:
-    """Solves with a matrix, which it holds, to the relative residual `tolerance`.
+    """Solves with a matrix, which it holds, to an RMS `residual`.
 
-    For one right-hand side, BiCGStab with the diagonal as its preconditioner is many times faster
-    than a factorisation. So it factorises only for a second one, or if that iteration fails.
+    For one right-hand side, the iteration is many times faster than a factorisation. So it
+    factorises only for a second one, or if the iteration fails.
     """
 
-    def __init__(self, matrix: sparse.csr_array, tolerance: float) -> None:
-        self._matrix, self._tolerance, self._is_new = matrix, tolerance, True
+    def __init__(self, pattern: SparsePattern, stencil: Floats, residual: float) -> None:
+        self._pattern, self._entries = pattern, pattern.sums @ stencil.ravel()
+        self._residual, self._is_new = residual, True
         self._factors: Any = None
 
     def __call__(self, load: Floats) -> Floats:
         if self._is_new:
-            self._is_new, matrix = False, self._matrix
-            scale = 1 / matrix.diagonal()
-            solution, failed = bicgstab(
-                _with_entries(matrix, matrix.data * scale.take(matrix.indices)),
-                load,
-                rtol=max(self._tolerance, _ROUND_OFF),
-                maxiter=_MOST_ITERATIONS,
-            )
-            if not failed:
-                return np.asarray(scale * solution)
+            self._is_new = False
+            solution = self._pattern.iterated(self._entries, load, self._residual)
+            if solution is not None:
+                return solution
         if self._factors is None:
-            self._factors = factorised(self._matrix.tocsc())
+            self._factors = self._pattern.factorised(self._entries)
         return np.asarray(self._factors.solve(load))
 
 
@@ -63,10 +83,3 @@ def factorised(matrix: sparse.csc_array) -> Any:
         return splu(matrix, "MMD_AT_PLUS_A", relax=1, panel_size=1)
     except RuntimeError as error:
         raise np.linalg.LinAlgError("singular matrix") from error
-
-
-def _with_entries(matrix: sparse.csr_array, entries: Floats) -> sparse.csr_array:
-    """A new matrix of the same pattern, which SciPy would otherwise check all over again."""
-    matrix = copy(matrix)
-    matrix.data = entries
-    return matrix

@@ -4,7 +4,6 @@ from ..geometry import Geometry
 from ..model import Model
 from ..momentum import build_momentum
 from ..momentum.base import DEFAULT_OPTIONS, SolverOptions
-from .conservative_scheme import ConservativeScheme
 from .paper_scheme import PaperScheme
 from .scheme import Scheme
 from .sea import Sea
@@ -17,4 +16,8 @@ def build_scheme(
     sea: Sea | None = None,
 ) -> Scheme:
     momentum = build_momentum(geometry, model, options)
-    return ConservativeScheme(momentum, sea) if model.is_conservative else PaperScheme(momentum)
+    if not model.is_conservative:
+        return PaperScheme(momentum)
+    from .conservative_scheme import ConservativeScheme  # late, since Numba is slow to import
+
+    return ConservativeScheme(momentum, sea)

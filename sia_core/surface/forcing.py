@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..geometry import Geometry
+from ..geometry.bed import Bed
 from ..model import Model
 from ..support import Floats
 from .mass_balance import CheckedBalance, Gaps, MassBalance
@@ -43,7 +44,6 @@ class Forcing:
         self, geometry: Geometry, model: Model, given: MassBalance = None, start: float = 0.0
     ) -> None:
         self._geometry, self._order, self._start = geometry, model.order, start
-        self._floor = model.floor(geometry)
         self._model, self._gaps = model, Gaps(geometry, model)
         names = [
             n
@@ -72,21 +72,25 @@ class Forcing:
 
     def check_gaps(self, state: State) -> None:
         """Warn if the ice has reached a gap in the friction or the rate factor."""
+        self._gaps.lie_under(state.bed, state.surface)
         for name, values in self._physics.items():
             if values.gaps is not None:
-                self._gaps.ice_on(name, values.gaps, state.surface, state.time)
+                self._gaps.ice_on(name, values.gaps, state.time)
 
     def initial_state(self) -> State:
         """The first surface, raised to the thickness floor, and its mass balance."""
-        surface = np.maximum(self._geometry.surface, self._floor)
-        state = State.initial(surface, self.balance.at(surface, self._start), self._start)
+        bed = self._model.bed_of(self._geometry)
+        surface = np.maximum(self._geometry.surface, bed.floor)
+        self._gaps.lie_under(bed, surface)
+        state = State.initial(bed, surface, self.balance.at(surface, self._start), self._start)
         self.check_gaps(state)
         return state
 
     def over(self, state: State, dt: float) -> Weather:
         surface = state.surface
+        self._gaps.lie_under(state.bed, surface)
         if self._order == 2:  # in the middle of the step
-            surface = np.maximum(surface + dt / 2 * state.rate, self._floor)
+            surface = np.maximum(surface + dt / 2 * state.rate, state.bed.floor)
         start, stop = state.time, state.time + dt
         if self.balance.is_function and dt > _MONTH:
             return self._mean(self._pieces_of_function(surface, start, stop), state, stop)
@@ -100,10 +104,11 @@ class Forcing:
             return 0.0
         middle = before.time + after.dt / 2
         change = self.balance.at(after.surface, middle) - self.balance.at(before.surface, middle)
-        return np.asarray(change * (after.surface > self._floor))
+        return np.asarray(change * (after.surface > after.bed.floor))
 
-    def checksum(self, surface: Floats, start: float, stop: float) -> float:
+    def checksum(self, bed: Bed, surface: Floats, start: float, stop: float) -> float:
         """A number that differs if the balance on this surface does, anywhere in these years."""
+        self._gaps.lie_under(bed, surface)
         if self.balance.is_function:
             return float(self.balance.probe(surface, _probe_times(start, stop, 1)).mean())
         pieces = self._pieces_of_series(surface, start, stop)
@@ -111,7 +116,7 @@ class Forcing:
         return total / (stop - start)
 
     def _mean(self, pieces: Iterator[Piece], state: State, stop: float) -> Weather:
-        at_start = state.surface - self._floor
+        at_start = state.surface - state.bed.floor
         ice, total = at_start.copy(), np.zeros_like(at_start)
         for first, last, a in pieces:
             gain = (last - first) * a

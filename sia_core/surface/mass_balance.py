@@ -11,7 +11,8 @@ from ..errors import warn_of_physics
 from ..fields.field import Values
 from ..fields.units import Units
 from ..geometry import Geometry, grid_of, ranks_of
-from ..geometry.points import at_points, called, field_at
+from ..geometry.bed import Bed
+from ..geometry.points import at_points, called, field_at, joined_at_the_seam
 from ..model import Model
 from ..support import Floats, Mask
 from .scheme import ice_thickness
@@ -25,9 +26,13 @@ class Gaps:
     def __init__(self, geometry: Geometry, model: Model) -> None:
         self._geometry, self._floor, self._told = geometry, model.min_thickness, set[str]()
 
-    def ice_on(self, name: str, gaps: Mask, surface: Floats, time: float) -> Mask:
+    def lie_under(self, bed: Bed, surface: Floats) -> None:
+        """Judge the gaps by this ice from now on."""
+        self._bed, self._surface = bed, surface
+
+    def ice_on(self, name: str, gaps: Mask, time: float) -> Mask:
         """The gaps that have ice."""
-        has_ice = ice_thickness(surface - self._geometry.bed, self._floor) > 0
+        has_ice = ice_thickness(self._surface - self._bed.height, self._floor) > 0
         if name not in self._told and (gaps & has_ice).any():
             integral = grid_of(self._geometry).integral
             if area := integral(
@@ -72,7 +77,7 @@ class CheckedBalance:
         if gaps is None:
             return a
         # Bare ground with no data gets no snow. It does get the melt, for ice that flows onto it.
-        is_bare_gap = gaps & ~self._gaps.ice_on("mass_balance", gaps, surface, time)
+        is_bare_gap = gaps & ~self._gaps.ice_on("mass_balance", gaps, time)
         return np.where(is_bare_gap, np.minimum(a, 0), a)
 
     def summed(self, a: Floats) -> float:
@@ -83,9 +88,9 @@ class CheckedBalance:
         """The `summed` values of a function at many times. Plain arrays skip the checks of `at`."""
 
         def plain_sums() -> Floats:
-            sums = np.full(times.size, np.nan)
+            sums, h = np.full(times.size, np.nan), surface.copy()
             for i, time in enumerate(times.tolist()):
-                a = called("mass_balance", self._given, self._geometry, h=surface.copy(), t=time)
+                a = called("mass_balance", self._given, self._geometry, h=h, t=time)
                 if type(a) is not np.ndarray or a.shape != surface.shape:
                     break
                 sums[i] = self.summed(a)
@@ -102,10 +107,7 @@ class CheckedBalance:
         weights = np.random.RandomState(0).uniform(0.5, 1.5, self._geometry.bed.shape)
         weights /= weights.size
         weights[self._ends.pinned_points] = 0
-        if self._geometry.periodic:  # both sides of the seam get their mean
-            for rows in (weights, weights.T)[: weights.ndim]:
-                rows[0] = rows[-1]
-        return weights.ravel()
+        return joined_at_the_seam(weights, self._geometry).ravel()
 
     def _values(self, record: int, surface: Floats, time: float) -> Values:
         def own() -> Values:
@@ -116,9 +118,6 @@ class CheckedBalance:
 
         found = self._ranks.each(own)
         values = self._ranks.first(lambda: found)  # random weather differs from rank to rank
-        a = values.at_points
-        a[self._ends.pinned_points] = 0
-        if self._geometry.periodic:
-            for rows in (a, a.T)[: a.ndim]:
-                rows[0] = rows[-1] = (rows[0] + rows[-1]) / 2
+        values.at_points[self._ends.pinned_points] = 0
+        joined_at_the_seam(values.at_points, self._geometry)
         return values

@@ -27,10 +27,10 @@ class PaperScheme(Scheme):
         self._centred = np.multiply.outer([-1, 0, 1], moves / (2 * self.grid.span))
         self._viscosity_per_distance = moves * self.model.damping / 2
 
-    def step(self, state: State, a: Floats, dt: float) -> StepResult:
+    def step(self, state: State, a: Floats, dt: float, allowed: float = 0.0) -> StepResult:
         h = state.surface
         # FSSA must not expect more melt than there is ice, or the margin would flow into the hole.
-        load = SurfaceLoad(dt, np.maximum(a, (self.floor - h) / dt))
+        load = SurfaceLoad(dt, np.maximum(a, (state.bed.floor - h) / dt))
         flow = self.momentum.solve(h, load)
         moved = h + self.change_under(flow, h, a, dt)
 
@@ -38,7 +38,7 @@ class PaperScheme(Scheme):
         if self.grid.axes == 1 and self.grid.ends.pinned:
             unexplained = moved - h - dt * (a + self.grid.convergence(flow.flux))
             outflow += self.grid.integral(unexplained * self._beside_pinned_ends(h))
-        surface, gained = self.lift_to_floor(moved, dt * a, outflow)
+        surface, gained = self.lift_to_floor(state, moved, dt * a, outflow)
         return StepResult(surface, flow, gained)
 
     def _beside_pinned_ends(self, h: Floats) -> Mask:

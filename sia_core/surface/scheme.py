@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..geometry import Geometry
+from ..geometry.bed import Bed
 from ..momentum.base import Fields, Flow, Momentum, SurfaceLoad
 from ..support import Floats, Mask
 from ..support.constants import BARE_GROUND
@@ -38,10 +40,11 @@ class Budget(NamedTuple):
 class State:
     """All that a `Simulation` needs to go on, and so all that a run file must store.
 
-    The profiles other than `surface` are those of the last step.
+    The profiles other than `bed` and `surface` are those of the last step.
     """
 
     time: float
+    bed: Bed
     surface: Floats
     rate: Floats  # of the surface, m/yr
     mass_balance: Floats
@@ -57,11 +60,20 @@ class State:
     round_off: float = 0.0  # yr, by which the exact sum of the steps exceeds `time`
     at_sea: Mask | None = None  # the points that are sea; None until they have been sought
 
+    @property
+    def thickness(self) -> Floats:
+        """With that of the floor."""
+        return self.surface - self.bed.height
+
+    def geometry_on(self, first: Geometry) -> Geometry:
+        """The run's `first` geometry, with the bed and the surface of this state."""
+        return replace(first, bed=self.bed.height, surface=self.surface)
+
     @classmethod
-    def initial(cls, surface: Floats, mass_balance: Floats, time: float = 0.0) -> "State":
+    def initial(cls, bed: Bed, surface: Floats, mass_balance: Floats, time: float = 0.0) -> "State":
         zeros = np.zeros_like(surface)
         flux = np.zeros(sum(surface.size // points * (points + 1) for points in surface.shape))
-        return cls(time, surface, zeros, mass_balance, Budget(), None, zeros, flux)
+        return cls(time, bed, surface, zeros, mass_balance, Budget(), None, zeros, flux)
 
 
 class StepResult(NamedTuple):
@@ -73,22 +85,24 @@ class StepResult(NamedTuple):
 class Scheme(ABC):
     """Moves the surface by one step, for a `Simulation`.
 
-    It holds the momentum solver, the grid, the thickness floor as heights, the pinned points, and
-    the sea if there is one.
+    It holds the momentum solver, the grid, the pinned points, and the sea if there is one.
     """
 
     def __init__(self, momentum: Momentum, sea: Sea | None = None) -> None:
         self.momentum, self.geometry, self.sea = momentum, momentum.geometry, sea
-        self.model, self.grid = momentum.model, momentum.grid.whole
-        self.floor, self.pinned = self.model.floor(self.geometry), np.zeros(self.grid.shape, bool)
+        self.model, self.grid = momentum.model, momentum.grid
+        self.pinned = np.zeros(self.grid.shape, bool)
         self.pinned[self.grid.ends.pinned_points] = True
         self._outward = self.grid.into(self.pinned)
         for end in self.grid.ends.open:
             self._outward[end] = 1 if end else -1
 
     @abstractmethod
-    def step(self, state: State, a: Floats, dt: float) -> StepResult:
-        """One step under the mass balance `a`, which must be zero at pinned points and at sea."""
+    def step(self, state: State, a: Floats, dt: float, allowed: float = 0.0) -> StepResult:
+        """One step under the mass balance `a`, which must be zero at pinned points and at sea.
+
+        If the step is `allowed` an RMS error, in metres, its solves need not be exact.
+        """
 
     @abstractmethod
     def change(self, solve: Solve, state: State, a: Floats, dt: float) -> Floats:
@@ -106,8 +120,10 @@ class Scheme(ABC):
         """The state with its points at sea, and without the ice that would float there."""
         if self.sea is None or state.at_sea is not None:
             return state
-        at_sea = self.sea.points(state.surface, state.time)
-        surface = np.where(at_sea, self.floor, state.surface)
+        at_sea = self.sea.points(state.bed.height, state.surface, state.time)
+        if not at_sea.any():
+            return replace(state, at_sea=at_sea)
+        surface = np.where(at_sea, state.bed.floor, state.surface)
         calving = state.budget.calving + self.grid.integral(surface - state.surface)
         budget, rate = state.budget._replace(calving=calving), state.rate * ~at_sea
         return replace(state, surface=surface, rate=rate, budget=budget, at_sea=at_sea)
@@ -116,30 +132,28 @@ class Scheme(ABC):
         """The state with its surface velocity, for which the first state needs a solve."""
         if state.u is not None:
             return state
-        grid = self.momentum.grid
-        flow = self.momentum.solve_unloaded(grid.pack(state.surface))
-        return replace(state, u=grid.unpack(flow.u))
+        self.momentum.lay_bed(state.bed)
+        return replace(state, u=self.momentum.solve_unloaded(state.surface).u)
 
     def fields_ahead(self, state: State, dt: float) -> Fields:
         """The velocity and the pressure that a step of `dt` would use."""
-        surface, a = map(self.momentum.grid.pack, (state.surface, state.mass_balance))
-        self.momentum.solve(surface, SurfaceLoad(dt, a))
+        self.momentum.lay_bed(state.bed)
+        self.momentum.solve(state.surface, SurfaceLoad(dt, state.mass_balance))
         return self.momentum.fields()
 
     def leaving(self, flux: Floats) -> float:
         """The net flux into the pinned points and through the open ends."""
         return float(self._outward.dot(flux))
 
-    def greatest_thickness(self, surface: Floats) -> float:
-        return float((surface - self.geometry.bed).max())
-
-    def lift_to_floor(self, moved: Floats, gain: Floats, outflow: float) -> tuple[Floats, Budget]:
+    def lift_to_floor(
+        self, state: State, moved: Floats, gain: Floats, outflow: float
+    ) -> tuple[Floats, Budget]:
         """The surface raised to the thickness floor, and the step's volume budget.
 
         `gain` is the mass balance that `moved` contains, in metres. Melt in excess of the ice that
         was there counts neither as a loss nor as ice that the floor added.
         """
-        surface, integral = np.maximum(moved, self.floor), self.grid.integral
+        surface, integral = np.maximum(moved, state.bed.floor), self.grid.integral
         lift = surface - moved
         if not np.count_nonzero(gain):
             return surface, Budget(0.0, integral(lift), outflow)

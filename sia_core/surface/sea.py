@@ -57,11 +57,11 @@ class Sea:
         (later,) = np.nonzero(abs(self._levels[now:] - self._levels[now]) > _MOST_CHANGE)
         return float(self.series.years[now + later[0]]) if later.size else inf
 
-    def points(self, surface: Floats, time: float) -> Mask:
+    def points(self, bed: Floats, surface: Floats, time: float) -> Mask:
         """Those whose ice would float, and which a chain of such points joins to the open ocean."""
-        thickness = surface - self._bed
+        thickness = surface - bed
         draught = self._draught * thickness * (thickness > self._bare)
-        if not (floats := draught < self.level_at(time) - self._bed).any():
+        if not (floats := draught < self.level_at(time) - bed).any():
             return np.asarray(floats)
         waters, count = scipy.ndimage.label(floats)
         is_sea = np.zeros(count + 1, bool)

@@ -80,17 +80,17 @@ def steady_bedrock_step(nx: int) -> tuple[Flowline, Model]:
     line = exact.bedrock_step_start(nx)
     model = Model("SIA", min_thickness=0.01, order=1, ends="closed")
     balance = exact.bedrock_step_balance(line.x)
-    scheme = build_scheme(line, model)
+    scheme, bed = build_scheme(line, model), model.bed_of(line)
     fallen = np.cumsum(balance * grid_of(line).areas)
     icy = (fallen > 1e-9 * fallen.max()) | (line.x == 0)
 
     def surface(thickness: Floats) -> Floats:
-        heights = scheme.floor.copy()
+        heights = bed.floor.copy()
         heights[icy] += abs(thickness)
         return heights
 
     def misfit(thickness: Floats) -> Floats:
-        flux = scheme.step(State.initial(surface(thickness), balance), balance, 1e-6).flow.flux
+        flux = scheme.step(State.initial(bed, surface(thickness), balance), balance, 1e-6).flow.flux
         return np.cbrt(flux[1:][icy]) - np.cbrt(fallen[icy])
 
     guess = exact.bedrock_step(line.x)

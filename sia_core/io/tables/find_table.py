@@ -40,7 +40,10 @@ def name_rows(rows: Sequence[int]) -> str:
 
 
 def _width(cells: Sequence[Cell]) -> int:
-    return max((i + 1 for i, cell in enumerate(cells) if cell != ""), default=0)
+    width = len(cells)
+    while width and cells[width - 1] == "":
+        width -= 1
+    return width
 
 
 def numeric_rows(rows: list[Row]) -> list[Row]:

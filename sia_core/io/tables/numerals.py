@@ -15,26 +15,35 @@ _MISSING |= {"none", "nodata", "missing", "inf", "-inf"}
 _DASHES = str.maketrans("\u2212\u2013\u2014\u2019", "---'")
 
 
-def _pattern(point: str, group: str) -> re.Pattern[str]:
+def _pattern(point: str, group: str) -> str:
     whole = rf"(?:[1-9]\d{{0,2}}(?:[{group}' ]\d{{3}})+|\d+)"
-    return re.compile(rf"[+-]?(?:{whole}(?:[{point}]\d*)?|[{point}]\d+)(?:[eEdD][+-]?\d+)?")
+    return rf"[+-]?(?:{whole}(?:[{point}]\d*)?|[{point}]\d+)(?:[eEdD][+-]?\d+)?"
 
 
-_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}  # by the decimal mark
+_ANY_NUMBER = re.compile("|".join(_NUMBER.values()))
+_MISSING_LINE = re.compile(rf"(?im)^(?!\d)(?:{'|'.join(map(re.escape, _MISSING))})$")
 
 
 def is_missing(cell: Cell) -> bool:
     return cell.lower() in _MISSING if isinstance(cell, str) else not np.isfinite(cell)
 
 
-def _marks(cell: str) -> set[str]:
-    """The decimal marks under which the text is a number."""
-    text = cell.translate(_DASHES)
-    return {mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(text)}
-
-
 def is_number(cell: Cell) -> bool:
-    return bool(_marks(cell)) if isinstance(cell, str) else bool(np.isfinite(cell))
+    if isinstance(cell, str):
+        return bool(_ANY_NUMBER.fullmatch(cell.translate(_DASHES)))
+    return bool(np.isfinite(cell))
+
+
+def _as_lines(cells: Sequence[Cell]) -> str:
+    """A column's text, since one search of it is far faster than one for each cell."""
+    return "\n".join([cell if isinstance(cell, str) else "" for cell in cells]).translate(_DASHES)
+
+
+def _first(pattern: str, lines: str) -> int | None:
+    """The index of the first line that starts with the pattern."""
+    found = re.search(f"(?m)^{pattern}", lines)
+    return None if found is None else lines.count("\n", 0, found.start())
 
 
 def decimal_mark(
@@ -42,47 +51,39 @@ def decimal_mark(
 ) -> str:
     """The one mark that fits every cell. '1,234' alone could be either, and is refused."""
     evidence: dict[str, str] = {}
-    doubts = []
-    for column in columns:
-        either, has_hundreds = None, False
-        for row, cell in zip(rows, column, strict=True):
-            if not isinstance(cell, str):
-                continue
-            marks = _marks(cell)
-            if len(marks) == 1:
-                evidence.setdefault(marks.pop(), f"{cell!r} in row {row}")
-            elif marks and ("," in cell or "." in cell):
-                either = either or (row, cell)
-            has_hundreds |= len(cell) == 3 and cell.isdigit()
-        # A point is a decimal point, unless the file hints at a locale that groups with it.
-        if either and ("," in either[1] or semicolons or has_hundreds):
-            doubts.append(either)
+    texts = list(map(_as_lines, columns))
+    for column, lines in zip(columns, texts, strict=True):
+        for mark, other in (".,", ",."):
+            fits_this_alone = rf"(?={_NUMBER[mark]}$)(?!{_NUMBER[other]}$)"
+            if (i := _first(fits_this_alone, lines)) is not None:
+                evidence.setdefault(mark, f"{column[i]!r} in row {rows[i]}")
     if len(evidence) == 2:
         raise InputError(
             f"{file} mixes decimal marks: {' and '.join(evidence.values())}. Use one throughout."
         )
-    if doubts and not evidence:
-        raise InputError(
-            f"{file}, row {doubts[0][0]}: {doubts[0][1]!r} could hold a decimal mark or a "
-            "thousands mark. Pass decimal='.' or decimal=','."
-        )
-    return next(iter(evidence), ".")
+    if evidence:
+        return next(iter(evidence))
+    for column, lines in zip(columns, texts, strict=True):
+        i = _first(rf"(?=.*[.,]){_NUMBER['.']}$", lines)
+        # A point is a decimal point, unless the file hints at a locale that groups with it.
+        may_group = semicolons or _first(r"\d{3}$", lines) is not None
+        if i is not None and (may_group or "," in str(column[i])):
+            raise InputError(
+                f"{file}, row {rows[i]}: {column[i]!r} could hold a decimal mark or a "
+                "thousands mark. Pass decimal='.' or decimal=','."
+            )
+    return "."
 
 
 def to_numbers(where: str, cells: Sequence[Cell], rows: Sequence[int], mark: str) -> Floats:
     """The cells as numbers, with NaN for those marked as missing."""
+    lines = _MISSING_LINE.sub("", _as_lines(cells))
+    if (i := _first(rf"(?!(?:{_NUMBER[mark]})?$)", lines)) is not None:
+        raise InputError(
+            f"{where}, row {rows[i]}: {str(cells[i])[:40]!r} is not a number with the decimal mark "
+            f"{mark!r}. Correct the cell, or empty it."
+        )
     plain = str.maketrans(f"{mark}dD", ".ee", "' " + ("," if mark == "." else "."))
-    values = np.full(len(cells), np.nan)
-    for i, cell in enumerate(cells):
-        if is_missing(cell):
-            continue
-        if not isinstance(cell, str):
-            values[i] = cell
-        elif _PATTERNS[mark].fullmatch(text := cell.translate(_DASHES)):
-            values[i] = float(text.translate(plain))
-        else:
-            raise InputError(
-                f"{where}, row {rows[i]}: {cell[:40]!r} is not a number with the decimal mark "
-                f"{mark!r}. Correct the cell, or empty it."
-            )
-    return values
+    pairs = zip(cells, lines.translate(plain).split("\n"), strict=False)
+    values = np.array([float(text or "nan") if isinstance(c, str) else c for c, text in pairs])
+    return np.where(np.isfinite(values), values, np.nan)

@@ -80,14 +80,21 @@ class FlowlineLU:
 
     def __init__(self, equations: Equations) -> None:
         self._jacobian, self._border = Assembled(equations.jacobian_form), equations.border
-        (rows, columns), expand = self._jacobian.value.tocoo().coords, equations.unknowns.expand
+        self._equations = equations
+        self._lay_out()
+
+    def _lay_out(self) -> None:
+        self._expand = expand = self._equations.unknowns.expand
+        rows, columns = self._jacobian.value.tocoo().coords
         if self._border:
             rows, columns = np.hstack([[rows, columns], self._border.pattern()])
             expand = sparse.block_diag([expand, sparse.eye_array(self._border.size)], "csr")
         self._fold, self._values, self._matrix = _on_unknowns(rows, columns, expand)
-        self._mumps = Mumps(self._matrix, equations.is_symmetric, AMD)
+        self._mumps = Mumps(self._matrix, self._equations.is_symmetric, AMD)
 
     def renew(self) -> Operator:
+        if self._equations.unknowns.expand is not self._expand:  # a sliding bed has moved
+            self._lay_out()
         entries = self._jacobian().data
         if self._border:
             entries = np.append(entries, self._border.entries())

@@ -15,11 +15,10 @@ from ...support import Floats
 from ..backend import PETSc
 from ..equations import Equations
 from .sheet_matrix import SheetMatrix
-from .solver import TOLERANCE
 
 MOST_ITERATIONS = 600
 _RESTART = 60
-_TIGHT = 1e-11  # in place of TOLERANCE, where a solve must be as exact as a direct one
+_TIGHT = 1e-11  # in place of the tolerance, where a solve must be as exact as a direct one
 _SHARE_OF_CORRECTION = 1e-2  # the most error that may stay in a correction
 _ROUND_OFF = 1e-13  # of the first residual
 _RENEWAL = 10  # iterations that cost as much as a new preconditioner
@@ -64,7 +63,7 @@ class ColumnGMRES:
     def _solve(self, load: Floats) -> Floats:
         """A linear problem's solve with its own matrix is final. The `Solver` checks any other."""
         is_final, self._is_fresh = self._is_fresh and self._equations.is_linear, False
-        tolerance = _TIGHT if self._is_tight else TOLERANCE if is_final else None
+        tolerance = _TIGHT if self._is_tight else self._equations.tolerance if is_final else None
         if self._credit > 0:
             test = _VelocityTest(self._equations, self._matrix, tolerance, self._pace)
             solution = self._iterate(load, test, is_new=False)

@@ -16,9 +16,9 @@ from ...support import Floats, Mask
 from ...support.mpi import ALONE, Ranks
 from ..equations import Equations
 
-TOLERANCE = 1e-7  # of the last correction, relative to the velocity
 _HISTORY = 6
 _CUT = 1e-5  # relative singular value below which extrapolation would only amplify solver error
+_CUT_OVER_TOLERANCE = 3.0
 _LONGEST_PAUSE = 15  # solves
 _MOST_GAIN = 0.01  # mixing is trusted to shrink the last correction to this share, but no further
 _MOST_NEWTON_STEPS = 60
@@ -49,16 +49,18 @@ class Solver:
     def forget(self) -> None:
         """Drop the factors and solutions of earlier solves."""
         unknowns = self.equations.unknowns
-        self._stale = StaleFactors(unknowns.velocities, self._ranks)
+        self._stale = StaleFactors(self.equations)
         self._factorised_thickness = self.equations.mesh.thickness
         self._predictor = Predictor(unknowns.size)
 
     def solve(self, surface: Floats, dt: float) -> None:
         """Leave the solution in the unknowns. The `surface` and `dt` only guide the first guess."""
-        equations, look_ahead = self.equations, dt * self.equations.model.looks_ahead
+        equations, model = self.equations, self.equations.model
+        # In the conservative scheme FSSA's load is only a small correction, whatever the step.
+        look_ahead = dt if model.looks_ahead and not model.is_conservative else 0.0
         if (equations.mesh.thickness > _MOST_THICKENING * self._factorised_thickness).any():
             self._stale.discard()
-        guess = self._predictor.guess(surface.ravel(), look_ahead)
+        guess = self._predictor.guess(surface.ravel(), look_ahead, equations.tolerance)
         equations.accept(guess)
         try:
             z = self._solve_linear(guess) if equations.is_linear else self._solve_nonlinear(guess)
@@ -125,9 +127,9 @@ class StaleFactors:
     it before it factorises again, which would take as long as `cost` iterations.
     """
 
-    def __init__(self, velocities: Mask, ranks: Ranks) -> None:
-        self._ranks = ranks
-        self.velocities = velocities  # the pressures stay out of the norms
+    def __init__(self, equations: Equations) -> None:
+        self._equations, self._ranks = equations, equations.mesh.ranks
+        self.velocities = equations.unknowns.velocities  # the pressures stay out of the norms
         self._inverse: Operator | None = None
         self._cost = self._work = self._solves = 0
         self._failures = self._pause = 0
@@ -142,7 +144,7 @@ class StaleFactors:
         return self._ranks.norm(correction[self.velocities]) <= self._target(z)
 
     def _target(self, z: Floats) -> float:
-        return TOLERANCE * self._ranks.norm(z[self.velocities]) + 1e-12
+        return self._equations.tolerance * self._ranks.norm(z[self.velocities]) + 1e-12
 
     def attempt(self, residual: Operator, z: Floats) -> tuple[Floats, bool]:
         """`iterate`, unless that has lately cost more than it saved.
@@ -224,19 +226,22 @@ class Predictor:
     def is_empty(self) -> bool:
         return not self._past
 
-    def guess(self, surface: Floats, look_ahead: float) -> Floats:
+    def guess(self, surface: Floats, look_ahead: float, tolerance: float) -> Floats:
         if not self._past:
             return np.zeros(self._size)
         *older, (last_surface, last) = self._past
         if not older or look_ahead != self._look_ahead:
             return last
         surfaces, solutions = (np.array(column) for column in zip(*older, strict=True))
-        weights = np.linalg.lstsq((surfaces - last_surface).T, surface - last_surface, _CUT)[0]
+        cut = max(_CUT, _CUT_OVER_TOLERANCE * tolerance)
+        weights = np.linalg.lstsq((surfaces - last_surface).T, surface - last_surface, cut)[0]
         return last + weights @ (solutions - last) if abs(weights).max() < 100 else last
 
     def remember(self, surface: Floats, look_ahead: float, solution: Floats) -> None:
         if look_ahead != self._look_ahead:
             self._past.clear()
+        elif self._past and np.array_equal(surface, self._past[-1][0]):
+            self._past.pop()  # an earlier pass of the same step
         self._look_ahead = look_ahead
         self._past.append((surface, solution))
 
