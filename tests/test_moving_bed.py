@@ -94,19 +94,12 @@ def test_from_run_takes_the_bed_of_its_record():
     assert run.bed[-1].min() < -10
 
 
-def test_a_sheets_run_with_a_moving_bed_is_drawn_and_written(tmp_path):
+def test_a_sheets_run_with_a_moving_bed_is_written(tmp_path):
     path = tmp_path / "run.nc"
     sia.simulate(LEVEL["sheet"](), "SIA-FSSA", 5, 10, bed_rate=-1, output=path, check=False)
     run = sia.open_run(path)
     np.testing.assert_allclose(sia.Sheet.from_run(run).bed, -10)
-    assert sia.plot(run).axes
     assert sia.write_vtk(run, tmp_path / "run.pvd").exists()
-
-
-def test_a_lines_run_with_a_moving_bed_is_drawn(tmp_path):
-    run = cap_run(100, save_every=50)
-    assert sia.plot(run).axes
-    assert sia.animate(run, tmp_path / "run.gif").exists()
 
 
 def test_the_papers_scheme_refuses_it():

@@ -8,6 +8,7 @@ import json
 import shutil
 import subprocess
 import tarfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -59,15 +60,26 @@ def test_a_run_file_opens_whole(name):
         assert stored.attrs.items() <= run.attrs.items()
 
 
+def carried_on(stored, **options):
+    """The last surface of a new run from the stored one's last record.
+
+    An unbroken run would be no reference, since earlier releases damped SIA.
+    """
+    kind = sia.Sheet if "y" in stored.dims else sia.Flowline
+    options["start"] = float(stored.time[-1])
+    return sia.simulate(kind.from_run(stored), **options).surface[-1]
+
+
 def test_a_run_file_resumes(tmp_path):
     path = shutil.copy(STORED / "run_format_1.nc", tmp_path)
+    stored = xr.load_dataset(path)
     line, model, whole = sia.ice_cap(6, 2), "SIA", {"tolerance": np.inf}
     resumed = sia.simulate(
         line, model, 100.0, 400.0, mass_balance=0.1, output=path, resume=True, **whole
     )
     its_model = sia.Model("SIA", order=1, ends="closed")
-    unbroken = sia.simulate(line, its_model, 100.0, 400.0, mass_balance=0.1, **whole)
-    np.testing.assert_allclose(resumed.surface, unbroken.surface)
+    expected = carried_on(stored, model=its_model, dt=100, end=400, mass_balance=0.1, **whole)
+    np.testing.assert_allclose(resumed.surface[-1], expected)
 
 
 def test_a_run_file_with_automatic_steps_resumes(tmp_path):
@@ -77,7 +89,8 @@ def test_a_run_file_with_automatic_steps_resumes(tmp_path):
     arguments = (sia.ice_cap(6, 2), model, "auto", 200.0)
     resumed = sia.simulate(*arguments, mass_balance=0.1, output=path, resume=True)
     xr.testing.assert_equal(resumed[list(stored)].sel(time=stored.time), stored)
-    unbroken = sia.simulate(*arguments, mass_balance=0.1)
+    its_model = replace(model, order=1, theta=1)
+    unbroken = sia.simulate(arguments[0], its_model, "auto", 200, tolerance=1, mass_balance=0.1)
     np.testing.assert_allclose(resumed.surface[-1], unbroken.surface[-1], atol=1.0)
     assert abs(resumed.budget_residual).max() < 1e-12 * resumed.volume[0]
 
@@ -160,8 +173,8 @@ def test_a_run_file_of_format_3_resumes_with_its_own_choices(
     resumed = sia.simulate(geometry, stored.model, **options, **file)
     xr.testing.assert_equal(resumed[list(stored)].sel(time=stored.time), stored)
     assert abs(resumed.budget_residual[-1]) < 1e-12 * resumed.volume[0] or name == "run_format_3.nc"
-    unbroken = sia.simulate(geometry, **options, **its_choices)
-    np.testing.assert_allclose(resumed.surface[-1], unbroken.surface[-1], rtol=0, atol=slack)
+    expected = carried_on(stored, **options, **its_choices)
+    np.testing.assert_allclose(resumed.surface[-1], expected, rtol=0, atol=slack)
 
 
 @pytest.mark.parametrize(

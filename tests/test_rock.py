@@ -11,7 +11,8 @@ import sia_core as sia
 from sia_core.companion.studies import exact, sheet_cases
 from sia_core.companion.studies.verification import flux_down
 from sia_core.geometry import grid_of
-from sia_core.surface.limiter import Limiter
+from sia_core.geometry.links import links_of
+from sia_core.surface.limiter import limit
 
 slow = pytest.mark.slow
 LINE_MODELS = ["SIA", "SIA-FSSA-UV", "W-SIA", "W-SIA-FSSA", "W-SIAStokes", "W-SIAStokes-FSSA-UV"]
@@ -126,8 +127,9 @@ def test_a_trough_that_slopes_carries_what_a_tilted_one_does():
 def test_a_ring_of_points_that_pass_on_all_they_get_is_not_all_drained():
     grid = grid_of(sheet_cases.slab_patch(4, 1000.0, 1))
     wanted = 1e6 * (grid.axis_of_face == 0) * (1 + grid.left % 2)
-    active = Limiter(grid)(wanted, np.ones(grid.shape), np.zeros((2, wanted.size), bool))
-    assert active.free.any(axis=1).all()
+    links = links_of(grid, tilt_degrees=0)
+    active = limit(links, wanted, np.ones(links.areas.size), links.no_entry)
+    assert active.free.reshape(grid.shape).any(axis=1).all()
 
 
 def test_snow_on_the_rim_of_a_periodic_trough_is_kept():

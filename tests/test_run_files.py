@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 import tracemalloc
+from functools import partial
 from pathlib import Path
 
 import netCDF4
@@ -79,22 +80,32 @@ def test_an_existing_file_is_never_replaced_unasked(tmp_path):
     )
 
 
-@pytest.mark.parametrize("dt", [20.0, "auto"])
-@pytest.mark.parametrize(("label", "order"), [("W-SIAStokes-FSSA", 2), ("W-Stokes", 1)])
-def test_a_resumed_run_equals_an_unbroken_one(tmp_path, label, order, dt):
+@pytest.mark.parametrize(
+    ("label", "order", "dt", "tolerance", "share"),
+    [
+        ("SIA-FSSA", 2, "auto", None, 1e-9),
+        ("W-SIAStokes-FSSA", 2, 20.0, np.inf, 1e-5),
+        ("W-Stokes", 1, 20.0, np.inf, 1e-5),
+        # These solves stop at the step's tolerance, so they depend on their first guesses.
+        ("W-SIAStokes-FSSA", 2, "auto", None, 2e-3),
+        ("W-Stokes", 1, 20.0, None, 2e-3),
+    ],
+)
+def test_a_resumed_run_equals_an_unbroken_one(tmp_path, label, order, dt, tolerance, share):
     def interrupted(x, h, t):
         if t > 150:
             raise KeyboardInterrupt
         return balance(x, h, t)
 
     model = sia.Model(label, order=order, ends="closed")
-    arguments, path = (LINE, model, dt, 300.0), tmp_path / "r.nc"
+    run = partial(sia.simulate, LINE, model, dt, 300.0, tolerance=tolerance)
     with pytest.raises(KeyboardInterrupt):
-        sia.simulate(*arguments, mass_balance=interrupted, output=path)
-    resumed = sia.simulate(*arguments, mass_balance=balance, output=path, resume=True)
-    unbroken = sia.simulate(*arguments, mass_balance=balance)
+        run(mass_balance=interrupted, output=tmp_path / "r.nc")
+    resumed = run(mass_balance=balance, output=tmp_path / "r.nc", resume=True)
+    unbroken = run(mass_balance=balance)
     for name in ("time", "surface", "solves", "volume", "budget_mass_balance"):
-        np.testing.assert_allclose(resumed[name], unbroken[name], rtol=1e-5, atol=1e-6)
+        change = np.linalg.norm(unbroken[name].values - unbroken[name].values[0])
+        assert np.linalg.norm(resumed[name].values - unbroken[name].values) < share * change
 
 
 def test_resume_refuses_another_run(tmp_path):

@@ -30,7 +30,7 @@ def hilly_dome(n=6, nz=2):
 
 
 def stepped(method, sheet, model, dt, steps=2, mass_balance=None):
-    sim = sia.Simulation(sheet, model, mass_balance, check=False, solver=method)
+    sim = sia.Simulation(sheet, model, mass_balance, tolerance=np.inf, check=False, solver=method)
     for _ in range(steps):
         sim.step(dt)
     return sim
@@ -70,7 +70,7 @@ def test_the_iterations_do_not_grow_with_the_mesh():
         momentum = build_momentum(
             sheet := hilly_dome(n), sia.Model(FSSA, scheme="paper"), SolverOptions(ITERATIVE)
         )
-        momentum.solve_unloaded(sia.Model(FSSA, scheme="paper").floor(sheet).clip(sheet.surface))
+        momentum.solve_unloaded(momentum.bed.floor.clip(sheet.surface))
         return momentum.elements.solver.linear.gmres.iterations
 
     assert iterations(24) <= 1.3 * iterations(6) < 40

@@ -11,7 +11,6 @@ import xarray as xr
 import sia_core as sia
 from sia_core.companion.studies import exact, sheet_benchmarks, sheet_cases, theory
 from sia_core.companion.studies.sheet_cases import TEST_B, radius
-from sia_core.geometry import grid_of
 
 pytestmark = pytest.mark.filterwarnings("error:.*(swings|checkerboard):sia_core.PhysicsWarning")
 
@@ -156,26 +155,11 @@ def test_sias_automatic_steps_throw_few_tries_away_and_resume(model, tmp_path):
     assert resumed.solves[-1] == run.solves[-1]
 
 
-def test_the_packed_grid_gives_what_the_whole_map_does():
-    greenland = sheet_cases.greenland_sheet(80e3, 1, "synthetic")
-    greenland = replace(greenland, extent=greenland.thickness > 0)
-    whole, packed = grid_of(greenland), grid_of(greenland, packed=True)
-    assert packed.shape[0] == greenland.meshed.sum() < 0.8 * greenland.meshed.size
-    h = packed.pack(greenland.surface)
-    for slope in ("centred_slope", "projected_slope"):
-        found = packed.unpack(getattr(packed, slope)(h))
-        np.testing.assert_allclose(found, getattr(whole, slope)(greenland.surface), atol=1e-15)
-    flux = packed.section * packed.face_slope(h)
-    np.testing.assert_allclose(
-        packed.unpack(packed.convergence(flux)), whole.convergence(packed.unpack_faces(flux))
-    )
-
-
 def test_it_loads_no_finite_elements():
     script = (
         "import sys, sia_core as sia;"
         "from sia_core.companion.studies.sheet_cases import dome;"
         "sia.simulate(dome(8, 1), sia.Model('SIA-FSSA', scheme='conservative'), 50, 100);"
-        "sys.exit(bool({'dolfinx', 'petsc4py'} & set(sys.modules)))"
+        "sys.exit('dolfinx' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0

@@ -60,7 +60,7 @@ class FluxLoad(SurfaceLoad):
     grid: Grid
     convergence: Operator  # of a flux through the faces
     stencil: Floats
-    known: Floats
+    known: Floats  # flat
     flux_weight: Floats
     free: Mask
     prescribed: Floats
@@ -68,7 +68,7 @@ class FluxLoad(SurfaceLoad):
 
     def change(self, flux: Floats) -> Floats:
         """The layer's thickness at each point, under this flux through the faces."""
-        unknown = self._inverse(self.known + self.convergence(self.flux_weight * flux))
+        unknown = self._inverse(self.known + self.convergence(self.flux_weight * flux).ravel())
         return np.where(self.free, unknown, self.prescribed)
 
     @cached_property

@@ -164,7 +164,7 @@ class FluxBorder(Border):
             grid,
             grid.convergence,
             self._identity,
-            zeros,
+            zeros.ravel(),
             0 * grid.length,
             zeros > 0,
             zeros,

@@ -78,11 +78,11 @@ def _in_cells(links: Links, h: Floats, b: Floats, floor: Floats, e: Floats, ice:
         S2 = cos2 * ((rise_x / dx - tan) ** 2 + (rise_y / dy) ** 2)
 
         # Toward a margin, the flux goes as the cube of the slope of H^(8/3). So the cell needs its
-        # mean of H^(5/3), which the variance of H raises. A rough bed under a smooth surface
-        # does not count.
+        # mean of H^(5/3). Where H runs from (1 - r) to (1 + r) times its mean, that is a series in
+        # r^2. A rough bed under a smooth surface does not count.
         gain_x, gain_y = _rises(h[i] - b[i], h[j] - b[j], h[k] - b[k], h[n] - b[n])
-        variance = min(gain_x**2 + gain_y**2, rise_x**2 + rise_y**2) / 12
-        H5 = H**5 * (1 + 5 / 9 * variance / H**2) ** 3
+        r2 = min(gain_x**2 + gain_y**2, rise_x**2 + rise_y**2) / (2 * H) ** 2
+        H5 = H**5 * (1 + 5 / 27 * r2 + r2**2 / 243) ** 3
         found[c, 0] = 0.8 * ice.k[c] * H5 * (cos2 * tan**2 if ice.has_mean_slope else S2)
 
         bed_x, bed_y = _rises(b[i], b[j], b[k], b[n])

@@ -44,7 +44,7 @@ class SparsePattern:
         self._entries[:], self._load.array[:] = entries, load
         self._matrix.stateIncrease()
         share = residual / max(float(np.sqrt(load @ load / load.size)), 1e-300)
-        rtol = min(max(share, _ROUND_OFF), _LEAST_GAIN)
+        rtol = min(_LEAST_GAIN, max(_ROUND_OFF, share))  # finite, even if the load is not
         self._solver.setTolerances(rtol=rtol, max_it=_MOST_ITERATIONS)
         self._solver.solve(self._load, self._solution)
         return np.array(self._solution.array_r) if self._solver.is_converged else None

@@ -6,6 +6,7 @@ done along both axes, and the fluxes into a point add up. Within a step all arra
 """
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -103,7 +104,7 @@ class ConservativeScheme(Scheme):
         passes = dt * grid.rms(
             grid.over_axes(passing[grid.before] + passing[grid.after]) / 2 / grid.areas
         )
-        return min(_OF_SOLVES * allowed / passes, _LOOSEST_VELOCITY) if passes else 0.0
+        return min(_OF_SOLVES * allowed / passes, _LOOSEST_VELOCITY) if passes > 0 else 0.0
 
     def _plan(self, solve: Solve, state: State, a: Floats, dt: float) -> _Step:
         links, h, (bed, floor) = self._links, state.surface.ravel(), state.bed.flat
@@ -169,9 +170,9 @@ class ConservativeScheme(Scheme):
             dt=equation.weight * equation.dt,
             mass_balance=step.a,
             grid=self.grid,
-            convergence=self._convergence,
+            convergence=partial(convergence, self._links),
             stencil=stencil.reshape(-1, *self.grid.at_wall.shape),
-            known=known.reshape(shape),
+            known=known,
             flux_weight=equation.weight * equation.dt * active.factor,
             free=free.reshape(shape),
             prescribed=prescribed.reshape(shape),
