@@ -6,7 +6,6 @@ change of the surface. It prints the tables, and draws docs/spin_up_cost.png.
 
 import time
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -39,10 +38,14 @@ def warming(x: Floats, y: Floats, h: Floats, t: float) -> Floats:
 
 
 def main_body(greenland: sia.Sheet) -> sia.Sheet:
-    """The largest body of ice alone. With its holes filled, it is the whole extent."""
+    """The largest body of ice alone. With its holes filled, it is the whole extent.
+
+    It has no sea, since the codes that we race have none.
+    """
     bodies, _ = ndimage.label(greenland.thickness > 0)
     main = ndimage.binary_fill_holes(bodies == np.bincount(bodies[bodies > 0]).argmax())
-    return replace(greenland, surface=greenland.bed + main * greenland.thickness, extent=main)
+    surface = greenland.bed + main * greenland.thickness
+    return sia.Sheet(greenland.x, greenland.y, greenland.bed, surface, 2, extent=main)
 
 
 def plain(sheet: sia.Sheet, years: float, share: float) -> tuple[Floats, int, int]:

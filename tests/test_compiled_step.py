@@ -21,6 +21,38 @@ def test_the_speed_near_a_margin_is_halfars():
     np.testing.assert_allclose(speed, 1.25 * x[near] / (11 * t0), rtol=0.1)
 
 
+def test_a_bare_point_beside_thick_ice_fills_at_long_steps_too():
+    rough = np.random.default_rng(1).uniform(-400, 1200, (12, 12))
+    x = 32e3 * np.arange(12)
+    dome = 2600 * (1 - (np.hypot(x - x.mean(), x[:, None] - x.mean()) / 150e3) ** 2).clip(0) ** 0.5
+    sheet = sia.Sheet(x, x, rough, np.maximum(rough, dome))
+
+    def change(label, **options):
+        def balance(x, y, h, t):
+            return np.clip(0.002 * (h - 900), -4, 0.3)
+
+        run = sia.simulate(sheet, label, end=3000, mass_balance=balance, check=False, **options)
+        return run.surface[-1] - run.surface[0]
+
+    explicit = change("SIA", max_dt=2)
+    assert np.linalg.norm(change("SIA-FSSA") - explicit) < 0.01 * np.linalg.norm(explicit)
+
+
+def test_an_interpolated_record_is_averaged_well_with_few_calls():
+    years, calls = np.arange(0, 4001, 20.0), []
+    record = np.random.default_rng(0).uniform(0.2, 0.3, years.size)
+
+    def balance(x, h, t):
+        calls.append(t)
+        return np.interp(t, years, record) + 0 * h
+
+    level = sia.Flowline([0, 1e3, 2e3], np.zeros(3), np.full(3, 100.0))
+    run = sia.simulate(level, "SIA", 50, 4000, mass_balance=balance, check=False)
+    gained = run.thickness[-1] - run.thickness[0]
+    np.testing.assert_allclose(gained, np.trapezoid(record, years), rtol=1e-4)
+    assert len(calls) < 3 * years[-1]
+
+
 def test_a_dome_far_from_the_seam_does_not_feel_it():
     x = np.linspace(-700e3, 700e3, 21)
     dome = 3000 * (1 - (x**2 + x[:, None] ** 2) / 400e3**2).clip(0)

@@ -73,7 +73,7 @@ class Grid(ABC):
 
         once = np.isin(np.arange(self.meshed.size), self.distinct)
         self._own_weights, self._own_areas = once * self.weights.ravel(), once * self.areas.ravel()
-        self.total_area = self._own_areas.sum()
+        self.total_area, self._total_weight = self._own_areas.sum(), self._own_weights.sum()
 
     def _connect(self) -> None:
         points = np.arange(self.meshed.size).reshape(self.shape)
@@ -170,7 +170,7 @@ class Grid(ABC):
         return float(self._own_weights.dot(values.ravel()))
 
     def rms(self, values: Floats) -> float:
-        return float(np.sqrt(self.mesh_integral(values**2) / self._own_weights.sum()))
+        return float(np.sqrt(self.mesh_integral(values**2) / self._total_weight))
 
     def energy(self, surface: Floats, about_mean: bool) -> float:
         """The integral of h^2, with h measured from zero or from its mean."""

@@ -82,7 +82,10 @@ class Flow(NamedTuple):
     u: Floats  # horizontal surface velocity at the points, m/yr; on a sheet, the pair (u, v)
     w: Floats | None  # vertical surface velocity, m/yr; only the paper's scheme needs it
     flux: Floats  # the volume of ice that passes each face of the grid in a year
-    conductance: Floats | None = None  # of a closed form: each face's flux over its fall of height
+    # A closed form gives these for each face: its flux over its fall of height, and its surface
+    # velocity times its width.
+    conductance: Floats | None = None
+    carrier: Floats | None = None
 
 
 class Fields(NamedTuple):

@@ -35,6 +35,9 @@ class _Faces(NamedTuple):
     shear: Floats  # of the diffusivity that the ice's shear gives
     slide: Floats  # of the one that its sliding gives
     thickness: Floats
+    flux: Floats
+    conductance: Floats  # the flux for each metre by which the surface falls
+    carrier: Floats  # of the surface velocity
 
 
 @compiled
@@ -92,9 +95,8 @@ def _in_cells(links: Links, h: Floats, b: Floats, floor: Floats, e: Floats, ice:
 
 
 @compiled
-def _through_faces(links: Links, h: Floats, in_cells: Floats) -> tuple[_Faces, Floats, Floats]:
-    """Those integrals, the flux, and the flux for each metre by which the surface falls."""
-    shear, slide, thickness, flux, conductance = np.zeros((5, links.length.size))
+def _through_faces(links: Links, h: Floats, in_cells: Floats) -> _Faces:
+    shear, slide, thickness, flux, conductance, carrier = np.zeros((6, links.length.size))
     cos = 1 / np.sqrt(1 + links.tan_tilt**2)
     for f in links.faces:
         one, other = links.cells[f, 0], links.cells[f, 1]
@@ -105,7 +107,9 @@ def _through_faces(links: Links, h: Floats, in_cells: Floats) -> tuple[_Faces, F
         conductance[f] = (shear[f] + slide[f]) / links.length[f]
         fall = h[links.around[1, f]] - h[links.around[2, f]] + links.drop[f]
         flux[f] = conductance[f] * cos * fall
-    return _Faces(shear, slide, thickness), flux, conductance
+        if flux[f]:
+            carrier[f] = _SURFACE_OVER_MEAN_SPEED * flux[f] * (width + others_width) / thickness[f]
+    return _Faces(shear, slide, thickness, flux, conductance, carrier)
 
 
 @compiled
@@ -134,7 +138,6 @@ class ShallowFlux(Momentum):
 
     _surface: Floats
     _faces: _Faces
-    _flux: Floats
 
     def __init__(self, geometry: Geometry, model: Model) -> None:
         super().__init__(geometry, model)
@@ -154,12 +157,12 @@ class ShallowFlux(Momentum):
         links, h, bed, floor = self.links, surface.ravel(), *self.bed.flat
         excess = rock.excess_in_cells(links, h, floor)
         in_cells = _in_cells(links, h, bed, floor, excess, self._in_cells)
-        self._faces, self._flux, conductance = _through_faces(links, h, in_cells)
+        faces = self._faces = _through_faces(links, h, in_cells)
         self._surface = surface
         for end in self.slabs:
             if h[end] > floor[end]:
                 self._add_slab(end)
-        return Flow(np.zeros(0), None, self._flux, conductance)
+        return Flow(np.zeros(0), None, faces.flux, faces.conductance, faces.carrier)
 
     def _add_slab(self, end: int) -> None:
         """An open end has its own thickness, and the slope of the slab beyond it."""
@@ -170,7 +173,8 @@ class ShallowFlux(Momentum):
         faces.shear[end] = width * 0.8 * k[end] * H**5 * S**2
         faces.slide[end] = width * _sliding(H, S**2, bed_slope**2, beta[end], m, rho_g)
         faces.thickness[end] = width * H
-        self._flux[end] = -(faces.shear[end] + faces.slide[end]) * S
+        faces.flux[end] = -(faces.shear[end] + faces.slide[end]) * S
+        faces.carrier[end] = _SURFACE_OVER_MEAN_SPEED * faces.flux[end] / H
 
     def surface_velocity(self, flow: Flow, moved: Floats) -> Floats:
         return self._at_level(moved, _SURFACE_OVER_MEAN_SPEED)
@@ -181,7 +185,7 @@ class ShallowFlux(Momentum):
 
     def fields(self) -> Fields:
         """w is the climb along the level, less the divergence of the flux beneath it."""
-        grid, flux, (shear, slide, _) = self.grid, self._possible_flux(), self._faces
+        grid, flux, (shear, slide, *_) = self.grid, self._possible_flux(), self._faces
         H, us, ws = self._surface - self.bed.height, [], []
         by_shear = flux * shear / np.maximum(shear + slide, _FLAT)
         levels = np.linspace(0, 1, layers_of(self.geometry) + 1)
@@ -204,6 +208,7 @@ class ShallowFlux(Momentum):
     def _possible_flux(self) -> Floats:
         """The last solve's, but none from bare ground, and none up a wall."""
         h, (bed, floor), links = self._surface.ravel(), self.bed.flat, self.links
-        way = (self._flux < 0).astype(int), np.arange(self._flux.size)
+        flux = self._faces.flux
+        way = (flux < 0).astype(int), np.arange(flux.size)
         is_barred = (rock.walls(links, h, bed) | links.no_entry)[way]
-        return np.asarray(self._flux * (~is_barred & (h > floor)[links.around[1:3][way]]))
+        return np.asarray(flux * (~is_barred & (h > floor)[links.around[1:3][way]]))

@@ -27,7 +27,7 @@ _MOST_PASSES, _MOST_PASSES_IF_EXACT = 8, 60  # of the search for the active set
 _LEAST_RELAXATION = 0.25
 _EXACT_MISFIT = 1e-6  # m RMS, which ends the search if the step has no tolerance
 # Shares of the step's tolerance: for that misfit, and for the errors of the solves.
-_OF_MISFIT, _OF_SOLVES = 0.1, 0.05
+_OF_MISFIT, _OF_SOLVES = 0.3, 0.05
 _LOOSEST_VELOCITY = 1e-3  # the greatest relative error that a solve for the flow may leave
 
 
@@ -132,7 +132,7 @@ class ConservativeScheme(Scheme):
             if flow:  # in SIA-FSSA, theta times the change adds to the surface that drives the flux
                 own[0] += (load := weight * self.model.theta * np.asarray(flow.conductance))
                 own[1] -= load
-                carrier = damping.carrier_of_flux(links, flow.flux, heights, bed)
+                carrier = np.asarray(flow.carrier)
             else:
                 carrier = self._carrier(u)
             damping.add_advection(links, own, carrier, weight)

@@ -11,7 +11,6 @@ from ..support import Floats
 from ..support.compiled import compiled
 
 _WAVE_SPEED = 2.0  # in units of the surface velocity; half of SIA's kinematic wave speed is enough
-_SURFACE_OVER_MEAN_SPEED = 1.25  # in SIA, without sliding
 
 
 @compiled
@@ -54,14 +53,3 @@ def add_advection(links: Links, own: Floats, carrier: Floats, weight: float) -> 
         side = int(carrier[f] < 0)
         if not links.no_entry[side, f]:
             own[side, f] += weight * _WAVE_SPEED * carrier[f]
-
-
-@compiled
-def carrier_of_flux(links: Links, flux: Floats, surface: Floats, bed: Floats) -> Floats:
-    """SIA's flux tells the speed better than the points beside a cliff do."""
-    carrier = np.zeros(flux.size)
-    for f in links.faces:
-        left, right = links.around[1, f], links.around[2, f]
-        thickness = (surface[left] - bed[left] + surface[right] - bed[right]) / 2
-        carrier[f] = _SURFACE_OVER_MEAN_SPEED * flux[f] / thickness
-    return carrier

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from copy import copy
 from itertools import pairwise
 from math import ceil, floor
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -17,12 +17,14 @@ from .scheme import State
 
 _MONTH, _BLOCK = 1 / 12, 32.0  # years
 _SMOOTH = 1e-4  # of the balance: the most by which a probe may miss a block's parabola
+_GRADUAL = 0.05  # of the balance: the most by which a probe may differ from the next
 _SEASONAL_PROBES = 96  # so many show whether a function has seasons
 _GOLDEN = (5**0.5 - 1) / 2
 # Simpson's rule, as shares of a block. Its outer samples lie just inside, clear of any jump there.
 _SIMPSON_BOUNDS, _SIMPSON_TIMES = np.array([0, 1 / 6, 5 / 6, 1]), np.array([1e-6, 0.5, 1 - 1e-6])
 
 Piece = tuple[float, float, Floats]  # its first and its last year, and the balance between them
+Course = Literal["smooth", "gradual", "rough"]
 
 
 class Weather(NamedTuple):
@@ -37,7 +39,8 @@ class Forcing:
     """Holds the mass balance that a user gave, and gives its mean over each step.
 
     Each value of a series holds until the next, so its mean is exact. A function of time is probed
-    once a year. Where it is smooth three samples serve, and otherwise it is sampled twice a month.
+    once a year. Where it is smooth three samples serve, and where it changes gradually one a year.
+    Otherwise it is sampled twice a month.
     """
 
     def __init__(
@@ -55,7 +58,7 @@ class Forcing:
 
     def _take(self, given: MassBalance) -> None:
         self.balance = CheckedBalance(given, self._geometry, self._model, self._gaps)
-        self._smooth_probes = 0  # in a row; a probe that misses sets it back below zero
+        self._calm_probes = 0  # in a row; a rough block sets it back below zero
 
     def with_balance(self, given: MassBalance, start: float) -> "Forcing":
         """For one step with another mass balance."""
@@ -135,33 +138,52 @@ class Forcing:
         for first, last in pairwise(np.linspace(start, stop, ceil((stop - start) / _BLOCK) + 1)):
             times = first + (last - first) * _SIMPSON_TIMES
             samples = [self.balance.at(surface, time) for time in times.tolist()]
-            if self._is_smooth(surface, first, last, samples):
+            course = self._course(surface, first, last, samples)
+            if course == "smooth":
                 bounds = first + (last - first) * _SIMPSON_BOUNDS
                 yield from zip(bounds[:-1], bounds[1:], samples, strict=True)
-                continue
-            for begin, end in pairwise(_cuts(first, last, _MONTH).tolist()):
-                # Two samples lie about the middle. Their distance changes from year to year, so
-                # that no season, however short, is always hit or always missed.
-                middle = (begin + end) / 2
-                offset = (end - begin) / 2 * ((0.5 + _GOLDEN * floor(middle)) % 1)
-                yield begin, middle, self.balance.at(surface, middle - offset)
-                yield middle, end, self.balance.at(surface, middle + offset)
+            elif course == "gradual":
+                years = pairwise(_cuts(first, last, 1).tolist())
+                for year, time in zip(years, _probe_times(first, last, 1).tolist(), strict=True):
+                    yield *year, self.balance.at(surface, time)
+            else:
+                yield from self._twice_a_month(surface, first, last)
 
-    def _is_smooth(self, surface: Floats, first: float, last: float, samples: list[Floats]) -> bool:
-        """Whether probes from all over a block lie on the parabola through its three samples."""
+    def _twice_a_month(self, surface: Floats, first: float, last: float) -> Iterator[Piece]:
+        """Two samples lie about the middle of each month.
+
+        Their distance changes from year to year, so that no season is always hit or always missed.
+        """
+        for begin, end in pairwise(_cuts(first, last, _MONTH).tolist()):
+            middle = (begin + end) / 2
+            offset = (end - begin) / 2 * ((0.5 + _GOLDEN * floor(middle)) % 1)
+            yield begin, middle, self.balance.at(surface, middle - offset)
+            yield middle, end, self.balance.at(surface, middle + offset)
+
+    def _course(self, surface: Floats, first: float, last: float, samples: list[Floats]) -> Course:
+        """How the function runs through a block, by probes from all over it.
+
+        It is smooth if they lie on the parabola through the three samples, and gradual if each is
+        near the next, as those of an interpolated record are.
+        """
         spacing = 1.0
-        if self._smooth_probes < _SEASONAL_PROBES:
+        if self._calm_probes < _SEASONAL_PROBES:
             spacing = min(max((last - first) / _SEASONAL_PROBES, _MONTH), 1)
         times = _probe_times(first, last, spacing)
+        probes, size = self.balance.probe(surface, times), self.balance.summed(abs(samples[1]))
         early, middle, late = map(self.balance.summed, samples)
         s = 2 * (times - first) / (last - first) - 1
         parabola = middle + s * (late - early) / 2 + s**2 * (late - 2 * middle + early) / 2
-        miss = abs(self.balance.probe(surface, times) - parabola).max()
-        if miss <= _SMOOTH * self.balance.summed(abs(samples[1])) + 1e-8:
-            self._smooth_probes += times.size
+        is_smooth = abs(probes - parabola).max() <= _SMOOTH * size + 1e-8
+        if is_smooth or (
+            last - first > _BLOCK / 4 and abs(np.diff(probes)).max() < _GRADUAL * size
+        ):
+            self._calm_probes += times.size
         else:
-            self._smooth_probes = -3 * _SEASONAL_PROBES
-        return self._smooth_probes > 0
+            self._calm_probes = -3 * _SEASONAL_PROBES
+        if self._calm_probes <= 0:
+            return "rough"
+        return "smooth" if is_smooth else "gradual"
 
 
 def _cuts(start: float, stop: float, length: float) -> Floats:

@@ -38,20 +38,25 @@ def limit(links: Links, flux: Floats, supply: Floats, barred: Mask) -> ActiveSet
     faces that no ice may cross to the right, and those to the left.
     """
     before, after, axes = links.before, links.after, len(links.before)
-    factor, wanted = np.zeros(flux.size), np.zeros(flux.size)
+    wanted = np.zeros(flux.size)
     for f in links.faces:
-        if not barred[int(flux[f] < 0), f]:
-            factor[f], wanted[f] = 1, flux[f]
+        wanted[f] = flux[f] * ~barred[int(flux[f] < 0), f]
 
     # Only a point that cannot meet the demand from its own ice depends on its neighbours.
     asked, share, free = np.zeros(supply.size), np.ones(supply.size), np.ones(supply.size, np.bool_)
     short, count = np.empty_like(links.points), 0
     for p in links.points:
+        leaving = entering = 0.0
         for axis in range(axes):
-            asked[p] += max(-wanted[before[axis, p]], 0) + max(wanted[after[axis, p]], 0)
-        if supply[p] <= asked[p]:
-            share[p], short[count] = 0, p
-            count += 1
+            f, g = before[axis, p], after[axis, p]
+            leaving += max(-wanted[f], 0) + max(wanted[g], 0)
+            entering += max(wanted[f], 0) + max(-wanted[g], 0)
+        asked[p] = leaving
+        if supply[p] <= leaving:
+            share[p], free[p] = 0, False
+            if supply[p] + entering > 0:  # any other point stays dry
+                short[count] = p
+                count += 1
 
     # The shares rise from zero, so that no iterate takes more ice than there is. Ice that goes
     # round a ring never runs out, so they may go on rising. Such a point stays free, since a ring
@@ -70,10 +75,10 @@ def limit(links: Links, flux: Floats, supply: Floats, barred: Mask) -> ActiveSet
         if not any_rose:
             break
 
-    shortfall = np.zeros(flux.size)
+    factor, shortfall = np.zeros(flux.size), np.zeros(flux.size)
     for f in links.faces:
         donor = links.around[1 + int(flux[f] <= 0), f]
-        factor[f] *= share[donor]
+        factor[f] = share[donor] * ~barred[int(flux[f] < 0), f]
         if share[donor] > 0 and not free[donor]:
             shortfall[f] = wanted[f] / asked[donor] * links.areas[donor]
     return ActiveSet(free, factor, shortfall)

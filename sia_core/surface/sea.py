@@ -38,6 +38,7 @@ class Sea:
         self._bed, self._bare = geometry.bed, BARE_GROUND * model.min_thickness
         self._draught = model.density / SEA_WATER_DENSITY  # for each metre of thickness
         self._open_ocean = ocean
+        self._last_floats = self._last_sea = np.zeros_like(ocean)
         self._meshed = geometry.meshed if isinstance(geometry, Sheet) else True
 
     def covers(self, points: Mask) -> bool:
@@ -61,8 +62,12 @@ class Sea:
         """Those whose ice would float, and which a chain of such points joins to the open ocean."""
         thickness = surface - bed
         draught = self._draught * thickness * (thickness > self._bare)
-        if not (floats := draught < self.level_at(time) - bed).any():
-            return np.asarray(floats)
+        floats = draught < self.level_at(time) - bed
+        if not np.array_equal(floats, self._last_floats):  # in most steps the coast stays as it is
+            self._last_floats, self._last_sea = floats, self._joined_to_the_ocean(floats)
+        return self._last_sea
+
+    def _joined_to_the_ocean(self, floats: Mask) -> Mask:
         waters, count = scipy.ndimage.label(floats)
         is_sea = np.zeros(count + 1, bool)
         is_sea[waters[self._open_ocean]] = True
