@@ -3,7 +3,8 @@
     git worktree add ../released 4c27c7c
     python benchmarks/against_release.py ../released [part of a case's name]
 
-Each run has a process of its own, on one core, after a short one that compiles what it needs.
+The gap is from our own run with exact solves. Each run has a process of its own, on one core,
+after a short one that compiles what it needs.
 """
 
 import inspect
@@ -14,18 +15,22 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 import xarray as xr
+from scipy import ndimage
 from spin_up import main_body, warming
 
 import sia_core as sia
 from sia_core.companion.results.manifest import hardware
 from sia_core.companion.studies import sheet_cases
 from sia_core.support import Floats
+from sia_core.surface import conservative_scheme
 
 ROOT = Path(__file__).parents[1]
 AUTOMATIC: dict[str, Any] = {"dt": "auto", "tolerance": 1.0, "start": 0}
@@ -38,8 +43,11 @@ def greenland(km: int, years: float) -> Case:
     return sheet, model, AUTOMATIC | {"end": years, "mass_balance": warming}
 
 
-def cycle(km: int) -> Case:
-    """That of the notebook 14_spin_up. A release without `bed_rate` keeps its bed still."""
+def cycle(km: int, dt: float | None = None) -> Case:
+    """That of the notebook 14_spin_up. A release without `bed_rate` keeps its bed still.
+
+    With a `dt` it is run as at 4c27c7c, and otherwise with automatic steps.
+    """
     sheet = sheet_cases.main_island(sheet_cases.greenland_sheet(1e3 * km, 2), lowest_sea=-120)
 
     def coldness(t: Any) -> Any:
@@ -53,7 +61,8 @@ def cycle(km: int) -> Case:
         return (sheet.bed - 910 / 3300 * (H - sheet.thickness) - b) / 3000
 
     years = np.arange(-125_000, 1, 100)
-    options = {"dt": 25 * km / 16, "start": -125_000, "end": 0, "mass_balance": balance}
+    steps = AUTOMATIC if dt is None else {"dt": dt}
+    options = steps | {"start": -125_000, "end": 0, "mass_balance": balance}
     options["sea_level"] = xr.DataArray(-120 * coldness(years), {"time": years})
     if "bed_rate" in inspect.signature(sia.simulate).parameters:
         options["bed_rate"] = sinking
@@ -62,6 +71,8 @@ def cycle(km: int) -> Case:
 
 def glacier(read: Callable[[], Any], years: float) -> Case:
     ice = read()
+    if isinstance(ice, sia.Sheet):  # the default extent differs between releases
+        ice = replace(ice, extent=ndimage.binary_fill_holes(ice.thickness > 0))
     snowline = ice.surface[ice.thickness > 0].mean()
 
     def balance(*place_height_time: Floats) -> Any:
@@ -76,6 +87,7 @@ CASES: dict[str, Callable[[], Case]] = {
     "SIA-FSSA, Greenland at 16 km, 3,000 years": partial(greenland, 16, 3000),
     "SIA-FSSA, Greenland at 8 km, 1,500 years": partial(greenland, 8, 1500),
     "SIA-FSSA, the glacial cycle at 16 km": partial(cycle, 16),
+    "SIA-FSSA, that cycle with Δt = 25": partial(cycle, 16, 25),
     "W-Stokes-FSSA, the example valley, 200 years": partial(glacier, valley, 200),
     "W-Stokes-FSSA, Hintereisferner at 200 m, 50 years": partial(
         glacier, partial(sheet_cases.hintereisferner, 200), 50
@@ -95,10 +107,16 @@ def measure(case: Case) -> tuple[float, float, int, Floats]:
     return seconds, memory, int(run.solves[-1]), (run.surface[-1] - run.surface[0]).to_numpy()
 
 
-def in_checkout(checkout: Path, name: str) -> Any:
+def with_exact_solves(case: Case) -> tuple[float, float, int, Floats]:
+    shares = {"_OF_SOLVES": 0, "_OF_MISFIT": 0, "_OF_WEAK_MISFIT": 0, "_MOST_PASSES": 60}
+    with patch.dict(vars(conservative_scheme), shares):
+        return measure(case)
+
+
+def in_checkout(checkout: Path, name: str, function: str = "measure") -> Any:
     code = (
         "import pickle, sys, against_release as a\n"
-        "sys.stdout.buffer.write(pickle.dumps(a.measure(a.CASES[sys.argv[1]]())))"
+        f"sys.stdout.buffer.write(pickle.dumps(a.{function}(a.CASES[sys.argv[1]]())))"
     )
     settings = os.environ | {"PYTHONPATH": str(checkout.resolve()), "OMP_NUM_THREADS": "1"}
     command = [sys.executable, "-c", code, name]
@@ -110,12 +128,15 @@ def main(released: str, part: str = "") -> None:
     print("| Case | Seconds | Times as fast | Steps tried | GB | Gap (% of the change) |")
     print("|---" * 6 + "|")
     for name in (name for name in CASES if part in name):
-        then, _, tries_then, change_then = in_checkout(Path(released), name)
+        then, _, tries_then, _ = in_checkout(Path(released), name)
         now, memory, tries, change = in_checkout(ROOT, name)
-        gap = np.linalg.norm(change - change_then) / np.linalg.norm(change_then)
+        gap = ""
+        if "cycle" not in name:  # which would take many minutes
+            exact = in_checkout(ROOT, name, "with_exact_solves")[-1]
+            gap = f"{100 * np.linalg.norm(change - exact) / np.linalg.norm(exact):.2g}"
         print(
             f"| {name} | {now:.3g} | {then / now:.1f} | {tries:,}, from {tries_then:,} | "
-            f"{memory:.2f} | {100 * gap:.2g} |",
+            f"{memory:.2f} | {gap} |",
             flush=True,
         )
 

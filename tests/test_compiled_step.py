@@ -29,13 +29,13 @@ def test_a_bare_point_beside_thick_ice_fills_at_long_steps_too():
 
     def change(label, **options):
         def balance(x, y, h, t):
-            return np.clip(0.002 * (h - 900), -4, 0.3)
+            return np.clip(0.002 * (h - 1300), -4, 0.3)
 
         run = sia.simulate(sheet, label, end=3000, mass_balance=balance, check=False, **options)
         return run.surface[-1] - run.surface[0]
 
-    explicit = change("SIA", max_dt=2)
-    assert np.linalg.norm(change("SIA-FSSA") - explicit) < 0.01 * np.linalg.norm(explicit)
+    explicit, implicit = change("SIA", max_dt=2), change("SIA-FSSA", dt=10, tolerance=np.inf)
+    assert np.linalg.norm(implicit - explicit) < 0.005 * np.linalg.norm(explicit)
 
 
 def test_an_interpolated_record_is_averaged_well_with_few_calls():
@@ -46,11 +46,11 @@ def test_an_interpolated_record_is_averaged_well_with_few_calls():
         calls.append(t)
         return np.interp(t, years, record) + 0 * h
 
-    level = sia.Flowline([0, 1e3, 2e3], np.zeros(3), np.full(3, 100.0))
+    level = sia.Flowline(1e3 * np.arange(4), np.zeros(4), np.full(4, 100.0))
     run = sia.simulate(level, "SIA", 50, 4000, mass_balance=balance, check=False)
     gained = run.thickness[-1] - run.thickness[0]
     np.testing.assert_allclose(gained, np.trapezoid(record, years), rtol=1e-4)
-    assert len(calls) < 3 * years[-1]
+    assert len(calls) < 4 * years[-1]
 
 
 def test_a_dome_far_from_the_seam_does_not_feel_it():

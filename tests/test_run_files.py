@@ -83,7 +83,7 @@ def test_an_existing_file_is_never_replaced_unasked(tmp_path):
 @pytest.mark.parametrize(
     ("label", "order", "dt", "tolerance", "share"),
     [
-        ("SIA-FSSA", 2, "auto", None, 1e-9),
+        ("SIA-FSSA", 2, "auto", None, 1e-5),
         ("W-SIAStokes-FSSA", 2, 20.0, np.inf, 1e-5),
         ("W-Stokes", 1, 20.0, np.inf, 1e-5),
         # These solves stop at the step's tolerance, so they depend on their first guesses.

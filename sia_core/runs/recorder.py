@@ -30,7 +30,7 @@ class Recorder:
     ) -> None:
         self._sim, self._parameters, self._ranks = sim, parameters, ranks_of(sim.scheme.geometry)
         self._interval, self._times = interval, set(times)
-        self._records, self._stored_time = [self._record()], sim.time
+        self._records, self._stored_time = records.Records([self._record()]), sim.time
         self._append = self._records.append
         self._path: Path | None = None
         self._to_overwrite: Path | None = None
@@ -58,7 +58,7 @@ class Recorder:
 
     def _create(self, path: Path, overwrite: bool) -> None:
         first = self.dataset()
-        records.add_records(first, [dict.fromkeys(records.CHECKSUMS, 0.0)])
+        records.add_records(first, records.Records([dict.fromkeys(records.CHECKSUMS, 0.0)]))
         self._append_to(path, lambda: runfile.create(path, first, overwrite))
 
     def _append_to(self, path: Path, open_file: Callable[[], runfile.RunFile]) -> None:

@@ -1,6 +1,8 @@
 """The layout of a run: one record per stored step, and the dataset that they make up."""
 
 import json
+from collections import defaultdict
+from collections.abc import Iterable
 from math import inf
 from typing import Any
 
@@ -87,7 +89,7 @@ def _motion(scheme: Scheme, state: State) -> Record:
     if scheme.grid.axes == 1:
         to_resume = {"surface_u_rate": state.u_rate, "flux": state.flux}
         return {"surface_speed": abs(u), "surface_u": u, **to_resume}
-    record = {"surface_speed": np.hypot(*u), "surface_u": u[0], "surface_v": u[1]}
+    record = {"surface_speed": np.sqrt(u[0] ** 2 + u[1] ** 2), "surface_u": u[0], "surface_v": u[1]}
     if scheme.model.is_conservative:
         rows, columns = scheme.grid.shape
         along_x, along_y = np.split(state.flux, [rows * (columns + 1)])
@@ -149,16 +151,37 @@ def last_state(run: xr.Dataset, geometry: Geometry, model: Model) -> State:
     )
 
 
-def add_records(run: xr.Dataset, records: list[Record]) -> None:
+class Records:
+    """Records in memory. Each variable grows in place, so that a run is never held twice."""
+
+    def __init__(self, records: Iterable[Record]) -> None:
+        self._bytes: dict[str, bytearray] = defaultdict(bytearray)
+        self._shapes: dict[str, tuple[int, ...]] = {}
+        for record in records:
+            self.append(record)
+
+    def append(self, record: Record) -> None:
+        for name, values in record.items():
+            self._bytes[name] += np.ascontiguousarray(values, float).data
+            self._shapes[name] = np.shape(values)
+
+    def arrays(self) -> dict[str, Floats]:
+        return {
+            name: np.frombuffer(self._bytes[name]).reshape(-1, *shape)
+            for name, shape in self._shapes.items()
+        }
+
+
+def add_records(run: xr.Dataset, records: Records) -> None:
     """Give `run` a variable for each entry of the records."""
     variables, points = {}, [dim for dim in run["bed"].dims if dim != "time"]
-    for name in (name for name in RECORDED if name in records[0]):
+    arrays = records.arrays()
+    for name in (name for name in RECORDED if name in arrays):
         units, long_name = RECORDED[name]
         if ("width" in run or "extent" in run) and name != "area":
             units = units.replace("m3", "m4").replace("m2", "m3")
         along = points if name in PROFILES else _FACE_DIMENSIONS.get(name, [])
-        values = np.array([record[name] for record in records])
-        variables[name] = (["time", *along], values, describe(units, long_name))
+        variables[name] = (["time", *along], arrays[name], describe(units, long_name))
     run.update(variables)
 
 
@@ -187,7 +210,7 @@ def settings(run: xr.Dataset) -> dict[str, Any]:
 
 
 def to_dataset(
-    scheme: Scheme, start: State, records: list[Record], parameters: dict[str, Any]
+    scheme: Scheme, start: State, records: Records, parameters: dict[str, Any]
 ) -> xr.Dataset:
     geometry, model = scheme.geometry, scheme.model
     run = geometry_dataset(geometry)

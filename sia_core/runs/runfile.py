@@ -29,6 +29,7 @@ from .records import (
     PROFILES,
     RECORDED,
     Record,
+    Records,
     add_records,
     glacier,
 )
@@ -105,7 +106,7 @@ def open_stored(path: Path) -> xr.Dataset:
             else f"{path} was not written by sia_core.simulate. Choose another file."
         )
     if version in (1, 2):  # such a run had no sea, and kept no error of its steps
-        add_records(run, [{"budget_calving": 0.0, "step_error": 0.0}] * run.sizes["time"])
+        add_records(run, Records([{"budget_calving": 0, "step_error": 0}] * run.sizes["time"]))
     return _completed(run) if version == 1 else run
 
 
@@ -252,7 +253,7 @@ def _completed(run: xr.Dataset) -> xr.Dataset:
     )
     unknown["flux"] = np.full(x.size + 1, np.nan)
     surfaces = run["surface"].to_numpy()
-    add_records(run, [unknown | glacier(grid, h - bed, floor) for h in surfaces])
+    add_records(run, Records(unknown | glacier(grid, h - bed, floor) for h in surfaces))
     return run
 
 

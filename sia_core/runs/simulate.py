@@ -30,8 +30,8 @@ from .steps import AutomaticSteps, FixedSteps
 
 MOST_STEPS = 10**9
 # By default a run keeps so many records that they hold this many points, within these bounds.
-STORED_POINTS, FEWEST_RECORDS, MOST_RECORDS = 2 * 10**6, 50, 1000
-BYTES_PER_STORED_POINT = 192  # up to twelve profiles, each held twice while the dataset is built
+STORED_POINTS, FEWEST_RECORDS, MOST_RECORDS = 10**6, 50, 1000
+BYTES_PER_STORED_POINT = 112  # up to twelve profiles, and room to grow
 AUTOMATIC = defaults.marked("auto")
 _BAR = "{l_bar}{bar}| {n:.4g} of {total:.4g} yr [{elapsed}<{remaining}]"
 
@@ -98,7 +98,7 @@ def simulate(
         f(x, y, b, H, t). The ice rides on the bed. It needs the conservative scheme.
     save_every : float, optional
         Store the first step at or after each multiple of this many years, by default a thousandth
-        of the run. A mesh of over 2,000 points keeps fewer records, down to 50. The start and
+        of the run. A mesh of over 1,000 points keeps fewer records, down to 50. The start and
         the end are always stored. It never changes the steps.
     times : array, optional
         Store records at exactly these years too. Steps are cut to arrive at them.

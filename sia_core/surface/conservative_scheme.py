@@ -26,8 +26,9 @@ LARGEST_STEP_RATIO = 3.0  # beyond it, extrapolation is unsafe and a step is of 
 _MOST_PASSES, _MOST_PASSES_IF_EXACT = 8, 60  # of the search for the active set
 _LEAST_RELAXATION = 0.25
 _EXACT_MISFIT = 1e-6  # m RMS, which ends the search if the step has no tolerance
-# Shares of the step's tolerance: for that misfit, and for the errors of the solves.
-_OF_MISFIT, _OF_SOLVES = 0.3, 0.05
+# Shares of the step's tolerance: for the errors of the solves, and for that misfit. A weak form's
+# further passes start from its last solution and cost it little, so it aims lower.
+_OF_SOLVES, _OF_MISFIT, _OF_WEAK_MISFIT = 0.05, 0.3, 0.03
 _LOOSEST_VELOCITY = 1e-3  # the greatest relative error that a solve for the flow may leave
 
 
@@ -199,7 +200,8 @@ class ConservativeScheme(Scheme):
             active = self._limit(step, asked, step.supply)
             return step.flow, active, active.factor * asked
 
-        goal = max(_OF_MISFIT * allowed, _EXACT_MISFIT)
+        share = _OF_WEAK_MISFIT if self.model.traits.is_weak else _OF_MISFIT
+        goal = max(share * allowed, _EXACT_MISFIT)
         residual = max(_OF_SOLVES * allowed, _EXACT_MISFIT / 100) if step.flow else 0.0
         above_floor, relaxation, last_misfit = -equation.at_rest, 1.0, np.inf
         for _ in range(_MOST_PASSES if allowed else _MOST_PASSES_IF_EXACT):

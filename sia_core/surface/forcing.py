@@ -39,7 +39,7 @@ class Forcing:
     """Holds the mass balance that a user gave, and gives its mean over each step.
 
     Each value of a series holds until the next, so its mean is exact. A function of time is probed
-    once a year. Where it is smooth three samples serve, and where it changes gradually one a year.
+    once a year. Where it is smooth three samples serve, and where it changes gradually two a year.
     Otherwise it is sampled twice a month.
     """
 
@@ -142,19 +142,16 @@ class Forcing:
             if course == "smooth":
                 bounds = first + (last - first) * _SIMPSON_BOUNDS
                 yield from zip(bounds[:-1], bounds[1:], samples, strict=True)
-            elif course == "gradual":
-                years = pairwise(_cuts(first, last, 1).tolist())
-                for year, time in zip(years, _probe_times(first, last, 1).tolist(), strict=True):
-                    yield *year, self.balance.at(surface, time)
             else:
-                yield from self._twice_a_month(surface, first, last)
+                span = 1 if course == "gradual" else _MONTH
+                yield from self._in_pairs(surface, first, last, span)
 
-    def _twice_a_month(self, surface: Floats, first: float, last: float) -> Iterator[Piece]:
-        """Two samples lie about the middle of each month.
+    def _in_pairs(self, surface: Floats, first: float, last: float, span: float) -> Iterator[Piece]:
+        """Two samples lie about the middle of each `span` years.
 
         Their distance changes from year to year, so that no season is always hit or always missed.
         """
-        for begin, end in pairwise(_cuts(first, last, _MONTH).tolist()):
+        for begin, end in pairwise(_cuts(first, last, span).tolist()):
             middle = (begin + end) / 2
             offset = (end - begin) / 2 * ((0.5 + _GOLDEN * floor(middle)) % 1)
             yield begin, middle, self.balance.at(surface, middle - offset)
@@ -175,9 +172,8 @@ class Forcing:
         s = 2 * (times - first) / (last - first) - 1
         parabola = middle + s * (late - early) / 2 + s**2 * (late - 2 * middle + early) / 2
         is_smooth = abs(probes - parabola).max() <= _SMOOTH * size + 1e-8
-        if is_smooth or (
-            last - first > _BLOCK / 4 and abs(np.diff(probes)).max() < _GRADUAL * size
-        ):
+        is_gradual = last - first > _BLOCK / 4 and abs(np.diff(probes)).max() < _GRADUAL * size
+        if is_smooth or is_gradual:
             self._calm_probes += times.size
         else:
             self._calm_probes = -3 * _SEASONAL_PROBES
