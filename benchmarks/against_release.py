@@ -125,8 +125,10 @@ def in_checkout(checkout: Path, name: str, function: str = "measure") -> Any:
 
 def main(released: str, part: str = "") -> None:
     print(f"{hardware()}\n")
-    print("| Case | Seconds | Times as fast | Steps tried | GB | Gap (% of the change) |")
-    print("|---" * 6 + "|")
+    print(
+        "| Case | Seconds then | Now | Times as fast | Steps tried | GB | Gap (% of the change) |"
+    )
+    print("|---" * 7 + "|")
     for name in (name for name in CASES if part in name):
         then, _, tries_then, _ = in_checkout(Path(released), name)
         now, memory, tries, change = in_checkout(ROOT, name)
@@ -135,8 +137,8 @@ def main(released: str, part: str = "") -> None:
             exact = in_checkout(ROOT, name, "with_exact_solves")[-1]
             gap = f"{100 * np.linalg.norm(change - exact) / np.linalg.norm(exact):.2g}"
         print(
-            f"| {name} | {now:.3g} | {then / now:.1f} | {tries:,}, from {tries_then:,} | "
-            f"{memory:.2f} | {gap} |",
+            f"| {name} | {then:.3g} | {now:.3g} | {then / now:.1f} | "
+            f"{tries:,}, from {tries_then:,} | {memory:.2f} | {gap} |",
             flush=True,
         )
 

@@ -10,6 +10,7 @@ import subprocess
 import tempfile
 import time
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -36,8 +37,8 @@ def balance(x: Floats, y: Floats, h: Floats, t: float) -> Floats:
 def ours(sheet: sia.Sheet) -> tuple[Floats, float]:
     """The last thickness, and the processor seconds."""
     model, started = sia.Model("SIA-FSSA", ends="pinned"), time.process_time()
-    options = {"save_every": YEARS, "check": False, "progress": False}
-    run = sia.simulate(sheet, model, end=YEARS, mass_balance=balance, **options)  # type: ignore[arg-type]
+    options: dict[str, Any] = {"save_every": YEARS, "check": False, "progress": False}
+    run = sia.simulate(sheet, model, end=YEARS, mass_balance=balance, **options)
     return run.thickness[-1].to_numpy(), time.process_time() - started
 
 

@@ -24,8 +24,8 @@ from sia_core.support import Floats
 
 PLAIN, STOKES_FORM = "plain NumPy", "W-SIAStokes-FSSA"
 YEARS = {64: 3000, 32: 3000, 16: 3000, 8: 1500}  # by the spacing in km
-# The fixed steps in years, by the spacing. Each is judged against a run at half the shortest.
-FSSA_STEPS = {64: (250, 125, 50, 25), 32: (100, 75, 50, 15), 16: (40, 30, 20, 10), 8: (30, 20, 8)}
+TOLERANCES = (0.25, 0.5, 1, 2, 4)  # m, of SIA-FSSA
+SHORT_STEP = 0.4  # years for each km of the spacing, in the run that the others are judged against
 STOKES_STEPS = {64: (250, 125, 75), 32: (250, 125)}  # on finer meshes it takes hours
 WANTED_ERROR = 0.02
 PICTURE = Path(__file__).parents[1] / "docs" / "spin_up_cost.png"
@@ -57,7 +57,7 @@ def ours(
     sheet: sia.Sheet, years: float, label: str, order: int, dt: Any, **options: Any
 ) -> tuple[Floats, int, int]:
     model = sia.Model(label, 3, order=order, ends="pinned")
-    options |= {"save_every": years, "check": False, "progress": False}
+    options = {"tolerance": 1.0, "save_every": years, "check": False, "progress": False} | options
     last = sia.simulate(sheet, model, dt, years, mass_balance=warming, **options).isel(time=-1)
     return last.surface.to_numpy(), int(last.steps), int(last.solves)
 
@@ -66,20 +66,18 @@ def sides(sheet: sia.Sheet, km: int) -> dict[str, tuple[Run, dict[str, Run]]]:
     """For each side, its run with short steps, and the runs to be timed by their names."""
     run, numpy = partial(ours, sheet, YEARS[km]), partial(plain, sheet, YEARS[km])
     fast = partial(run, "SIA-FSSA")
-    short = partial(fast, 2, FSSA_STEPS[km][-1] / 2)  # which is SIA at short steps too
-    fixed = {
-        f"order {order}, Δt = {dt}": partial(fast, order, dt)
-        for order in (1, 2)
-        for dt in FSSA_STEPS[km]
+    short = partial(fast, 2, SHORT_STEP * km, tolerance=0.1)  # which is SIA at short steps too
+    automatic = {
+        f"auto, {metres} m": partial(fast, 2, "auto", tolerance=metres) for metres in TOLERANCES
     }
     found: dict[str, tuple[Run, dict[str, Run]]] = {
         PLAIN: (partial(numpy, STEP_SHARE / 2), {"0.12 Δx² / D": partial(numpy, STEP_SHARE)}),
-        "SIA": (short, {"auto": partial(run, "SIA", 1, "auto")}),
-        "SIA-FSSA": (short, fixed | {"order 2, auto": partial(fast, 2, "auto")}),
+        "SIA": (short, {"order 1, auto, 1 m": partial(run, "SIA", 1, "auto")}),
+        "SIA-FSSA": (short, dict(automatic)),
     }
     if steps := STOKES_STEPS.get(km):
         stokes = partial(run, STOKES_FORM, 2)
-        timed: dict[str, Run] = {f"order 2, Δt = {dt}": partial(stokes, dt) for dt in steps}
+        timed: dict[str, Run] = {f"Δt = {dt}": partial(stokes, dt) for dt in steps}
         found[STOKES_FORM] = partial(stokes, steps[-1] / 2), timed
     return found
 

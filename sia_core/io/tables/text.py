@@ -48,6 +48,8 @@ def _split(line: str, separator: str) -> list[Cell]:
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
     else:
         cells = line.split(separator)
+        if "'" not in line:
+            return [*map(str.strip, cells)]
     return [cell.strip().strip("\"'").strip() for cell in cells]
 
 
@@ -81,7 +83,10 @@ def split_rows(file: str, raw: bytes) -> tuple[list[Row], str]:
         if len(line) > 100_000:
             raise InputError(f"{file}, row {number} is too long. Give one point in each row.")
         comment = _COMMENT.match(line)
-        line = line[comment.end() :] if comment else _TRAILING_COMMENT.sub("", line)
+        if comment:
+            line = line[comment.end() :]
+        elif "#" in line or "//" in line:
+            line = _TRAILING_COMMENT.sub("", line)
         if line.strip():
             lines.append((number, line, bool(comment)))
     separator = _separator([line for _, line, comment in lines if not comment])
