@@ -3,8 +3,8 @@
     git worktree add ../released 4c27c7c
     python benchmarks/against_release.py ../released [part of a case's name]
 
-The gap is from our own run with exact solves. Each run has a process of its own, on one core,
-after a short one that compiles what it needs.
+The gap is from our own run with exact solves, as a share of the change. Each run has a process of
+its own, on one core, after a short one that compiles what it needs.
 """
 
 import inspect
@@ -125,9 +125,7 @@ def in_checkout(checkout: Path, name: str, function: str = "measure") -> Any:
 
 def main(released: str, part: str = "") -> None:
     print(f"{hardware()}\n")
-    print(
-        "| Case | Seconds then | Now | Times as fast | Steps tried | GB | Gap (% of the change) |"
-    )
+    print("| Case | Seconds then | Now | Times as fast | Steps tried | GB | Gap (%) |")
     print("|---" * 7 + "|")
     for name in (name for name in CASES if part in name):
         then, _, tries_then, _ = in_checkout(Path(released), name)

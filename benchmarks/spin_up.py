@@ -67,13 +67,13 @@ def sides(sheet: sia.Sheet, km: int) -> dict[str, tuple[Run, dict[str, Run]]]:
     run, numpy = partial(ours, sheet, YEARS[km]), partial(plain, sheet, YEARS[km])
     fast = partial(run, "SIA-FSSA")
     short = partial(fast, 2, SHORT_STEP * km, tolerance=0.1)  # which is SIA at short steps too
-    automatic = {
+    automatic: dict[str, Run] = {
         f"auto, {metres} m": partial(fast, 2, "auto", tolerance=metres) for metres in TOLERANCES
     }
     found: dict[str, tuple[Run, dict[str, Run]]] = {
         PLAIN: (partial(numpy, STEP_SHARE / 2), {"0.12 Δx² / D": partial(numpy, STEP_SHARE)}),
         "SIA": (short, {"order 1, auto, 1 m": partial(run, "SIA", 1, "auto")}),
-        "SIA-FSSA": (short, dict(automatic)),
+        "SIA-FSSA": (short, automatic),
     }
     if steps := STOKES_STEPS.get(km):
         stokes = partial(run, STOKES_FORM, 2)
