@@ -15,6 +15,7 @@ dependencies:
   - make
   - pip
   - cf-units>=3.3
+  - charset-normalizer>=3.3
   - cloudpickle>=3
   - filelock>=4.2
   - ipykernel>=6.29

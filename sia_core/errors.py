@@ -23,6 +23,8 @@ class SiaError(Exception):
 class InputError(SiaError, ValueError):
     """An argument or a file cannot be used. The message names the cause and the remedy.
 
+    If `simulate` finds that out on its way, `run` has the records that no file holds.
+
     Examples
     --------
     >>> try:
@@ -31,6 +33,8 @@ class InputError(SiaError, ValueError):
     ...     print(error)
     density must be greater than zero, not 0.
     """
+
+    run: xr.Dataset | None = None
 
 
 class RunError(SiaError, RuntimeError):
@@ -124,9 +128,9 @@ class FlowlineWarning(UserWarning):
     --------
     >>> import warnings
     >>> import pandas as pd
-    >>> afloat = pd.DataFrame({"x": [0, 5e3, 1e4, 2e4], "bed": -500, "thickness": 100})
+    >>> track = pd.DataFrame({"x_km": [0, 2, 1, 3], "y_km": 0, "bed": 100, "thickness": 50})
     >>> with warnings.catch_warnings(record=True, action="always") as said:
-    ...     line = sia.read_flowline(afloat, quiet=True)
+    ...     line = sia.read_flowline(track, quiet=True)  # it turns back on itself
     >>> said[0].category is sia.FlowlineWarning
     True
     """

@@ -177,12 +177,18 @@ class Simulation:
             forcing = forcing.with_balance(mass_balance, self.time)
         self.find_first_velocity()
         arrival = rounded_time(fsum([self.time, self.state.round_off, dt]))
+        self.require_data_until(arrival, forcing)
         self.advance(dt, arrival, forcing)
+
+    def require_data_until(self, end: float, forcing: Forcing) -> None:
+        forcing.balance.series.require_until(end)
+        if self.scheme.sea:
+            self.scheme.sea.series.require_until(end)
 
     def accept(self, state: State) -> None:
         """Go on from this state, which is a later one or a stored one."""
-        self._state = state
         self.forcing.check_gaps(state)
+        self._state = state
 
     def find_first_velocity(self) -> None:
         """A run's first record holds it. If that solve fails, so will the step, and it says why."""

@@ -33,8 +33,12 @@ def on_axes(x=X, y=Y):
     return xr.DataArray(plane(*np.meshgrid(x, y)), {"y": y, "x": x}, ("y", "x"))
 
 
+def on_utm(x, y=Y):
+    return on_axes(x, y).assign_attrs(crs="EPSG:32632")
+
+
 def in_degrees():
-    lon, lat = np.linspace(10.6, 10.9, 40), np.linspace(46.9, 46.7, 40)
+    lon, lat = np.linspace(10.6, 10.9, 20), np.linspace(46.9, 46.7, 20)
     values = plane(
         *Transformer.from_crs(4326, 32632, always_xy=True).transform(*np.meshgrid(lon, lat))
     )
@@ -44,7 +48,7 @@ def in_degrees():
 MAPS = {
     "north up": on_axes(y=Y[::-1]),
     "turned": on_axes(X[::-1]).T,
-    "other cells": on_axes(np.linspace(625e3, 640e3, 9), np.linspace(5190e3, 5170e3, 7)),
+    "other cells": on_utm(np.linspace(625e3, 640e3, 9), np.linspace(5190e3, 5170e3, 7)),
     "km": on_axes()
     .assign_coords(x=("x", X / 1e3, {"units": "km"}), y=Y / 1e3)
     .rename(x="xc", y="yc"),
@@ -98,7 +102,7 @@ SERIES = xr.DataArray(np.cos(YEARS), {"time": YEARS})
 @pytest.mark.parametrize(
     ("geometry", "given", "said"),
     [
-        (SHEET, on_axes(X + 3e3), "has x from 633000 to 641000 and y .* needed at x = 631000"),
+        (SHEET, on_utm(X + 3e3), "has x from 633000 to 641000 and y .* needed at x = 631000"),
         (SHEET, on_axes() * np.nan, "no data at any point"),
         (SHEET, on_axes().where(ICE == 0).values, "is nan at"),
         (SHEET, on_axes(X - X[0]).rename(x="band"), "lies along 'band'"),
@@ -146,12 +150,6 @@ def test_no_year_of_a_series_is_missed(geometry, series, dt):
     gained = (run.volume.sel(time=[1955, 1961]) - run.volume[0]) / area
     assert run.time[0] == 1950
     np.testing.assert_allclose(gained, [np.cos(YEARS[:5]).sum(), np.cos(YEARS).sum()], atol=1e-9)
-
-
-def test_a_series_that_ends_early_is_told():
-    with pytest.warns(sia.PhysicsWarning, match="ends at t = 1960 yr, so its last value holds"):
-        run = sia.simulate(LINE, KEPT, 1, 1965, start=1950, mass_balance=SERIES)
-    np.testing.assert_allclose(run.mass_balance[-1], np.cos(1960))
 
 
 @pytest.mark.parametrize("start", [1950.0, -20.0])

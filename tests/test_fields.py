@@ -2,7 +2,7 @@
 
 import json
 import tracemalloc
-import warnings
+from contextlib import nullcontext
 
 import netCDF4
 import numpy as np
@@ -60,6 +60,9 @@ def on_sheet(values, **attributes):
         *((ours, 1) for ours in ("m common_year-1", "m (365 day)-1", "m yr-1 (365-day year)")),
         ("m ice yr-1 (910 kg m-3)", 1),
         ("MM/YR", 1e-3),
+        ("mIE/a", 1),
+        ("m ice eq. a-1", 1),
+        ("m H2O / yr", 1 / 0.91),
         ("millimeters per year", 1e-3),
         ("m W.E./yr", 1 / 0.91),
         ("m (w.e.) a-1", 1 / 0.91),
@@ -99,6 +102,7 @@ def test_water_becomes_ice_of_the_models_density_and_the_file_says_so(tmp_path):
         ("Pa s m-1", 1, 1e-6 / 3.15569e7),
         ("MPa (yr/m)^(1/3)", 3, 1),
         ("Pa m-1/3 s1/3", 3, 1e-6 / 3.15569e7 ** (1 / 3)),
+        ("Pa m-1/3 a1/3", 3, 1e-6),
         ("kPa m^(-1/3) a^(1/3)", 3, 1e-3),
     ],
 )
@@ -129,7 +133,7 @@ def test_the_units_of_a_function_a_rate_factor_and_a_sea_level():
         ),
         (
             {"model": sia.Model("SIA", friction=along_line(1.0, "Pa a/m"), friction_exponent=3)},
-            r"Convert it to MPa \(year/m\)\^\(1/3\)",
+            r"cannot convert.*MPa \(year/m\)\^\(1/3\)",
         ),
         ({"model": sia.Model("SIA", friction=along_line(1.0, "m yr-1 Pa-1"))}, "cannot convert"),
         ({"mass_balance": xr.Dataset({"snow": 1.0, "melt": 2.0})}, "fields .'snow', 'melt'."),
@@ -138,11 +142,6 @@ def test_the_units_of_a_function_a_rate_factor_and_a_sea_level():
 def test_what_cannot_be_understood_is_refused(options, message):
     with pytest.raises(sia.InputError, match=message):
         sia.simulate(LINE, dt=1, end=1, **{"model": KEPT} | options)
-
-
-def test_a_balance_that_was_computed_from_heights_still_runs():
-    with pytest.warns(sia.PhysicsWarning, match="units 'm', and was taken to be in m year-1"):
-        np.testing.assert_array_equal(first_balance(along_line(0.3, "m")), 0.3)
 
 
 def months(calendar="standard", count=24, start="2001"):
@@ -179,7 +178,7 @@ def test_an_amount_falls_within_its_time_bounds(opening, tmp_path):
         assert gain(file.smb[12:], start=2002) == pytest.approx(0.1 * SEASONS.sum())
         with pytest.raises(sia.InputError, match=r"do not meet at t = 2001\.08"):
             gain(file.smb[::2])
-    with pytest.raises(sia.InputError, match="pass a Dataset"):
+    with pytest.raises(sia.InputError, match="Pass a Dataset"):
         gain(made.smb)
 
 
@@ -208,13 +207,11 @@ def test_a_smooth_function_gives_its_integral():
         ("i1", -1, {"_Unsigned": "true", "valid_max": np.int8(-6), "add_offset": -201.0}),
     ],
 )
-def test_a_gap_under_the_ice_is_filled_and_told_once(kind, marked, attributes):
+def test_a_gap_under_the_ice_is_refused(kind, marked, attributes):
     values = np.full((9, 9), -56 if kind == "i1" else -1, kind)
     values[4, 4] = marked
-    with pytest.warns(sia.PhysicsWarning, match="no data under 4% of the ice") as said:
-        run = sia.simulate(SHEET, KEPT, 0.1, 0.3, mass_balance=on_sheet(values, **attributes))
-    assert len(said) == 1
-    np.testing.assert_allclose(run.mass_balance, -1)
+    with pytest.raises(sia.InputError, match="no data under 4% of the ice"):
+        sia.simulate(SHEET, KEPT, 0.1, 0.3, mass_balance=on_sheet(values, **attributes))
 
 
 @pytest.mark.parametrize("rate", [-1, 1])
@@ -225,17 +222,16 @@ def test_no_data_off_the_ice_is_no_error_and_builds_no_ice(rate):
 
 
 @pytest.mark.parametrize("name", ["mass_balance", "friction"])
-def test_ice_that_moves_onto_a_gap_is_told(name):
+def test_ice_that_moves_onto_a_gap_stops_the_run_and_loses_nothing(name):
     sheet = SHEET.with_surface(500 + 10 * ICE)
     field = on_sheet(np.where(ICE, 0.05, np.nan))
     model = sia.Model(
         "SIA-FSSA", scheme="conservative", friction=field if name == "friction" else None
     )
-    sim = sia.Simulation(sheet, model, field if name == "mass_balance" else 0, check=False)
-    with pytest.warns(sia.PhysicsWarning, match=f"{name} has no data under") as said:
-        for _ in range(4):
-            sim.step(5)
-    assert len(said) == 1
+    balance = field if name == "mass_balance" else 0
+    with pytest.raises(sia.InputError, match=f"{name} has no data under") as refusal:
+        sia.simulate(sheet, model, 5, 20, mass_balance=balance, check=False)
+    assert refusal.value.run.time[0] == 0
 
 
 def truth(x, y):
@@ -277,12 +273,12 @@ def test_a_balance_is_reprojected_however_its_mapping_comes(mapping, tmp_path):
         np.testing.assert_allclose(found, truth(*np.meshgrid(SHEET.x, SHEET.y)), atol=1e-3)
 
 
-def test_a_mapping_that_is_missing_or_not_understood_is_told():
+def test_a_mapping_that_is_missing_or_not_understood_is_refused():
     made = on_another_map(MAPPINGS["ours"])
-    with pytest.warns(sia.FlowlineWarning, match="'map', which did not come.*decode_coords"):
+    with pytest.raises(sia.InputError, match=r"'map' did not come.*decode_coords"):
         first_balance(made.smb, SHEET)
     made["map"].attrs = {"grid_mapping_name": "butterfly"}
-    with pytest.warns(sia.FlowlineWarning, match="mapping that was not understood"):
+    with pytest.raises(sia.InputError, match="mapping is not understood"):
         first_balance(made, SHEET)
 
 
@@ -331,6 +327,7 @@ def test_only_the_records_and_the_window_of_a_step_are_read(tmp_path):
             file.createDimension(dim, values.size)
             file.createVariable(dim, "f8", dim)[:] = values
         smb = file.createVariable("smb", "f4", ("time", "y", "x"), chunksizes=(1, 100, 100))
+        smb.crs = "EPSG:3413"
         smb[120:144, 450:550, 450:550] = -1  # all else takes no room, and would be a gap
     with xr.open_dataset(path) as file:
         tracemalloc.start()
@@ -353,8 +350,7 @@ def test_the_manuals_example(tmp_path, monkeypatch, capsys):
     climate["edges"] = ("time", "side"), bounds
     climate.to_netcdf("climate.nc", encoding={"time": {"units": "days since 1950-01-01"}})
     _, snippet = snippets("docs/maps.md")
-    with warnings.catch_warnings(action="ignore", category=sia.FlowlineWarning):  # of so few cells
-        exec(snippet, names := {})
+    exec(snippet, names := {})
     np.testing.assert_allclose(names["run"].thickness[-1].max(), 96, rtol=1e-3)
     assert "from water in mm w.e. to m year-1" in capsys.readouterr().out
 
@@ -398,13 +394,13 @@ def test_a_files_mapping_puts_its_origin_in_place(mapping, origin, tmp_path):
 
 
 @pytest.mark.parametrize("parallel", [-71, -90])
-def test_longitudes_and_latitudes_that_disagree_with_the_mapping_are_told(parallel, tmp_path):
+def test_longitudes_and_latitudes_that_disagree_with_the_mapping_are_refused(parallel, tmp_path):
     x, theirs = 50 * STEPS, Proj(f"+proj=stere +lat_0=-90 +lat_ts={parallel} +datum=WGS84")
     lon, lat = ((("y", "x"), one) for one in theirs(*np.meshgrid(x, x), inverse=True))
     path = grid_file(tmp_path / "grid.nc", CRS(3031).to_cf(), x, x, lon=lon, lat=lat)
-    with warnings.catch_warnings(record=True, action="always") as said:
+    refusal = pytest.raises(sia.InputError, match="longitudes and latitudes")
+    with refusal if parallel == -90 else nullcontext():
         sia.read_sheet(path, 500e3, quiet=True)
-    assert any("longitudes and latitudes" in str(one.message) for one in said) == (parallel == -90)
 
 
 @pytest.mark.parametrize(("code", "pole"), [(3413, 90), (3031, -90), (32661, 90), (32761, -90)])

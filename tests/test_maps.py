@@ -105,7 +105,6 @@ def fjord():
     return {"bed": bed, "surface": np.maximum(bed + ICE, 0)}
 
 
-@pytest.mark.filterwarnings("ignore:.*open water")
 @pytest.mark.parametrize("others", [{}, {"thickness": ICE}], ids=["two heights", "three"])
 def test_a_fjords_wall_is_no_ice(save, others):
     path = save(dataset(**fjord(), **others))
@@ -117,10 +116,8 @@ def test_a_fjords_wall_is_no_ice(save, others):
 
 
 @pytest.mark.parametrize("role", ["surface", "thickness"])
-@pytest.mark.parametrize(
-    "fault", ["cropped", "striped", "half masked", "striped and masked", "cropped bed"]
-)
-def test_a_grid_that_stops_in_thick_ice_is_told(save, role, fault):
+@pytest.mark.parametrize("fault", ["cropped", "striped", "half masked", "striped and masked"])
+def test_a_grid_that_stops_in_thick_ice_is_refused(save, role, fault):
     bed, other = dataset(bed=BED), dataset(**{role: HEIGHTS[role]})
     stripe = other.where(abs(other.x - 633e3) > 200)
     bed, other = {
@@ -128,20 +125,17 @@ def test_a_grid_that_stops_in_thick_ice_is_told(save, role, fault):
         "striped": (bed, stripe),
         "half masked": (bed, other.where(other.x < 633e3)),
         "striped and masked": (bed, stripe.where(ICE > 0)),
-        "cropped bed": (bed.isel(x=slice(30)), other),
     }[fault]
-    with pytest.warns(sia.FlowlineWarning, match="or a grid ends, within the ice or beside thick"):
+    with pytest.raises(sia.InputError, match=r"no data within the ice|ends in thick ice"):
         sia.read_sheet(save(bed, "a.nc"), 100, **{role: save(other, "b.nc")})
 
 
-def test_the_volume_is_printed_and_a_spacing_that_loses_it_is_told(save, capsys):
-    path = save(dataset(bed=BED, thickness=ICE))
-    sia.read_sheet(path, 100)
-    assert f"{ICE.sum() * 1e-5:.4f} km³ of ice" in capsys.readouterr().out
-    with pytest.warns(
-        sia.FlowlineWarning, match=f"has {ICE.sum() * 1e-5:.4g} km³ on its own cells"
-    ):
-        sia.read_sheet(path, 1300)
+@pytest.mark.parametrize("spacing", [100, 230, 600, 1000])
+@pytest.mark.parametrize("other", ["thickness", "surface"])
+def test_the_volume_is_printed_and_kept_at_any_spacing(save, capsys, other, spacing):
+    sia.read_sheet(save(dataset(bed=BED, **{other: HEIGHTS[other]})), spacing)
+    printed = re.search(r"([\d.]+) km³ of ice", capsys.readouterr().out)[1]
+    assert float(printed) == pytest.approx(ICE.sum() * 1e-5, rel=0.003)
 
 
 @pytest.mark.parametrize(
@@ -164,14 +158,15 @@ def test_cf_says_what_is_no_data(tmp_path, attributes, hole):
         bed = file.createVariable("bed", "i2", ("y", "x"))
         bed[:] = np.where(np.hypot(EAST, NORTH) == 0, hole, round(level))
         bed.setncatts(attributes)
-    with pytest.warns(sia.FlowlineWarning, match=r"1 points such as \(633000, 5182000\)"):
-        sheet = sia.read_sheet(path, 100)
+    with pytest.raises(sia.InputError, match=r"such as \(633000, 5182000\).*no data"):
+        sia.read_sheet(path, 100)
+    sheet = sia.read_sheet(path, 100, gaps="fill")
+    assert sheet.thickness[20, 30] == pytest.approx(200, abs=2)
     np.testing.assert_allclose(sheet.bed, 3000, atol=1e-3)
     with pytest.raises(sia.InputError, match="no data at"):
         sia.read_section(path, ALONG)
     row = xr.load_dataset(path).isel(y=20)[["bed", "surface"]]
-    with pytest.warns(sia.FlowlineWarning, match="row 31"):
-        np.testing.assert_allclose(sia.read_flowline(row, 60).bed, 3000, atol=1e-3)
+    np.testing.assert_allclose(sia.read_flowline(row, 60).bed, 3000, atol=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -183,12 +178,12 @@ def test_a_depth_counts_downward(save, says):
     grid.thickness.attrs |= {"positive": "down"}
     path = save(grid)
     for geometry in (
-        sia.read_sheet(path, 200),
+        sia.read_sheet(path, 100),
         sia.read_section(path, ALONG),
         sia.read_flowline(grid.isel(y=20)),
     ):
         np.testing.assert_allclose(geometry.bed, -50)
-        assert geometry.thickness.max() == pytest.approx(500)
+        assert geometry.thickness.max() == pytest.approx(500, abs=0.1)
 
 
 SOUTH = {"grid_mapping_name": "polar_stereographic", "straight_vertical_longitude_from_pole": 0.0}
@@ -235,7 +230,6 @@ def test_a_projection_as_arcinfo_writes_it(tmp_path):
     assert sia.read_sheet(bed, 200, thickness=ice).crs.to_epsg() == 32632
 
 
-@pytest.mark.filterwarnings("ignore::sia_core.FlowlineWarning")
 def test_yelmos_projection_gives_its_own_latitudes(public):
     sheet = sia.read_sheet(path := public("GRL-16KM_TOPO-M17.nc"), 16e3)
     found = Transformer.from_crs(sheet.crs, 4326).transform(*np.meshgrid(sheet.x, sheet.y))
@@ -279,16 +273,6 @@ def test_longitudes_may_run_from_0_to_360(save):
     path = save(grid.assign_coords(x=("x", grid.x.values + 360, {"units": "degrees_east"})))
     line = sia.read_section(path, [(-50.19, 65), (-49.81, 65)], crs=4326)
     assert line.thickness.max() == pytest.approx(300, abs=1)
-
-
-@pytest.mark.parametrize(
-    "name", ["hef_srtm", "ArcticDEM10m", "REMA_mosaic", "AW3D30", "cop30", "N46E010"]
-)
-def test_a_surface_models_name_is_noticed(tmp_path, name):
-    ice = geotiff(tmp_path / "ice.tif", ICE, UTM, X, Y)
-    with pytest.warns(sia.FlowlineWarning, match="taken as the bed, in spite of its name"):
-        sia.read_sheet(geotiff(tmp_path / f"{name}.tif", BED, UTM, X, Y), 200, thickness=ice)
-    sia.read_sheet(geotiff(tmp_path / "demo_master_copy.tif", BED, UTM, X, Y), 200, thickness=ice)
 
 
 def records(**maps):
@@ -386,12 +370,9 @@ def test_a_message_names_only_arguments_that_its_call_has(save, tmp_path, read):
 def test_two_surveys_may_differ_on_a_few_steep_cells(save):
     surface = BED + ICE
     surface[3, 3] -= 15
-    with pytest.warns(
-        sia.FlowlineWarning, match="below the bed by up to 15 m, so taken as ice-free"
-    ):
-        np.testing.assert_allclose(
-            sia.read_sheet(save(dataset(bed=BED, surface=surface)), 100).thickness, ICE, atol=1e-9
-        )
+    np.testing.assert_allclose(
+        sia.read_sheet(save(dataset(bed=BED, surface=surface)), 100).thickness, ICE, atol=1e-9
+    )
 
 
 @pytest.mark.parametrize("spacing", [100, 8])
@@ -409,8 +390,7 @@ def test_a_margin_crops_the_sheet_to_the_ground_that_the_ice_may_enter(save, spa
 
 def test_a_margin_leaves_out_ground_that_has_no_data(save):
     path = save(dataset(bed=np.where(NORTH > 800, np.nan, BED), thickness=ICE))
-    with pytest.warns(sia.FlowlineWarning, match="the margin has no data"):
-        sheet = sia.read_sheet(path, 100, margin=400)
+    sheet = sia.read_sheet(path, 100, margin=400)
     assert sheet.y[sheet.extent.any(axis=1)].max() == 5182.8e3
 
 

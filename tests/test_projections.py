@@ -66,7 +66,7 @@ def test_axes_of_an_unknown_unit_or_of_none(tmp_path):
 def test_a_projection_whose_angles_are_grads(tmp_path, points):
     x, y = 5.9e5 + 1e3 * np.arange(21), 2.21e6 - 1e3 * np.arange(21)
     path = geotiff(tmp_path / "g.tif", np.full((21, 21), 100.0), "EPSG:27572", x, y)
-    assert sia.read_section(path, points, thickness=path).x[-1] == pytest.approx(8000)
+    assert sia.read_section(None, points, bed=path, thickness=path).x[-1] == pytest.approx(8000)
 
 
 @pytest.mark.parametrize("version", ["1.0", "1.1"])
@@ -79,7 +79,7 @@ def test_heights_that_the_crs_gives_in_feet(tmp_path, version):
     for path in (image, netcdf(tmp_path / "g.nc", x, y, None, crs)):
         line = sia.read_section(path, points, ice_free=True)
         assert (line.x[-1], line.bed[0]) == pytest.approx((1e4 * US_FOOT, 100 * US_FOOT))
-    with pytest.warns(sia.FlowlineWarning, match="map in feet that gives no unit for its heights"):
+    with pytest.raises(sia.InputError, match="map in feet that gives no unit for its heights"):
         sia.read_section(netcdf(tmp_path / "flat.nc", x, y, None, 2263), points, ice_free=True)
 
 
@@ -92,7 +92,7 @@ def test_a_bed_and_a_surface_on_different_datums(tmp_path):
     rock = grid("bed", standard_name="bedrock_altitude")
     image = geotiff(tmp_path / "dem.tif", np.full((11, 11), 400.0), "EPSG:4979", x, y)
     for top in (image, grid("surface", long_name="height above the WGS84 ellipsoid")):
-        with pytest.warns(sia.FlowlineWarning, match="from the geoid, and .* from the ellipsoid"):
+        with pytest.raises(sia.InputError, match=r"from the geoid, and .* from the ellipsoid"):
             sia.read_section(rock, points, surface=top)
     for crs in ("EPSG:4326+5773", "EPSG:4326"):
         line = sia.read_section(rock, points, surface=grid("surface", crs))

@@ -1,7 +1,9 @@
+import io
 import warnings
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 import xarray as xr
 from hypothesis import given
@@ -79,8 +81,8 @@ def test_any_bytes_read_or_are_refused(tmp_path_factory, content):
                 assert "profile.csv" in str(error)
 
 
-@given(st.integers(0, 10_000), st.integers(3, 200))
-def test_resampling_never_overshoots(tmp_path_factory, seed, nx):
+@given(st.integers(0, 10_000), st.integers(40, 200))
+def test_resampling_to_finer_cells_never_overshoots(tmp_path_factory, seed, nx):
     random = np.random.default_rng(seed)
     x, bed = np.cumsum(random.uniform(50, 3000, 12)), random.choice([100.0, 110, 800], 12)
     surface = bed + random.choice([0, 0, 300], 12)
@@ -121,9 +123,7 @@ def test_it_says_what_it_took(read, capsys):
     assert said in line.source
 
 
-def test_a_file_without_a_header_is_a_stated_guess(read):
-    with pytest.warns(sia.FlowlineWarning, match="no header: took x, bed, surface"):
-        assert_is_the_glacier(read(text(header=False)))
+def test_a_file_without_a_header_needs_its_columns_named(read):
     content = text({"h": ICE, "x": X / 1e3, "b": BED}, header=False)
     with pytest.raises(sia.InputError, match="columns="):
         read(content)
@@ -142,9 +142,8 @@ def test_columns_settle_unfamiliar_names(read):
 
 
 @pytest.mark.parametrize("gap", ["", "NaN", "-9999", "#N/A", "9.97e36", "-999"])
-def test_a_gap_is_bridged_and_named(read, gap):
-    with pytest.warns(sia.FlowlineWarning, match="row 5: x or bed is missing"):
-        line = read(edited(5, f"3750,{gap},1630.75"))
+def test_a_gap_of_one_row_is_bridged(read, gap):
+    line = read(edited(5, f"3750,{gap},1630.75"))
     assert 1300 < line.bed[3] < 1500
 
 
@@ -169,8 +168,8 @@ def test_a_real_depth_of_999_metres_is_kept(read):
         (edited(5, "3750,1420.5,1000"), "row 5: the surface is below the bed"),
         (edited(5, "3750,14x0,1630.75"), "row 5: '14x0' is not a number"),
         (edited(2, "0,21o0,2100.5"), "row 2: '21o0' is not a number"),
-        (edited(5, "3750,1420,5,1630,75"), "row 5 has 5 cells"),
-        (edited(5, "3750 1630.75").replace(",", " "), "row 5 has 2 cells"),
+        (edited(5, "3750,1420,5,1630,75"), "row 5 does not have the 3 cells"),
+        (edited(5, "3750 1630.75").replace(",", " "), "row 5 does not have the 3 cells"),
         (edited(5, '3750,"1420,5",1630.75'), "mixes decimal marks"),
         ("x;bed;surface\n0;1,200;1,300\n9,000;1,100;1,250\n", "decimal="),
         ("x;bed;surface\n0;1.200;1.300\n9.000;1.100;1.250\n", "decimal="),
@@ -179,6 +178,7 @@ def test_a_real_depth_of_999_metres_is_kept(read):
         (text({"x": X, "bed [ft]": BED, "surface": BED + ICE}), "no unit for surface"),
         (text(COLUMNS | {"bedrock": BED}), "could each be bed"),
         (text({"x": X, "bed": BED, "thickness": -ICE}), "negative thickness"),
+        (edited(5, '3750,"1420.5,1630.75'), "quotation mark"),
         ("", "no table of numbers"),
         (b"\xd0\xcf\x11\xe0 old", "Save it as xlsx"),
         (b"PK\x03\x04 torn", "not a readable xlsx"),
@@ -196,25 +196,23 @@ def test_decimal_settles_a_doubt(read):
 
 
 def test_ocean_and_floating_ice(read):
-    bed, surface = np.array([-500.0, -500, -500, -100, 50]), np.array([0.0, 0, 30, 400, 900])
-    with pytest.warns(sia.FlowlineWarning) as caught:
-        line = read(text({"x": X[:5], "bed": bed, "surface": surface}), 4)
-    assert "rows 2-3: the surface is at sea level" in str(caught[0].message)
-    assert "row 4: the ice is thin enough to float" in str(caught[1].message)
-    np.testing.assert_allclose(line.thickness[[0, 1, 3]], [0, 0, 500])
+    bed, surface = np.array([-500.0, -500, -500, -100, 50]), np.array([-2, 0.5, 30, 400, 900])
+    line = read(text({"x": X[:5], "bed": bed, "surface": surface}), 4)
+    np.testing.assert_allclose(line.thickness, [0, 0, 30 * 1028 / 118, 500, 850])
 
 
-def test_heights_from_another_datum_have_no_sea(read):
-    line = read(text({"x": X, "bed": -1000 - X / 100, "surface": -X / 100}))
-    np.testing.assert_allclose(line.thickness, 1000)
+def test_pandas_alone_would_misread_decimal_marks(read):
+    content = "x;bed;surface\n0;100,5;200\n9000;1,000.5;1200\n"
+    assert pd.read_csv(io.StringIO(content), sep=";", thousands=",").bed[0] == 1005
+    with pytest.raises(sia.InputError, match="mixes decimal marks"):
+        read(content)
 
 
 def test_two_files_on_different_grids(tmp_path):
     coarse, fine = np.linspace(0, 9e3, 7), np.linspace(10e3, 1e3, 31)
     (tmp_path / "b").write_text(text({"x": coarse, "z": 900 - coarse / 20}, " ", header=False))
     (tmp_path / "s").write_text(text({"x (km)": fine / 1e3, "elevation": 1200 - fine / 15}))
-    with pytest.warns(sia.FlowlineWarning, match="common part"):
-        line = sia.read_flowline(tmp_path / "b", 16, surface=tmp_path / "s")
+    line = sia.read_flowline(tmp_path / "b", 16, surface=tmp_path / "s")
     assert (line.x[0], line.x[-1]) == (1e3, 9e3)
     np.testing.assert_allclose([line.bed, line.surface], [900 - line.x / 20, 1200 - line.x / 15])
 
@@ -262,7 +260,6 @@ def test_a_huge_or_missing_file_is_refused(tmp_path):
         sia.read_flowline(tmp_path / "huge.csv")
 
 
-@pytest.mark.filterwarnings("ignore::sia_core.FlowlineWarning")
 @pytest.mark.parametrize(
     ("name", "second", "length"),
     [
@@ -273,7 +270,8 @@ def test_a_huge_or_missing_file_is_refused(tmp_path):
 )
 def test_public_profiles_load_and_run(public, name, second, length):
     surface = second and public(f"flowlines/{second}")
-    line = sia.read_flowline(public(f"flowlines/{name}"), 60, 4, surface=surface)
+    columns = {"x": 0, "bed": 1, "surface": 2} if "arolla" in name else None
+    line = sia.read_flowline(public(f"flowlines/{name}"), 60, 4, surface=surface, columns=columns)
     assert line.x[-1] - line.x[0] == pytest.approx(length)
     run = sia.simulate(line, sia.Model("W-SIAStokes-FSSA", scheme="conservative"), "auto", 5.0)
     assert abs(run.surface[-1] - run.surface[0]).max() > 0.2

@@ -54,8 +54,6 @@ def test_a_stated_distance_wins_over_coordinates(read):
 def test_an_easting_is_never_silently_a_distance(read):
     with pytest.raises(sia.InputError, match="'easting' and 'northing'"):
         read({"easting": EAST} | HEIGHTS)
-    with pytest.warns(sia.FlowlineWarning, match="looks like a map coordinate"):
-        read({"easting": EAST} | HEIGHTS, columns={"x": "easting"})
     named = read({"Rechts": EAST, "Hoch": NORTH} | HEIGHTS, columns={"easting": 0, "northing": 1})
     assert named.x[-1] == 5000
 
@@ -74,29 +72,21 @@ def test_a_width(read):
     table = {"distance [m]": 1000 * STEP, "Width [km]": 1 + STEP / 10} | HEIGHTS
     np.testing.assert_allclose(read(table).width, 1000 + 100 * STEP)
     assert read(table, columns={"width": None}).width is None
-    with pytest.warns(sia.FlowlineWarning, match="nearest rows"):
-        line = read(table | {"Width [km]": [1, 1, np.nan, 1, 2, 0]})
+    line = read(table | {"Width [km]": [1, 1, np.nan, 1, 2, 0]})
     np.testing.assert_allclose(line.width, [1000, 1000, 1000, 1000, 2000, 2000])
 
 
-@pytest.mark.parametrize("hole", [0, np.nan, -9999])
+@pytest.mark.parametrize("hole", [np.nan, -9999])
 @pytest.mark.parametrize("rows", [[2, 3], [0], [4, 5], list(STEP)])
-@pytest.mark.filterwarnings("ignore::sia_core.FlowlineWarning")
 def test_holes_in_a_thickness_erase_no_ice(read, hole, rows):
     thickness = np.where(np.isin(STEP, rows), hole, 100)
     line = read({"distance": 1000 * STEP, **HEIGHTS, "thickness": thickness})
     np.testing.assert_allclose([line.x, line.thickness], [1000 * STEP, 100 + 0 * STEP])
 
 
-def test_zeros_under_ice_are_named(read):
-    with pytest.warns(sia.FlowlineWarning, match="rows 4-5.*The surface was used"):
-        read({"distance": 1000 * STEP, **HEIGHTS, "thickness": [100, 100, 0, 0, 100, 100]})
-
-
-def test_a_little_overlap_on_bare_rock_is_a_warning(read):
+def test_a_little_overlap_on_bare_rock_is_no_ice(read):
     ice = np.array([0, 200, 300, 200, 0, -2.5])
-    with pytest.warns(sia.FlowlineWarning, match="row 7.*2.5 m, so taken as ice-free"):
-        line = read({"distance": 1000 * STEP, "bed": BED, "surface": BED + ice})
+    line = read({"distance": 1000 * STEP, "bed": BED, "surface": BED + ice})
     np.testing.assert_allclose(line.thickness, ice.clip(0))
 
 
@@ -121,16 +111,16 @@ def test_one_letter_is_too_little_to_guess_from(read):
         ({"distance": 1000 * STEP, "n": count}, {}),
         ({"x": EAST, "y": NORTH, "n": count, "e": count / 9}, {}),
         ({"x": EAST, "y": NORTH, "e": count / 9}, {}),
-        ({"x": EAST, "n": NORTH}, {}),
         ({"E": EAST, "N": NORTH}, {}),
     ]:
         assert read(position | HEIGHTS, **options).x[-1] == 5000, position
 
 
-def test_a_letter_is_a_height_only_for_want_of_a_name(read):
+def test_a_letter_is_no_height(read):
     ice = {"x": 1000 * STEP, "surface": BED + 100, "thickness": 100}
-    for table in (ice | {"b": STEP / 5 - 1}, {"x": 1000 * STEP, "b": BED, "s": BED + 100}):
-        np.testing.assert_allclose(read(table).bed, BED)
+    np.testing.assert_allclose(read(ice | {"b": STEP / 5 - 1}).bed, BED)
+    with pytest.raises(sia.InputError, match="columns="):
+        read({"x": 1000 * STEP, "b": BED, "s": BED + 100})
 
 
 def test_naming_one_height_does_not_hide_the_other(read):

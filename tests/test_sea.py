@@ -170,8 +170,8 @@ def test_a_tilted_line_has_no_sea():
         sia.Simulation(sia.slab(8, 2), SIA, sea_level=0)
 
 
-def test_a_series_that_ends_early_is_warned_of():
-    with pytest.warns(sia.PhysicsWarning, match="sea_level ends at t = 1 yr"):
+def test_a_series_that_ends_early_is_refused():
+    with pytest.raises(sia.InputError, match="sea_level ends at t = 2 yr"):
         sia.simulate(island(2), SIA, 1, 5, sea_level=series([0, 1], [0, 1]))
 
 
@@ -211,4 +211,4 @@ def test_heights_that_are_made_up_or_measured_from_elsewhere_have_no_sea(tmp_pat
     (path := tmp_path / "low.csv").write_text(
         "x,bed,surface\n0,-900,-100\n9000,-950,-200\n18000,-990,-400\n27000,-995,-995\n"
     )
-    assert sia.read_flowline(path, 6).sea_level is None
+    assert sia.read_flowline(path, 6, sea_level=None).sea_level is None

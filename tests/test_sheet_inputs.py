@@ -78,7 +78,9 @@ def test_a_flowlines_mass_balance_is_refused(balance, message):
 def netcdf(path, x=X, y=Y, unit="m", attrs=None, **fields):
     fields = fields or {"bed": BED, "surface": BED + ICE}
     axes = {"x": ("x", x, {"units": unit}), "y": ("y", y, {"units": unit})}
-    xr.Dataset({k: (("y", "x"), v) for k, v in fields.items()}, axes, attrs).to_netcdf(path)
+    xr.Dataset(
+        {k: (("y", "x"), v, {"units": "m"}) for k, v in fields.items()}, axes, attrs
+    ).to_netcdf(path)
     return path
 
 
@@ -116,19 +118,19 @@ FORMATS = {
 
 @pytest.mark.parametrize("kind", FORMATS)
 def test_each_format_gives_the_same_sheet(kind, tmp_path, capsys):
-    sheet = sia.read_sheet(**FORMATS[kind](tmp_path), spacing=2e3, nz=2)
-    assert (sheet.dx, sheet.dy, sheet.nz) == (2e3, 2e3, 2)
+    sheet = sia.read_sheet(**FORMATS[kind](tmp_path), spacing=1e3, nz=2)
+    assert (sheet.dx, sheet.dy, sheet.nz) == (1e3, 1e3, 2)
     np.testing.assert_allclose(sheet.bed, bed_at(sheet.x, sheet.y))
-    np.testing.assert_allclose(sheet.thickness, ICE[::2, ::2], atol=1e-9)
-    assert "cells of 2000 m" in capsys.readouterr().out
+    np.testing.assert_allclose(sheet.thickness, ICE, atol=1e-9)
+    assert "cells of 1000 m" in capsys.readouterr().out
 
 
-def test_points_between_the_cells_are_interpolated(tmp_path):
-    sheet = sia.read_sheet(netcdf(tmp_path / "a.nc"), 700)
+@pytest.mark.parametrize("spacing", [700, 2000, 2600])
+def test_a_plane_stays_a_plane_on_finer_and_on_coarser_cells(tmp_path, spacing):
+    sheet = sia.read_sheet(netcdf(tmp_path / "a.nc"), spacing)
     np.testing.assert_allclose(sheet.bed, bed_at(sheet.x, sheet.y))
 
 
-@pytest.mark.filterwarnings("ignore:.*map in feet")
 @pytest.mark.parametrize(
     ("crs", "unit", "centre"),
     [
@@ -156,7 +158,7 @@ def test_gaps_are_bare_ground_or_refused(tmp_path):
     off_ice = np.where(ICE > 0, 0, np.nan)
     masked = netcdf(tmp_path / "a.nc", bed=BED + off_ice, surface=BED + ICE + off_ice)
     np.testing.assert_allclose(sia.read_sheet(masked, 1e3).thickness, ICE, atol=1e-9)
-    with pytest.warns(sia.FlowlineWarning, match=r"1 points such as \(7000, 4000\).*no data"):
+    with pytest.raises(sia.InputError, match=r"points such as \(7000, 4000\).*no data"):
         sia.read_sheet(netcdf(tmp_path / "b.nc", bed=BED, thickness=ICE + hole), 1e3)
     with pytest.raises(sia.InputError, match="ice but no data"):
         sia.read_sheet(netcdf(tmp_path / "c.nc", bed=BED + hole, thickness=ICE), 1e3)
@@ -165,8 +167,7 @@ def test_gaps_are_bare_ground_or_refused(tmp_path):
 def test_the_sea_is_no_ice(tmp_path):
     bed = np.where(ICE > 0, BED, -300)
     path = netcdf(tmp_path / "a.nc", bed=bed, surface=np.where(ICE > 0, BED + ICE, 0))
-    with pytest.warns(sia.FlowlineWarning, match="open water"):
-        np.testing.assert_allclose(sia.read_sheet(path, 1e3).thickness, ICE, atol=1e-9)
+    np.testing.assert_allclose(sia.read_sheet(path, 1e3).thickness, ICE, atol=1e-9)
 
 
 def test_a_grid_with_no_ice_or_too_few_points_is_refused(tmp_path):
@@ -191,6 +192,6 @@ def test_a_mesh_too_large_is_refused_with_a_spacing_that_fits(spacing, tmp_path,
 
 def test_greenland_has_its_published_volume(public):
     """Morlighem et al. (2017) give 2.99 million km^3."""
-    with pytest.warns(sia.FlowlineWarning):
-        sheet = sia.read_sheet(public("GRL-16KM_TOPO-M17.nc"), 32e3)
-    assert sheet.thickness.sum() * 32e3**2 == pytest.approx(2.99e15, rel=0.03)
+    sheet = sia.read_sheet(public("GRL-16KM_TOPO-M17.nc"), 32e3)
+    on_ground = sheet.thickness * sheet.ground_per_map_area
+    assert on_ground.sum() * 32e3**2 == pytest.approx(2.99e15, rel=0.01)

@@ -22,7 +22,7 @@ def xyz(path, *columns, header="", delimiter=" "):
 @pytest.mark.parametrize("seed", [None, 1], ids=["in order", "shuffled"])
 def test_rows_of_x_y_z(tmp_path, seed):
     order = np.s_[:] if seed is None else np.random.default_rng(seed).permutation(EAST.size)
-    rock = xyz(tmp_path / "a.dat", EAST[order], NORTH[order], BED[order])
+    rock = xyz(tmp_path / "bed.dat", EAST[order], NORTH[order], BED[order])
     top = xyz(tmp_path / "b.dat", NORTH / 1e3, EAST / 1e3, SURFACE, header="y_km x_km z")
     assert_is_the_section(sia.read_section(rock, CORNERS, 25, surface=top))
 
@@ -36,11 +36,10 @@ def test_one_table_with_two_heights(tmp_path):
         sia.read_flowline(path, units={"thickness": "m"})
 
 
-def test_cells_that_are_not_listed_have_no_ice(tmp_path):
+def test_cells_that_are_not_listed_have_no_data(tmp_path):
     top, listed = xyz(tmp_path / "a.dat", EAST, NORTH, SURFACE), abs(EAST - 15e3) > 2e3
     ice = xyz(tmp_path / "b.dat", EAST[listed], NORTH[listed], ICE[listed])
-    with pytest.warns(sia.FlowlineWarning, match="between 13 and 17 km"):
-        line = sia.read_section(None, EASTWARD, 30, surface=top, thickness=ice)
+    line = sia.read_section(None, EASTWARD, 30, surface=top, thickness=ice, gaps="bare")
     np.testing.assert_allclose(line.thickness, (ICE * listed)[:31], atol=1e-6)
 
 
@@ -61,7 +60,7 @@ def test_rows_that_are_no_grid(tmp_path, columns, said):
 def test_kilometres_without_a_unit_are_refused(tmp_path):
     rock, ice = (xyz(tmp_path / n, EAST / 1e3, NORTH / 1e3, z) for n, z in (("a", BED), ("c", ICE)))
     with pytest.raises(sia.InputError, match="gives no unit for x and y"):
-        sia.read_section(rock, CORNERS / 1e3, thickness=ice)
+        sia.read_section(None, CORNERS / 1e3, bed=rock, thickness=ice)
 
 
 @pytest.fixture
@@ -105,3 +104,12 @@ def test_damaged_esri_ascii(esri, damage, said):
     esri.write_text(damage(esri.read_text()))
     with pytest.raises(sia.InputError, match=said):
         sia.read_section(esri, CORNERS, ice_free=True)
+
+
+def test_gdal_alone_would_take_a_word_for_zero(tmp_path):
+    header = "ncols 2\nnrows 2\nxllcorner 0\nyllcorner 0\ncellsize 900\n"
+    (path := tmp_path / "bed.asc").write_text(f"{header}10 20\n30 none\n")
+    with rasterio.open(path) as image:
+        assert image.read(1)[1, 1] == 0
+    with pytest.raises(sia.InputError, match="damaged"):
+        sia.read_section(path, [(450, 450), (1350, 450)], ice_free=True)

@@ -79,7 +79,9 @@ def test_a_geotiff(tmp_path, layout):
         image.write(np.full((1, 7, 7), 101.1, "float32"))
 
     def read(path):
-        line = sia.read_section(tmp_path / "grid.tif", [(0, 7e3), (7e3, 0)], 6, thickness=path)
+        line = sia.read_section(
+            None, [(0, 7e3), (7e3, 0)], 6, bed=tmp_path / "grid.tif", thickness=path
+        )
         np.testing.assert_allclose(line.thickness, 101.1, rtol=1e-6)
 
     if layout.get("driver") == "COG":  # which repeats its last four bytes as a guard

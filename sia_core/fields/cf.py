@@ -7,10 +7,11 @@ import numpy as np
 import xarray as xr
 from netCDF4 import default_fillvals
 
-from ..errors import InputError, warn
+from ..errors import InputError
 from ..support import Floats
 from . import projection, stated_crs
 from .rasters import Placement, Raster
+from .units import metres_in
 
 _ANGLES = {"x": ("lon", "longitude"), "y": ("lat", "latitude")}
 _NAMES = {
@@ -31,7 +32,7 @@ def axis_of(coordinate: xr.DataArray) -> str | None:
             return axis
     if hasattr(coordinate, "dt") or " since " in str(stated.get("units")):
         return "time"
-    return name[0] if name[0] in "xy" and not name.startswith("year") else None
+    return name[0] if name.startswith(("x", "y")) and not name.startswith("year") else None
 
 
 def on_x_and_y(name: str, grid: xr.Dataset) -> xr.Dataset:
@@ -48,25 +49,45 @@ def on_x_and_y(name: str, grid: xr.Dataset) -> xr.Dataset:
         implied = "km" if is_yelmos else "degrees" if dim.lower() in _ANGLES[axis] else ""
         unit = str(grid[dim].attrs.get("units", "")).strip() or implied
         is_angle = unit.lower().startswith("deg")
-        if (factor := projection.metres_in(unit) if unit and not is_angle else 1.0) is None:
+        if (factor := metres_in(unit) if unit and not is_angle else 1.0) is None:
             raise InputError(
                 f"{name}: the axis {dim} is in {unit!r}, which is neither degrees nor a length "
                 "that we know. Convert it to m."
             )
         stated = {"units": "degrees" if is_angle else "m"} if unit else {}
-        values = xr.Variable(
-            axis, factor * grid[dim].to_numpy().astype(float), stated, {"name": dim}
-        )
+        origin = {"name": dim, "metres": grid[dim].encoding.get("metres", factor)}
+        values = xr.Variable(axis, factor * grid[dim].to_numpy().astype(float), stated, origin)
         if dim != axis:
             grid = grid.drop_vars(axis, errors="ignore").rename({dim: axis})
         grid = grid.assign_coords({axis: values})
-    return grid
+    return _on_the_globe(grid) if grid["x"].attrs.get("units") == "degrees" else grid
+
+
+def _on_the_globe(grid: xr.Dataset) -> xr.Dataset:
+    """With its longitudes in one piece. One that goes all round is joined, and gets its poles."""
+    east, columns = np.unique(grid["x"].to_numpy() % 360, return_index=True)
+    steps = np.diff(east, append=east[0] + 360)
+    is_round = steps.max() < 1.5 * np.median(steps)
+    if not is_round and np.ptp(grid["x"].to_numpy()) < 360 - steps.max() + 1e-6:
+        return grid
+    places = (0 if is_round else steps.argmax() + 1) + np.arange(east.size + is_round)
+    turns, places = np.divmod(places, east.size)
+    north = grid["y"].to_numpy()
+    rows, north = north.argsort(), np.sort(north)
+    if is_round and 0 < north[0] + 90 < north[1] - north[0]:
+        rows, north = np.r_[rows[0], rows], np.r_[-90, north]
+    if is_round and 0 < 90 - north[-1] < north[-1] - north[-2]:
+        rows, north = np.r_[rows, rows[-1]], np.r_[north, 90]
+    axes = {
+        axis: xr.Variable(axis, values, grid[axis].attrs, grid[axis].encoding)
+        for axis, values in (("x", east[places] + 360 * turns), ("y", north))
+    }
+    return grid.isel(x=columns[places], y=rows).assign_coords(axes)
 
 
 def raster_of(name: str, grid: xr.Dataset, plane: xr.DataArray, assumed_crs: Any = None) -> Raster:
     """A variable on (y, x) of a grid that has been through `on_x_and_y`."""
-    crs, is_informal = stated_crs.in_netcdf(name, grid, plane)
-    crs = crs or assumed_crs
+    crs = stated_crs.in_netcdf(name, grid, plane) or assumed_crs
     x, y = (
         projection.in_map_units(axis.to_numpy(), crs) if "units" in axis.attrs else axis.to_numpy()
         for axis in (grid["x"], grid["y"])
@@ -77,36 +98,35 @@ def raster_of(name: str, grid: xr.Dataset, plane: xr.DataArray, assumed_crs: Any
         Placement.on_axes(x, y),
         lambda rows, columns: valid_values(plane.variable[rows, columns]),
         states_map_unit=crs is not None or "units" in grid["x"].attrs,
-        has_informal_crs=is_informal,
     )
     _check_degrees(raster, grid)
     return raster
 
 
-def _check_degrees(raster: Raster, grid: xr.Dataset) -> None:
-    """Warn if the longitudes and latitudes of the cells are not where the projection puts them."""
-    maps = {name: one for name, one in grid.variables.items() if set(one.dims) == {"x", "y"}}
-    longitudes, latitudes = (
-        [
-            one
-            for name, one in maps.items()
-            if way in str(one.attrs.get("units")) or str(name).lower() in names
-        ]
+def degrees_of(grid: xr.Dataset) -> list[str]:
+    """The names of the maps of longitude and of latitude, if it has both."""
+    maps = {str(n): one for n, one in grid.variables.items() if set(one.dims) == {"x", "y"}}
+    found = [
+        [n for n, one in maps.items() if way in str(one.attrs.get("units")) or n.lower() in names]
         for way, names in zip(("_east", "_north"), _ANGLES.values(), strict=True)
-    )
-    if raster.crs is None or raster.crs.geodetic_crs is None or not (longitudes and latitudes):
+    ]
+    return [names[0] for names in found] if all(found) else []
+
+
+def _check_degrees(raster: Raster, grid: xr.Dataset) -> None:
+    """The longitudes and latitudes of the cells must be where the projection puts them."""
+    if raster.crs is None or raster.crs.geodetic_crs is None or not (names := degrees_of(grid)):
         return
     rows, columns = (np.linspace(0, size - 1, 5).astype(int) for size in raster.placement.shape)
-    stated = [
-        valid_values(one[0].transpose("y", "x")[rows, columns]) for one in (longitudes, latitudes)
-    ]
+    stated = [valid_values(grid.variables[n].transpose("y", "x")[rows, columns]) for n in names]
     is_known = np.isfinite(stated).all(axis=0)
     found = raster.indices(np.stack(stated, axis=-1)[is_known], 4326)
     cells = np.hypot(*(found - np.array(np.meshgrid(rows, columns, indexing="ij"))[:, is_known]))
     if cells.max(initial=0) > _MISPLACED:
-        warn(
+        raise InputError(
             f"The longitudes and latitudes of {raster.name} lie up to {cells.max():.2g} cells from "
-            "where the projection puts them, and the projection was used. Correct the wrong one."
+            "where the projection puts them. State the right one, with .assign_attrs(crs=...), or "
+            f"if they are wrong drop them: `.drop_vars({names})`."
         )
 
 

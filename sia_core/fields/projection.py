@@ -3,13 +3,12 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache, lru_cache
+from functools import lru_cache
 from math import radians
 from typing import Any
 
 import numpy as np
 from pyproj import CRS, Transformer, network
-from pyproj.database import get_units_map
 from pyproj.exceptions import ProjError
 
 from ..errors import InputError
@@ -18,8 +17,6 @@ from ..support import Floats
 ELLIPSOID, GEOID = "the ellipsoid", "the geoid"
 _MOST_DISTORTION = 0.05  # of a map's distances, before those on the ellipsoid are used
 _SCALE_SAMPLES = 33  # along each axis
-_COMMON_UNITS = {"m": 1.0, "meter": 1.0, "km": 1e3, "kilometer": 1e3, "ft": 0.3048, "foot": 0.3048}
-_FACTOR_AND_NAME = re.compile(r"\s*(\d[\d.]*(?:e[+-]?\d+)?)?(.*)", re.DOTALL)
 _DATUM_WORDS = {
     ELLIPSOID: re.compile(r"ellipsoid"),
     GEOID: re.compile(r"geoid|sea.level|orthometric|\b(egm ?\d+|m? ?a\.?s\.?l)\b|_altitude"),
@@ -131,27 +128,3 @@ def vertical_datum(crs: Any, descriptions: Iterable[Any] = ()) -> str | None:
         if len(found) == 1:
             return found[0]
     return None
-
-
-def metres_in(unit: str) -> float | None:
-    """The length of a unit such as 'km', 'US_survey_foot' or '0.3048 metre'; None if it is none."""
-    factor, name = _FACTOR_AND_NAME.findall(unit.lower())[0]
-    name = _plain(name)
-    metres = _COMMON_UNITS.get(name) or _units_of_proj().get(name)
-    try:
-        return metres and metres * float(factor or 1)
-    except ValueError:
-        return None
-
-
-def _plain(name: str) -> str:
-    words = re.findall(r"[a-z]+", name.lower().replace("metre", "meter").replace("feet", "foot"))
-    return " ".join(sorted(word.removesuffix("s") if len(word) > 2 else word for word in words))
-
-
-@cache
-def _units_of_proj() -> dict[str, float]:
-    units = get_units_map(auth_name="EPSG", category="linear").values()
-    names = ((name, unit) for unit in units for name in (unit.name, unit.proj_short_name))
-    known = {_plain(name): unit.conv_factor for name, unit in names if name}
-    return known | {"foot us": known["ft us"], "foot international": known["ft"]}

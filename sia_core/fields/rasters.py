@@ -1,6 +1,6 @@
 """A grid of values on a map, which is read a window at a time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -9,7 +9,7 @@ import numpy as np
 import scipy  # which loads `interpolate`, a slow import, at its first use
 
 from ..errors import InputError
-from ..support import Floats, Mask
+from ..support import Floats, Indices, Mask
 from . import projection
 
 _LARGEST_WINDOW = 2**16  # cells; so that a diagonal line does not read its whole bounding box
@@ -53,6 +53,14 @@ class Sample(NamedTuple):
         return self.total / np.where(self.missing < 1 - 1e-9, 1 - self.missing, np.nan)
 
 
+class Weights(NamedTuple):
+    """Those of the cells in one window, for some of the points."""
+
+    window: tuple[slice, slice]
+    points: slice
+    matrix: Any  # by [point, cell]
+
+
 @dataclass(frozen=True)
 class Raster:
     """One grid in a file or an xarray. A point is a pair (x, y) along an array's last axis."""
@@ -64,7 +72,6 @@ class Raster:
     datum: str | None = None  # what the heights are measured from, if the file says
     states_map_unit: bool = True
     is_depth: bool = False  # whether its values count downward
-    has_informal_crs: bool = False  # which is stated, but neither in CF's way nor in BedMachine's
 
     def points(self, rows: Floats, columns: Floats) -> Floats:
         """The centres of the cells in these rows and columns, by [row, column]."""
@@ -108,29 +115,47 @@ class Raster:
                 "file beside it."
             )
 
+    def cells_per_step(self, x: Floats, y: Floats, crs: Any) -> Floats:
+        """How many of its cells lie between two points of a mesh, along that mesh's x and y."""
+        i, j = x.size // 2, y.size // 2
+        three = np.array([[x[i], y[j]], [x[i - 1], y[j]], [x[i], y[j - 1]]])
+        here, *neighbours = self.indices(three, crs).T
+        return np.asarray(np.hypot(*(neighbours - here).T))
+
     def sample(self, points: Floats, crs: Any) -> Sample:
         """Along a line, or on a map. It is read in parts, so a large file fills no memory."""
-        indices = self.indices(points, crs)
-        inside, flat = self._covers(indices).ravel(), indices.reshape(2, -1)
-        places = flat.clip(0, np.array(self.placement.shape)[:, None] - 1).round(9)
-        found = np.array([0.0 * inside, 1.0 * ~inside])
-        if inside.any():
-            found[:, inside] = self._bilinear(places[:, inside])
-        return Sample(*found.reshape(indices.shape))
+        return self.weighted(self.weights(points[..., None, :], crs), points.shape[:-1])
 
-    def _bilinear(self, places: Floats) -> Floats:
-        low, high = np.floor(places).astype(int), np.ceil(places).astype(int)
-        corner = low.min(axis=1, keepdims=True)
-        if np.prod(size := high.max(axis=1) + 1 - corner.ravel()) > _LARGEST_WINDOW:
-            is_first = low[size.argmax()] < corner[size.argmax()] + size.max() // 2
-            found = np.empty(places.shape)
-            for half in (is_first, ~is_first):
-                found[:, half] = self._bilinear(places[:, half])
-            return found
-        cells = self.window(*map(slice, corner.ravel(), high.max(axis=1) + 1))
-        (top, left), (bottom, right), (down, across) = low - corner, high - corner, places - low
-        around = np.array([[cells[r, c] for c in (left, right)] for r in (top, bottom)])
-        is_missing = ~np.isfinite(around)
-        parts = np.stack([np.where(is_missing, 0, around), is_missing], axis=2)
-        upper, lower = (1 - across) * parts[:, 0] + across * parts[:, 1]
-        return np.asarray((1 - down) * upper + down * lower)
+    def weighted(self, parts: Iterable[Weights], shape: tuple[int, ...]) -> Sample:
+        total, known = np.zeros((2, np.prod(shape, dtype=int)))
+        for window, points, matrix in parts:
+            cells = self.window(*window).ravel()
+            known[points] += matrix @ np.isfinite(cells)
+            total[points] += matrix @ np.nan_to_num(cells, posinf=0, neginf=0)
+            del cells  # before the next window is read
+        return Sample(total.reshape(shape), np.where(known < 1 - 1e-9, 1 - known, 0).reshape(shape))
+
+    def weights(self, groups: Floats, crs: Any) -> Iterator[Weights]:
+        """For the mean of the bilinear values in each group of points, by [..., member, x or y]."""
+        indices = self.indices(groups, crs).reshape(2, -1)
+        (inside,) = np.nonzero(self._covers(indices))
+        places = indices[:, inside].clip(0, np.array(self.placement.shape)[:, None] - 1).round(9)
+        if inside.size:
+            yield from _bilinear(places, inside // groups.shape[-2], 1 / groups.shape[-2])
+
+
+def _bilinear(places: Floats, targets: Indices, share: float) -> Iterator[Weights]:
+    low, high = np.floor(places).astype(int), np.ceil(places).astype(int)
+    corner, stop = low.min(axis=1), high.max(axis=1) + 1
+    if np.prod(size := stop - corner) > _LARGEST_WINDOW:
+        is_first = low[size.argmax()] < corner[size.argmax()] + size.max() // 2
+        for half in (is_first, ~is_first):
+            yield from _bilinear(places[:, half], targets[half], share)
+        return
+    (rows, columns), (down, across) = np.stack([low, high], 1) - corner[:, None, None], places - low
+    cells = rows[:, None] * size[1] + columns
+    weights = share * np.array([1 - down, down])[:, None] * np.array([1 - across, across])
+    entries = weights.ravel(), (np.tile(targets - targets[0], 4), cells.ravel())
+    matrix = scipy.sparse.coo_array(entries, (targets[-1] + 1 - targets[0], size.prod()))
+    window = slice(corner[0], stop[0]), slice(corner[1], stop[1])
+    yield Weights(window, slice(targets[0], targets[-1] + 1), matrix)

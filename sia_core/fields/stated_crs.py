@@ -11,7 +11,7 @@ import xarray as xr
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
-from ..errors import InputError, warn
+from ..errors import InputError
 from . import projection
 
 # The attributes in which BedMachine, PISM, OGGM, GDAL and others put a PROJ string, WKT or a code.
@@ -21,39 +21,38 @@ _AS_TEXT = [
 ]
 
 
-def in_netcdf(name: str, grid: xr.Dataset, plane: xr.DataArray) -> tuple[Any, bool]:
-    """The CRS or None, and whether it comes from neither a CF `grid_mapping` nor a global `proj4`.
+def in_netcdf(name: str, grid: xr.Dataset, plane: xr.DataArray) -> Any:
+    """The CRS, or None.
 
     A global attribute may be left from before a reprojection, so the variable's own mapping wins.
     """
     named = grid.variables.get(mapping := _name_of_mapping(grid, plane))
     all_mappings = [one for one in grid.variables.values() if is_mapping(one)]
-    in_cf = None if named is None else _of_mapping(named.attrs)
+    metres = grid["x"].encoding["metres"]
+    in_cf = None if named is None else _of_mapping(named.attrs, metres)
     own = in_cf or (None if named is None else of_text(named.attrs)) or of_text(plane.attrs)
     crs = of_text(grid.attrs)
     # Where the two agree, the text is the fuller statement, unless the mapping has the heights too.
     if own and not (crs and len(own.axis_info) == 2 and _agree(own, crs, grid)):
         crs = own
     if crs is None and len(all_mappings) == 1:
-        crs = _of_mapping(all_mappings[0].attrs)
+        crs = _of_mapping(all_mappings[0].attrs, metres)
 
     unit = grid["x"].attrs.get("units")
     if unit == "degrees" and not (crs and crs.is_geographic):
-        return of_text({"proj4": "EPSG:4326"}), False
-    if crs is None and mapping and named is None:
-        warn(
-            f"{name} names the grid mapping {mapping!r}, which did not come with it, so its "
-            "projection is unknown. Keep that variable, as xr.open_dataset(path, "
-            "decode_coords='all') does."
+        return of_text({"proj4": "EPSG:4326"})
+    is_there = any(map(is_mapping, all_mappings if named is None else [named]))
+    if crs is None and (is_there or (mapping and named is None)):
+        fault = "is not understood" if is_there else f"{mapping!r} did not come with it"
+        raise InputError(
+            f"{name} has an unknown projection, since its grid mapping {fault}. Open its file with "
+            "decode_coords='all', or state it: `.assign_attrs(crs='EPSG:...')`."
         )
-    elif crs is None and any(map(is_mapping, all_mappings if named is None else [named])):
-        warn(f"{name} has a grid mapping that was not understood. Give that a crs_wkt.")
-    is_informal = in_cf is None and "proj4" not in grid.attrs
-    if unit != "degrees" and crs and crs.is_geographic and is_informal:
-        return None, False  # it is that of the latitudes and longitudes beside the axes
+    if unit != "degrees" and crs and crs.is_geographic and not (in_cf or "proj4" in grid.attrs):
+        return None  # it is that of the latitudes and longitudes beside the axes
     if unit == "m" and crs and crs.is_geographic:
         raise InputError(f"{name} has axes in a length, but a CRS in degrees. Correct one of them.")
-    return crs, is_informal
+    return crs
 
 
 def is_mapping(variable: Any) -> bool:
@@ -69,7 +68,8 @@ def _name_of_mapping(grid: xr.Dataset, plane: xr.DataArray) -> str:
     return text.strip()
 
 
-def _of_mapping(attributes: Mapping[Any, Any]) -> Any:
+def _of_mapping(attributes: Mapping[Any, Any], metres: float) -> Any:
+    """CF gives a false easting and northing in the unit of the axes, which is so many `metres`."""
     cf = dict(attributes)
     with (
         suppress(CRSError, KeyError, TypeError, ValueError),
@@ -77,6 +77,8 @@ def _of_mapping(attributes: Mapping[Any, Any]) -> Any:
     ):
         if "crs_wkt" in cf:
             return CRS(cf["crs_wkt"])
+        for key in {"false_easting", "false_northing"} & cf.keys():
+            cf[key] = metres * float(cf[key])
         if cf.get("grid_mapping_name") == "polar_stereographic":
             # pyproj takes the pole from the standard parallel's sign, which files often leave out.
             # Yelmo's files give that parallel as the origin.

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..fields.field import Field, Values, without_foreign_labels
+from ..fields.field import Field, Values
+from ..fields.labels import without_foreign_labels
 from ..fields.units import Units
 from ..support import Floats, validate
 from .flowline import Flowline

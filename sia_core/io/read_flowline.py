@@ -5,11 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..errors import InputError, warn
+from ..errors import InputError
+from ..fields.averaging import subdivided
 from ..geometry import Flowline
 from ..geometry.flowline import even_points
-from ..support import Floats, validate
+from ..support import validate
 from ..support.constants import MIN_THICKNESS
+from .gaps import checked_choice
 from .tables import headers
 from .tables.columns import Columns
 from .tables.formats import Source, open_table
@@ -28,6 +30,7 @@ def read_flowline(
     decimal: str | None = None,
     sheet: str | None = None,
     sea_level: float | None = 0.0,
+    gaps: str | None = None,
     ice_free: bool = False,
     quiet: bool = False,
 ) -> Flowline:
@@ -56,6 +59,8 @@ def read_flowline(
         The name of a workbook's sheet.
     sea_level : float or None, default 0
         In metres, to tell ocean and floating ice from grounded ice. With None there is no sea.
+    gaps : {"fill", "bare"}, optional
+        Interpolate across long gaps, or take a missing thickness as no ice. Else they are refused.
     ice_free : bool, default False
         Take only the bed, for a glacier that starts from nothing.
     quiet : bool, default False
@@ -84,7 +89,7 @@ def read_flowline(
     if surface is not None:
         files.append((surface, ("surface", "thickness")))
     readings = [
-        read_columns(open_table(one, sheet), wanted, columns, units, decimal)
+        read_columns(open_table(one, sheet), wanted, columns, units, decimal, checked_choice(gaps))
         for one, wanted in files
     ]
     if len({reading.origin for reading in readings}) > 1:
@@ -116,13 +121,17 @@ def resampled(
     needed = [role for role in headers.HEIGHTS if role in series][:2]
     start, stop = _overlap([series[role] for role in needed])
     series = series | {role: _around(series[role], start, stop) for role in needed}
-    bed, ice, sea_level = bed_and_thickness(series, sea_level)
+    bed, ice = bed_and_thickness(series, sea_level)
     _check_scale(bed, ice, assumed)
     x = even_points(start, stop, nx)
-    top, bed_heights = replace(ice, values=bed.at(ice.x) + ice.values).at(x), bed.at(x)
-    top = np.where(np.interp(x, ice.x, ice.values) > 0, np.maximum(top, bed_heights), bed_heights)
-    width = _width(series["width"], x) if "width" in series else None
-    return Flowline(x, bed_heights, top, ny, source=source, width=width, sea_level=sea_level)
+    finest = min(np.median(np.diff(one.x)) for one in (bed, ice))
+    (samples,) = subdivided([x], np.array([(x[1] - x[0]) / finest]))
+    beds, tops = bed.at(samples), replace(ice, values=bed.at(ice.x) + ice.values).at(samples)
+    tops = np.where(np.interp(samples, ice.x, ice.values) > 0, np.maximum(tops, beds), beds)
+    width = _width(series["width"]).at(samples).mean(1) if "width" in series else None
+    return Flowline(
+        x, beds.mean(1), tops.mean(1), ny, source=source, width=width, sea_level=sea_level
+    )
 
 
 def _check_units(units: Mapping[str, str] | str | None) -> dict[str, str]:
@@ -140,8 +149,6 @@ def _overlap(series: list[Series]) -> tuple[float, float]:
     ranges = " and ".join(f"{s.x[0]:g} to {s.x[-1]:g} m in {s.file}" for s in series)
     if stop - start < 0.1 * span:
         raise InputError(f"The heights hardly overlap: x runs {ranges}. Check origins and units.")
-    if stop - start < 0.99 * span and len({s.file for s in series}) > 1:
-        warn(f"x runs {ranges}. Only the common part was kept.")
     return float(start), float(stop)
 
 
@@ -151,17 +158,12 @@ def _around(series: Series, start: float, stop: float) -> Series:
     return series.part(kept)
 
 
-def _width(stated: Series, x: Floats) -> Floats:
+def _width(stated: Series) -> Series:
     """A file may give no width, or zero, where it has no ice. The band needs one there too."""
     positive = stated.values > 0
     if positive.sum() < 2:
         raise InputError(f"{stated.file} has no widths above zero. Pass columns={{'width': None}}.")
-    kept = stated.part(positive)
-    if not positive.all() or kept.x[0] > x[0] or kept.x[-1] < x[-1]:
-        warn(
-            f"{stated.file}: where the width is zero or missing, that of the nearest rows is used."
-        )
-    return kept.at(x)
+    return stated.part(positive)
 
 
 def _check_scale(bed: Series, ice: Series, assumed: Set[str]) -> None:

@@ -1,17 +1,17 @@
 """A flowline along any polyline through gridded heights."""
 
 from contextlib import ExitStack
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, warn
+from ..errors import InputError
 from ..fields.projection import distance_on_map
 from ..fields.rasters import Raster
 from ..geometry import Flowline
 from ..support import Floats, Mask, validate
+from .gaps import checked_choice
 from .grids.roles import Columns, File, open_heights
 from .read_flowline import resampled
 from .tables.series import Series
@@ -21,17 +21,19 @@ _MOST_SAMPLES = 1e6  # on each leg
 
 
 def read_section(
-    source: File | None,
-    points: ArrayLike,
+    source: File | None = None,
+    points: ArrayLike = (),
     nx: int = 200,
     ny: int = 12,
     *,
+    bed: File | None = None,
     surface: File | None = None,
     thickness: File | None = None,
     crs: Any = None,
     columns: Columns | None = None,
     time: int | None = None,
     sea_level: float | None = 0.0,
+    gaps: str | None = None,
     ice_free: bool = False,
     quiet: bool = False,
 ) -> Flowline:
@@ -39,18 +41,18 @@ def read_section(
 
     Parameters
     ----------
-    source : path or None
-        A grid with two of bed, surface and thickness, such as BedMachine. With `surface` or
-        `thickness` it gives the bed, and with both of them it may be None.
+    source : path, optional
+        A grid whose names say which of bed, surface and thickness it has, such as BedMachine. Two
+        of the three are needed, from it or from the grids below.
     points : array
         The corners of the line, as pairs (x, y) in the map's unit, or (longitude, latitude).
     nx : int, default 200
         The number of cells along the line.
     ny : int, default 12
         The number of layers in the mesh.
-    surface, thickness : path, optional
-        A grid of its own for either, on any cells and in any projection. Where the thickness has
-        no data, there is no ice.
+    bed, surface, thickness : path, optional
+        A grid of its own for any of them, on any cells and in any projection. Around the ice, a
+        thickness needs no data.
     crs : optional
         The projection of the points, such as "EPSG:4326". By default it is the first grid's.
     columns : dict, optional
@@ -60,6 +62,8 @@ def read_section(
         The index of the record, if a NetCDF variable has several.
     sea_level : float or None, default 0
         In metres, to tell ocean and floating ice from grounded ice. With None there is no sea.
+    gaps : {"fill", "bare"}, optional
+        Interpolate the thickness across a gap in the ice, or take it as rock. Else it is refused.
     ice_free : bool, default False
         Take only the bed, for a glacier that starts from nothing.
     quiet : bool, default False
@@ -82,24 +86,26 @@ def read_section(
     """
     validate.count("nx", nx, 3)
     corners = _corners(points)
+    given, gaps = {"bed": bed, "surface": surface, "thickness": thickness}, checked_choice(gaps)
     with ExitStack() as stack:
-        heights = open_heights(
-            source, surface, thickness, columns, time, sea_level, ice_free, stack, crs
-        )
+        heights = open_heights(source, given, columns, time, sea_level, ice_free, stack, crs)
         first = heights.first
         line = _samples(
             first.on_own_map(corners, first.crs if crs is None else crs), heights.rasters
         )
         distance = distance_on_map(line, first.crs)
-        series = {
-            role: Series(heights.name_of(role), distance, values, None)
-            for role, values in heights.at(line, first.crs).items()
-        }
+        values = heights.at(line, first.crs)
         for role, raster in heights.rasters.items():
-            check = _check_thickness if role == "thickness" else _check_height
-            check(raster, line, first.crs, series[role])
-    if ice_free:
-        series["thickness"] = replace(series["bed"], values=0 * distance)
+            if role != "thickness":
+                _require_data(raster, line, first.crs, distance)
+        if ice_free:
+            values["thickness"] = 0 * distance
+        elif "thickness" in heights.rasters:
+            if (heights.ice.sample(line, first.crs).missing == 1).all():
+                raise InputError(f"{heights.ice.name} has no data on the line. Check the points.")
+            (filled,) = heights.in_gaps(line[None], first.crs, gaps)
+            values["thickness"] = np.where(np.isnan(filled), values["thickness"], filled)
+    series = {role: Series(heights.name_of(role), distance, values[role], None) for role in values}
     section = resampled(series, nx, ny, heights.sea_level, f"section through {heights.names}")
     first.check_scale(np.ptp(section.x), section.thickness.max())
     if not quiet:
@@ -152,28 +158,11 @@ def _place(line: Floats, where: Mask) -> str:
     return "({:.8g}, {:.8g})".format(*line[where.argmax()])
 
 
-def _check_height(raster: Raster, line: Floats, crs: Any, series: Series) -> None:
+def _require_data(raster: Raster, line: Floats, crs: Any, distance: Floats) -> None:
     """The bed or the surface must be known all along the line."""
     _require_inside(raster, line, raster.covers(line, crs))
     if (gaps := raster.sample(line, crs).missing > 0).any():
         raise InputError(
-            f"{raster.name} has no data at {_place(line, gaps)}, {series.x[gaps][0] / 1e3:.4g} km "
+            f"{raster.name} has no data at {_place(line, gaps)}, {distance[gaps][0] / 1e3:.4g} km "
             "along the line. Move or shorten the line, or fill the grid."
-        )
-
-
-def _check_thickness(raster: Raster, line: Floats, crs: Any, series: Series) -> None:
-    """Such a grid often ends with its glacier. So no data is no ice, and so is all beyond it."""
-    inside, values = raster.covers(line, crs), series.values
-    at_edge = inside & np.convolve(~inside, [True] * 3)[1:-1]
-    if not inside.any() or (values[at_edge] > 0).any():
-        _require_inside(raster, line, inside)
-    gaps = raster.sample(line, crs).missing > 0
-    if gaps.all() and not values.any():
-        raise InputError(f"{raster.name} has no data anywhere on the line. Check the points.")
-    ice_so_far = np.cumsum(~gaps & (values > 0))
-    if (holes := gaps & (ice_so_far > 0) & (ice_so_far < ice_so_far[-1])).any():
-        warn(
-            f"{series.locate(holes)}: there is no data, with ice on both sides. It was taken as "
-            "bare ground. If it is a gap in the survey, fill the grid."
         )

@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from ..errors import InputError, warn
+from ..errors import InputError
 from ..fields import projection
+from ..fields.averaging import subdivided
 from ..geometry import Sheet
 from ..geometry.sheet import DEFAULT_LAYERS, Ground
 from ..momentum.memory import require_room_to_read
 from ..support import Floats, Mask, mpi, validate
-from .grids.heights import Heights, Survey
-from .grids.ice_checks import check_gaps, check_volume, locate
+from .gaps import checked_choice, locate
+from .grids.heights import Heights
 from .grids.roles import Columns, File, open_heights
 from .tables.series import Series
 from .thickness import bed_and_thickness
@@ -23,35 +24,38 @@ _MOST_UNCROPPED = 250_000  # points of a map that is read whole before `margin` 
 
 
 def read_sheet(
-    source: File | None,
+    source: File | None = None,
     spacing: float = 64e3,
     nz: int = DEFAULT_LAYERS,
     *,
+    bed: File | None = None,
     surface: File | None = None,
     thickness: File | None = None,
     margin: float | None = None,
     columns: Columns | None = None,
     time: int | None = None,
     sea_level: float | None = 0.0,
+    gaps: str | None = None,
     ice_free: bool = False,
     quiet: bool = False,
 ) -> Sheet:
     """Sample grids in NetCDF, GeoTIFF, ESRI ASCII or rows of x y z, to make a sheet.
 
     The sheet covers the first grid. It lies on the first of the grids' maps that is true in metres.
+    Grids that are finer than the sheet are averaged, so that the ice keeps its volume.
 
     Parameters
     ----------
-    source : path or None
-        A grid with two of bed, surface and thickness, such as BedMachine. With `surface` or
-        `thickness` it gives the bed, and with both of them it may be None.
+    source : path, optional
+        A grid whose names say which of bed, surface and thickness it has, such as BedMachine. Two
+        of the three are needed, from it or from the grids below.
     spacing : float, default 64e3
         The metres between the sheet's points.
     nz : int, optional
         The number of layers in the mesh. By default it suits the model, as for a `Sheet`.
-    surface, thickness : path, optional
-        A grid of its own for either, on any cells and in any projection. Where the thickness has
-        no data, there is no ice.
+    bed, surface, thickness : path, optional
+        A grid of its own for any of them, on any cells and in any projection. Around the ice, a
+        thickness needs no data.
     margin : float, optional
         Crop the sheet to the ice and so many metres of ground around it, which the ice may enter.
         By default it may enter all ground that has a bed.
@@ -62,6 +66,8 @@ def read_sheet(
         The index of the record, if a NetCDF variable has several.
     sea_level : float or None, default 0
         In metres, to tell ocean and floating ice from grounded ice. With None there is no sea.
+    gaps : {"fill", "bare"}, optional
+        Interpolate the thickness across a gap in the ice, or take it as rock. Else it is refused.
     ice_free : bool, default False
         Take only the bed.
     quiet : bool, default False
@@ -89,15 +95,12 @@ def read_sheet(
         raise InputError(
             "margin= is measured from the ice, and ice_free=True leaves none. Drop one of the two."
         )
+    given, gaps = {"bed": bed, "surface": surface, "thickness": thickness}, checked_choice(gaps)
     with ExitStack() as stack:
-        heights = open_heights(
-            source, surface, thickness, columns, time, sea_level, ice_free, stack
-        )
-        survey = None if ice_free else heights.survey()
-        crs, x, y = _map_axes(heights, survey, spacing, margin, nz)
-        points = np.dstack(np.meshgrid(x, y))
-        bed, ice, sea_level = _bed_and_ice(heights, points, crs)
-    is_known = np.isfinite(bed)
+        heights = open_heights(source, given, columns, time, sea_level, ice_free, stack)
+        crs, x, y = _map_axes(heights, spacing, margin, nz)
+        ground, ice = _averaged(heights, x, y, crs, gaps)
+    is_known = np.isfinite(ground)
     if not (is_known if ice_free else ice > 0)[1:-1, 1:-1].any():
         raise InputError(
             f"None of the points {spacing:g} m apart has {'a bed' if ice_free else 'ice'} inside "
@@ -105,7 +108,8 @@ def read_sheet(
             f"{heights.names}."
         )
     heights.first.check_scale(max(np.ptp(x), np.ptp(y)), ice.max())
-    bed = bed[tuple(ndimage.distance_transform_edt(~is_known, None, False, return_indices=True))]
+    nearest = ndimage.distance_transform_edt(~is_known, None, False, return_indices=True)
+    ground = ground[tuple(nearest)]
 
     name = f"sheet from {heights.names}"
     if all(crs is not one.crs for one in heights.rasters.values()):
@@ -113,23 +117,15 @@ def read_sheet(
     extent: Mask | Ground = is_known if ice_free else Ground(is_known)
     rows, across = slice(None), slice(None)
     if margin is not None:
-        extent = _near(ice > 0, margin / spacing, is_known, points, heights.first.name)
-        ((rows, across),) = ndimage.find_objects(ndimage.binary_dilation(extent).astype(int))
-        extent, name = extent[rows, across], f"{name}, with a margin of {margin:g} m"
-    bed, top = bed[rows, across], (bed + ice)[rows, across]
+        near = is_known & (ndimage.distance_transform_edt(ice == 0) <= margin / spacing + 1e-9)
+        ((rows, across),) = ndimage.find_objects(ndimage.binary_dilation(near).astype(int))
+        extent, name = near[rows, across], f"{name}, with a margin of {margin:g} m"
+    mapped = x[across], y[rows], ground[rows, across], (ground + ice)[rows, across]
     crs = crs if crs is not None and crs.geodetic_crs else None  # a local map places nothing
-    sheet = Sheet(
-        x[across], y[rows], bed, top, nz, extent=extent, source=name, crs=crs, sea_level=sea_level
-    )
-
-    def volume(thickness: Floats) -> float:
-        return float(np.trapezoid(np.trapezoid(thickness, sheet.x), sheet.y))
-
-    if survey:
-        check_gaps(heights, survey)
-        check_volume(heights, survey, sheet, volume(sheet.thickness))
+    sheet = Sheet(*mapped, nz, extent=extent, source=name, crs=crs, sea_level=heights.sea_level)
     if not quiet and ranks.rank == 0:
-        km3 = volume(sheet.thickness * sheet.ground_per_map_area) / 1e9
+        true = sheet.thickness * sheet.ground_per_map_area
+        km3 = np.trapezoid(np.trapezoid(true, sheet.x), sheet.y) / 1e9
         print(
             f"Read a {name}. It has {sheet.cells.sum():,} cells of {spacing:g} m, and "
             f"{km3:,.{0 if km3 > 1e3 else 4}f} km³ of ice."
@@ -138,13 +134,13 @@ def read_sheet(
 
 
 def _map_axes(
-    heights: Heights, survey: Survey | None, spacing: float, margin: float | None, nz: int
+    heights: Heights, spacing: float, margin: float | None, nz: int
 ) -> tuple[Any, Floats, Floats]:
     """A projection in metres, and even axes on it that span the first grid, or at least its ice."""
     first = heights.first
     ice, own = first.outline, first.crs  # the points at which the map must be true, and their map
-    if survey and (survey.thickness > 0).any():
-        ice, own = survey.points[survey.thickness > 0], heights.ice.crs
+    if len(heights.rasters) > 1 and (with_ice := heights.points_with_ice()).size:
+        ice, own = with_ice, heights.ice.crs
     maps = [one.crs for one in heights.rasters.values()]
     crs = projection.map_in_metres(ice, own, maps, first.outline)
     outline = projection.transformed(first.outline, first.crs, crs)
@@ -158,7 +154,7 @@ def _map_axes(
     low, high = np.zeros(2), np.floor(size / spacing + 1e-9)
     if margin is not None and high.prod() > _MOST_UNCROPPED:
         ice = projection.transformed(ice, own, crs) - start
-        room = margin + 3 * spacing + 0.02 * size.max()  # for ice that a thinned survey has missed
+        room = margin + 3 * spacing + 0.02 * size.max()  # for ice between the cells that were tried
         low = np.floor((ice.min(axis=0) - room) / spacing).clip(0, high)
         high = np.ceil((ice.max(axis=0) + room) / spacing).clip(0, high)
     require_room_to_read(spacing, float((high - low + 1).prod()), nz)
@@ -179,9 +175,24 @@ class _MapSeries(Series):
         return locate(self.file, self.points, where)
 
 
-def _bed_and_ice(heights: Heights, points: Floats, crs: Any) -> tuple[Floats, Floats, float | None]:
-    """The bed, or NaN where it is unknown, the thickness of the ice, and the sea level."""
-    maps, sea_level = heights.at(points, crs), heights.sea_level
+def _averaged(
+    heights: Heights, x: Floats, y: Floats, crs: Any, gaps: str | None
+) -> tuple[Floats, Floats]:
+    """The bed, or NaN where it is unknown, and the thickness, as means around each point."""
+    cells = np.max([one.cells_per_step(x, y, crs) for one in heights.rasters.values()], axis=0)
+    east, north = subdivided([x, y], cells.astype(float))
+    points = np.dstack(np.meshgrid(east, north))
+    bed, ice = _bed_and_ice(heights, points, crs)
+    if len(heights.rasters) > 1:
+        added = np.nan_to_num(heights.in_gaps(points, crs, gaps) - ice)
+        bed, ice = bed - added * ("bed" not in heights.rasters), ice + added
+    blocks, within = (*north.shape, *east.shape), (1, 3)
+    known = np.ma.masked_invalid(bed.reshape(blocks)).mean(axis=within)
+    return known.filled(np.nan), ice.reshape(blocks).mean(axis=within)
+
+
+def _bed_and_ice(heights: Heights, points: Floats, crs: Any) -> tuple[Floats, Floats]:
+    maps = heights.at(points, crs)
     # A stated thickness decides, since a coarse grid mixes a bare coast's surface with the sea's.
     is_stated = "thickness" in heights.rasters
     kept = maps["thickness"] != 0 if is_stated else np.full(points.shape[:2], len(maps) > 1)
@@ -199,14 +210,6 @@ def _bed_and_ice(heights: Heights, points: Floats, crs: Any) -> tuple[Floats, Fl
             role: _MapSeries(heights.name_of(role), order, values[kept], None, points=points[kept])
             for role, values in maps.items()
         }
-        under, above, sea_level = bed_and_thickness(series, sea_level)
+        under, above = bed_and_thickness(series, heights.sea_level)
         bed[kept], ice[kept] = under.values, above.values
-    return bed, ice, sea_level
-
-
-def _near(ice: Mask, reach: float, has_bed: Mask, points: Floats, name: str) -> Mask:
-    """The ice, and the known ground within `reach` points of it."""
-    near = ndimage.distance_transform_edt(~ice) <= reach + 1e-9
-    if (unknown := near & ~has_bed).any():
-        warn(f"{locate(name, points, unknown)}: the margin has no data, so no ice may go there.")
-    return np.asarray(near & has_bed)
+    return bed, ice

@@ -118,3 +118,5 @@ class Recorder:
                 self._store(is_alone=not (error is None or isinstance(error, RunError)))
         if isinstance(error, RunError):
             error.run = self._ranks.each(self.dataset)
+        elif isinstance(error, InputError) and not self._path:  # as when ice reaches a gap
+            error.run = self.dataset()

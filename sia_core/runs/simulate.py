@@ -184,10 +184,7 @@ def simulate(
         options: dict[str, Any] = {"sea_level": call.sea_level, "bed_rate": bed_rate}
         options |= {"check": False, "solver": solver}
         sim = Simulation(line, model, mass_balance, start=start, tolerance=allowed, **options)
-        if check:
-            sim.forcing.balance.series.check_lasts_until(end)
-        if check and sim.scheme.sea:
-            sim.scheme.sea.series.check_lasts_until(end)
+        sim.require_data_until(end, sim.forcing)
         sim.find_first_velocity()
         with Recorder(sim, parameters, interval, stops) as recorder:
             if path and resume:

@@ -74,11 +74,11 @@ class Forcing:
         return {name: words for name, words in found.items() if words}
 
     def check_gaps(self, state: State) -> None:
-        """Warn if the ice has reached a gap in the friction or the rate factor."""
+        """Refuse to go on if the ice has reached a gap in the friction or the rate factor."""
         self._gaps.lie_under(state.bed, state.surface)
         for name, values in self._physics.items():
             if values.gaps is not None:
-                self._gaps.ice_on(name, values.gaps, state.time)
+                self._gaps.ice_on(name, values, state.time)
 
     def initial_state(self) -> State:
         """The first surface, raised to the thickness floor, and its mass balance."""

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ..errors import warn_of_physics
+from ..errors import InputError
 from ..fields.field import Values
 from ..fields.units import Units
 from ..geometry import Geometry, grid_of, ranks_of
@@ -19,32 +20,34 @@ from .scheme import ice_thickness
 
 MassBalance = ArrayLike | xr.Dataset | Callable[..., ArrayLike] | None
 
+_SLIVER = 0.02  # of the ice's area
+
 
 class Gaps:
-    """Warns once of each field whose gaps have ice. It holds the names of those so far."""
+    """Refuses a field that has no data under more than a sliver of the ice."""
 
     def __init__(self, geometry: Geometry, model: Model) -> None:
-        self._geometry, self._floor, self._told = geometry, model.min_thickness, set[str]()
+        self._geometry, self._floor = geometry, model.min_thickness
 
     def lie_under(self, bed: Bed, surface: Floats) -> None:
         """Judge the gaps by this ice from now on."""
         self._bed, self._surface = bed, surface
 
-    def ice_on(self, name: str, gaps: Mask, time: float) -> Mask:
+    def ice_on(self, name: str, values: Values, time: float) -> Mask:
         """The gaps that have ice."""
         has_ice = ice_thickness(self._surface - self._bed.height, self._floor) > 0
-        if name not in self._told and (gaps & has_ice).any():
-            integral = grid_of(self._geometry).integral
-            if area := integral(
-                (gaps & has_ice).astype(float)
-            ):  # none of it may be within the mesh
-                self._told.add(name)
-                share = 100 * area / integral(has_ice.astype(float))
-                warn_of_physics(
-                    f"{name} has no data under {share:.3g}% of the ice's area at t = {time:.6g} "
-                    "yr, so the nearest value fills in. Extend it, if that ice matters."
-                )
-        return gaps & has_ice
+        under = has_ice & np.asarray(values.gaps)
+        if under.any() and (area := self._integral(under)) > _SLIVER * self._integral(has_ice):
+            raise InputError(
+                f"{name} has no data under {area / self._integral(has_ice):.0%} of the ice at "
+                f"t = {time:.6g} yr. Extend it, or fill its NaN with the nearest values: "
+                f"`{values.how_to_fill}`."
+            )
+        return under
+
+    @cached_property
+    def _integral(self) -> Callable[[Any], float]:
+        return grid_of(self._geometry).integral
 
 
 class CheckedBalance:
@@ -73,11 +76,11 @@ class CheckedBalance:
         record = self.series.index_at(time)
         if self.is_function or self._held is None or self._held[0] != record:
             self._held = record, self._values(record, surface, time)
-        a, gaps, self.conversion = self._held[1]
+        a, gaps, self.conversion, _ = values = self._held[1]
         if gaps is None:
             return a
         # Bare ground with no data gets no snow. It does get the melt, for ice that flows onto it.
-        is_bare_gap = gaps & ~self._gaps.ice_on("mass_balance", gaps, time)
+        is_bare_gap = gaps & ~self._gaps.ice_on("mass_balance", values, time)
         return np.where(is_bare_gap, np.minimum(a, 0), a)
 
     def summed(self, a: Floats) -> float:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..fields.field import Field
-from ..fields.units import Units
+from ..fields.units import METRES
 from ..geometry import Geometry, Sheet, ranks_of
 from ..model import Model
 from ..support import Floats, Mask, validate
@@ -32,7 +32,7 @@ class Sea:
     """Tells which points are sea. It holds the sea level in time, and where the open ocean is."""
 
     def __init__(self, geometry: Geometry, model: Model, level: SeaLevel, ocean: Mask) -> None:
-        field = Field("sea_level", level, axes={}, ours=Units("m"))
+        field = Field("sea_level", level, axes={}, ours=METRES)
         self.series, self.conversion, self._levels = field.series, field.conversion, _levels(field)
         ranks_of(geometry).require_same("sea levels", [*self.series.years, *self._levels])
         self._bed, self._bare = geometry.bed, BARE_GROUND * model.min_thickness

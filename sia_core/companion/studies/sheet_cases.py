@@ -1,6 +1,5 @@
 """The sheets of the notebooks in three dimensions."""
 
-import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,7 +7,7 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage
 
-from ...errors import FlowlineWarning, InputError
+from ...errors import InputError
 from ...geometry import Flowline, Sheet
 from ...io import bedmachine, public_data
 from ...io.read_sheet import read_sheet
@@ -28,8 +27,7 @@ def greenland_sheet(spacing: float, nz: int, source: bedmachine.Source = None) -
     """From the BedMachine file that `greenland` would read, or else the stand-in."""
     if path := bedmachine.greenland_file(source):
         # The reader warns of the few floating tongues, which it puts on the bed.
-        with warnings.catch_warnings(action="ignore", category=FlowlineWarning):
-            return read_sheet(path, spacing, nz, quiet=True)
+        return read_sheet(path, spacing, nz, quiet=True)
     grid = bedmachine.greenland_map("synthetic", spacing)
     return Sheet(grid.x, grid.y, grid.bed, grid.surface, nz, source=bedmachine.STAND_IN)
 
@@ -54,8 +52,7 @@ def hintereisferner(spacing: float, nz: int = 2) -> Sheet:
     surface, thickness = map(public_data.find, HINTEREISFERNER)
     if not (surface and thickness):
         raise InputError("Hintereisferner's files are missing. Run `make data`.")
-    with warnings.catch_warnings(action="ignore", category=FlowlineWarning):
-        return read_sheet(None, spacing, nz, surface=surface, thickness=thickness, quiet=True)
+    return read_sheet(None, spacing, nz, surface=surface, thickness=thickness, quiet=True)
 
 
 def glacier_files(folder: Path) -> tuple[str, str, Path, Path]:

@@ -1,6 +1,5 @@
 """Where the shallow models hold: their surface velocity against that of W-Stokes."""
 
-import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import product
@@ -8,7 +7,6 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from ...errors import FlowlineWarning
 from ...families import FAMILIES
 from ...geometry import Flowline
 from ...io import public_data
@@ -57,8 +55,8 @@ def public_flowlines(nx: int, ny: int) -> list[Setup]:
         paths = [path for file in files if (path := public_data.find(f"flowlines/{file}"))]
         if len(paths) == len(files):
             surface = paths[1] if paths[1:] else None
-            with warnings.catch_warnings(action="ignore", category=FlowlineWarning):
-                line = read_flowline(paths[0], nx, ny, surface=surface, quiet=True)
+            columns = {"x": 0, "bed": 1, "surface": 2} if "arolla" in files[0] else None
+            line = read_flowline(paths[0], nx, ny, surface=surface, columns=columns, quiet=True)
             found.append(Setup(name, line, Model("W-Stokes", scheme="paper")))
     return found
 

@@ -4,24 +4,19 @@ Between two cells the heights are interpolated. That must not mix ice with no da
 surface with a coast's. So near either, the ice's thickness is found cell by cell first.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ...fields.rasters import Raster
 from ...support import Floats
+from ..gaps import settled
+from ..thickness import floats, ice_between
 
 _MOST_SURVEYED = 500  # rows, and columns
-
-
-class Survey(NamedTuple):
-    """The ice on its grid's own cells, as far as the first grid reaches, by [row, column]."""
-
-    points: Floats  # on the map of that grid
-    thickness: Floats  # NaN where either grid has no data
-    is_whole: bool  # or else a large grid was thinned
 
 
 class Heights:
@@ -34,7 +29,7 @@ class Heights:
 
     def name_of(self, role: str) -> str:
         """That of the grid which tells this height, even if it does not state it."""
-        return self.rasters[role if role in self.rasters else "surface"].name
+        return self.rasters.get(role, self.rasters.get("surface", self.first)).name
 
     def at(self, points: Floats, crs: Any) -> dict[str, Floats]:
         """The values by role. Where there is no data, a thickness is zero, and a height NaN."""
@@ -45,15 +40,15 @@ class Heights:
         if not {"bed", "surface"} <= set(values):
             return values
 
-        bed, surface, sea = values["bed"], values["surface"], self._sea.sample(points, crs).total
+        bed, surface, sea = values["bed"], values["surface"], self._share_of_sea(points, crs)
         is_on_coast = (sea > 0) & (sea < 1 - 1e-9)
         if "thickness" in values:  # where it has ice, all three heights are reconciled later
             is_on_coast &= values["thickness"] == 0
         is_beside_gap = samples["bed"].missing + samples["surface"].missing > 0
         if (is_mixed := (is_on_coast | is_beside_gap) & np.isfinite(bed + surface)).any():
-            ice = self.ice.sample(points, crs).total
-            lowest = (self.sea_level or 0) if self._has_sea else -np.inf  # lower ice floats
-            top = np.where(ice > 0, np.maximum(bed + ice, lowest), bed)
+            ice, lowest = np.zeros_like(bed), -np.inf if self.sea_level is None else self.sea_level
+            ice[is_mixed] = self.ice.sample(points[is_mixed], crs).total
+            top = np.where(ice > 0, np.maximum(bed + ice, lowest), bed)  # lower ice floats
             values["surface"] = np.where(is_mixed, top, surface)
             values["thickness"] = np.where(is_mixed, ice, values.get("thickness", surface - bed))
         return values
@@ -61,62 +56,41 @@ class Heights:
     @cached_property
     def ice(self) -> Raster:
         """The thickness: as it is stated, or else on the cells of the surface."""
-        if "thickness" in self.rasters:
-            return self.rasters["thickness"]
+        return self.rasters.get("thickness") or self._derived(ice_between)
+
+    def _share_of_sea(self, points: Floats, crs: Any) -> Floats:
+        """That of the cells around each point which are open water or floating ice."""
+        bed, level = self.rasters["bed"], self.sea_level or 0
+        is_low = replace(bed, window=lambda *part: 1.0 * (bed.window(*part) < level))
+        sea = self._derived(lambda b, top, level: 1.0 * (floats(b, top - b, level) & (top > b)))
+        share = is_low.sample(points, crs).total
+        share[share > 0] = sea.sample(points[share > 0], crs).total
+        return share
+
+    def _derived(self, of_heights: Callable[[Floats, Floats, float | None], Floats]) -> Raster:
+        """A function of the bed, the surface and the sea level, on the cells of the surface."""
+        bed, surface = self.rasters["bed"], self.rasters["surface"]
 
         def window(rows: slice, columns: slice) -> Floats:
-            bed, top = self._bed_and_surface(rows, columns)
-            return np.where(self._is_sea(bed, top), 0, (top - bed).clip(min=0))
-
-        return replace(self.rasters["surface"], window=window)
-
-    @cached_property
-    def _sea(self) -> Raster:
-        """1 on open water, and 0 elsewhere."""
-        surface = self.rasters["surface"]
-
-        def window(rows: slice, columns: slice) -> Floats:
-            is_sea = surface.window(rows, columns) == self.sea_level
-            if is_sea.any():  # and only then must the bed be read
-                is_sea = self._is_sea(*self._bed_and_surface(rows, columns))
-            return np.asarray(is_sea, dtype=float)
+            under = bed.sample(surface.points(np.r_[rows], np.r_[columns]), surface.crs)
+            return of_heights(under.of_known_cells(), surface.window(rows, columns), self.sea_level)
 
         return replace(surface, window=window)
 
-    def _bed_and_surface(self, rows: slice, columns: slice) -> tuple[Floats, Floats]:
-        """Both on these cells of the surface."""
-        bed, surface = self.rasters["bed"], self.rasters["surface"]
-        points = surface.points(np.r_[rows], np.r_[columns])
-        return bed.sample(points, surface.crs).of_known_cells(), surface.window(rows, columns)
-
-    def _is_sea(self, bed: Floats, surface: Floats) -> Any:
-        is_level = (surface == self.sea_level) & (bed < surface)
-        return is_level & (is_level.any() and self._has_sea)
-
-    @cached_property
-    def _has_sea(self) -> bool:
-        """An ice surface below sea level means that heights are measured from somewhere else."""
-        grid = self.rasters["surface"]
-        points, _ = self._cells_of(grid)
-        bed, top = (
-            self.rasters[r].sample(points, grid.crs).of_known_cells() for r in ("bed", "surface")
-        )
-        return self.sea_level is not None and not ((top < self.sea_level) & (top > bed + 1)).any()
-
-    def survey(self) -> Survey:
-        ice, first = self.ice, self.first
-        points, is_whole = self._cells_of(ice)
-        thickness, is_on_first = ice.sample(points, ice.crs), first.covers(points, ice.crs)
-        is_beyond_both = ~is_on_first & ~ice.covers(points, ice.crs)
-        is_known = is_on_first & (thickness.missing < 0.5) | is_beyond_both
-        return Survey(points, np.where(is_known, thickness.total, np.nan), is_whole)
-
-    def _cells_of(self, grid: Raster) -> tuple[Floats, bool]:
-        """Those that the first grid covers and a ring around them, and whether they are all."""
-        reach = grid.indices(self.first.outline, self.first.crs)
-        axes = []
-        for index, size in zip(reach.round(6), grid.placement.shape, strict=True):
+    def points_with_ice(self) -> Floats:
+        """Some of the ice's cells within the first grid, on the map of `ice`."""
+        ice, axes = self.ice, []
+        reach = ice.indices(self.first.outline, self.first.crs)
+        for index, size in zip(reach.round(6), ice.placement.shape, strict=True):
             first, last = np.clip([np.floor(index.min()), np.ceil(index.max())], 0, size - 1)
-            axes.append(np.arange(first - 1, last + 2))
-        thinned = [axis[:: -(-axis.size // _MOST_SURVEYED)] for axis in axes]
-        return grid.points(*thinned), max(axis.size for axis in axes) <= _MOST_SURVEYED
+            axes.append(np.arange(first, last + 1, (last - first) // _MOST_SURVEYED + 1))
+        points = ice.points(*axes)
+        return points[(ice.sample(points, ice.crs).total > 0) & self.first.covers(points, ice.crs)]
+
+    def in_gaps(self, points: Floats, crs: Any, choice: str | None) -> Floats:
+        """The thickness that fills the gaps in the ice at a map of points, and NaN elsewhere."""
+        found = self.ice.sample(points, crs)
+        ice = np.where(found.missing > 0, np.nan, found.total)
+        is_beyond = ~self.ice.covers(points, crs)
+        ice[~self.first.covers(points, crs)] = np.nan
+        return settled(self.names, points, ice, is_beyond, choice)

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...errors import InputError, warn
+from ...errors import InputError
 from ...fields import projection
 from ...fields.rasters import Raster
+from ...fields.units import metres_in
 from ...support import Floats
 from ..tables import headers
 from ..tables.series import HIGHEST, is_fill
@@ -27,9 +28,7 @@ def height_unit(name: str, stated: Any, crs: Any) -> float:
     """In metres: the unit that a grid states for its values, or else that of its CRS's heights."""
     vertical = [] if crs is None else crs.axis_info[2:]
     if stated:
-        metres = headers.METRES.get(headers.unit_named(str(stated)) or "") or projection.metres_in(
-            str(stated)
-        )
+        metres = headers.METRES.get(headers.unit_named(str(stated)) or "") or metres_in(str(stated))
         if metres is None:
             raise InputError(
                 f"{name} is in {stated!r}, which is not a known unit of length. Convert it to m."
@@ -37,14 +36,10 @@ def height_unit(name: str, stated: Any, crs: Any) -> float:
         return metres
     if vertical:
         return float(vertical[0].unit_conversion_factor)
-    if (
-        crs is not None
-        and not crs.is_geographic
-        and isclose(projection.unit_of(crs), 0.3048, rel_tol=1e-3)
-    ):
-        warn(
-            f"{name} is a map in feet that gives no unit for its heights, so they were taken as "
-            "metres. If they are feet, state that in the file."
+    if crs and not crs.is_geographic and isclose(projection.unit_of(crs), 0.3048, rel_tol=1e-3):
+        raise InputError(
+            f"{name} is a map in feet that gives no unit for its heights. State it in the file, or "
+            "in the projection, as EPSG:2263+6360 does for feet and EPSG:2263+5703 for metres."
         )
     return 1.0
 

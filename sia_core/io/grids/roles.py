@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError, warn
+from ...errors import InputError
 from ...fields.rasters import Raster
 from ...support import Floats, validate
 from ..tables import headers
@@ -22,13 +22,10 @@ from .layers import Layer
 File = str | PathLike[str]
 Columns = Mapping[str, str | int | None]
 
-_AS_SURFACE = "Give a surface DEM as surface=dem, with thickness=ice and None for the source."
-
 
 def open_heights(
     source: File | None,
-    surface: File | None,
-    thickness: File | None,
+    given: dict[str, File | None],
     columns: Columns | None,
     time: int | None,
     sea_level: float | None,
@@ -41,16 +38,13 @@ def open_heights(
     if time is not None and (isinstance(time, bool) or not isinstance(time, Integral)):
         raise InputError(f"time is the index of a record, such as 0 or -1, not {time!r}.")
     named = validate.by_key("columns", columns, headers.HEIGHTS)
-    given = {"surface": surface, "thickness": thickness}
     others = {role: _path(file) for role, file in given.items() if file is not None}
-    if ice_free and (others or source is None):
-        raise InputError(
-            "ice_free=True needs the bed as the source, and no surface= or thickness=."
-        )
-    if source is None and len(others) < 2:
-        raise InputError("Without a source for the bed, give both surface= and thickness=.")
+    if ice_free and [*others, *["bed"] * (source is not None)] != ["bed"]:
+        raise InputError("ice_free=True takes one grid, as the source or as bed=.")
+    if source is None and len(others) < 2 and not ice_free:
+        raise InputError("Without a source, give two of bed=, surface= and thickness=.")
 
-    layers = {}
+    layers: dict[str, Layer] = {}
     if source is not None:
         path = _path(source)
         missing = ["bed"] if ice_free else [r for r in headers.HEIGHTS if r not in others]
@@ -69,7 +63,8 @@ def open_heights(
         layers |= _choose(path, open_layers(path, time, stack), [role], named)
     rasters = {role: _upward(layer.open(), role) for role, layer in layers.items()}
     _check_datums(rasters)
-    return Heights(_on_known_maps(rasters, crs), sea_level)
+    _check_maps(rasters, crs)
+    return Heights(rasters, sea_level)
 
 
 def _upward(raster: Raster, role: str) -> Raster:
@@ -95,25 +90,23 @@ def _path(file: File) -> Path:
     return Path(file).expanduser()
 
 
-def _on_known_maps(rasters: dict[str, Raster], crs: Any) -> dict[str, Raster]:
+def _check_maps(rasters: dict[str, Raster], crs: Any) -> None:
     """Either all grids state a projection, or all are taken to be in the same coordinates."""
     unstated = [raster.name for raster in rasters.values() if raster.crs is None]
-    is_stated = any(one.crs and not one.has_informal_crs for one in rasters.values())
-    if unstated and (crs is not None or is_stated):
+    if unstated and (crs is not None or len(unstated) < len(rasters)):
         raise InputError(
             f"{unstated[0]} states no projection, so it cannot be matched with "
             f"{'the other grid' if crs is None else 'crs='}. Add one to the file (for text, "
             "in a .prj file beside it), or give everything in its coordinates with none stated."
         )
-    return {role: replace(one, crs=None) if unstated else one for role, one in rasters.items()}
 
 
 def _check_datums(rasters: dict[str, Raster]) -> None:
     bed, surface = rasters.get("bed"), rasters.get("surface")
     if bed and surface and bed.datum and surface.datum and bed.datum != surface.datum:
-        warn(
+        raise InputError(
             f"{bed.name} measures its heights from {bed.datum}, and {surface.name} from "
-            f"{surface.datum}. The two lie up to 100 m apart, and that gap now counts as ice. "
+            f"{surface.datum}. The two lie up to 100 m apart, and that gap would count as ice. "
             "Convert one grid, or give thickness= in place of one."
         )
 
@@ -164,24 +157,16 @@ def _named(path: Path, layers: list[Layer], role: str, name: Any) -> Layer:
 
 
 def _role_of_only_layer(path: Path, layer: Layer, roles: list[str]) -> str:
-    """The first of the `roles`, unless the layer calls itself something else."""
+    """The one that the layer's names or the file's say, or else the only one that is wanted."""
     label = f"{layer.name} {layer.description}".strip()
     own = layer.role if layer.role in headers.HEIGHTS else headers.mentioned_height(label)
-    if own in roles:
-        return own
-    if own:
+    if own and own not in roles:
         raise InputError(
             f"{path.name} calls itself the {own} ({label!r}), so it was not taken as the "
             f"{' or '.join(roles)}. Pass another file, or name the variable in columns=."
         )
-    role, by_file = roles[0], headers.mentioned_height(path.stem)
-    # A DEM is most often the surface, unless the surface is given already.
-    may_be_surface = role == "bed" and "surface" in roles and by_file is None
-    if may_be_surface and headers.mentions_dem(label):
-        raise InputError(
-            f"{path.name} calls itself a DEM ({label!r}), which could be the surface or the bed. "
-            f"{_AS_SURFACE} For a bed, pass columns={{'bed': 0}}."
-        )
-    if by_file not in (None, role) or (may_be_surface and headers.mentions_dem(path.stem)):
-        warn(f"{path.name} was taken as the {role}, in spite of its name. {_AS_SURFACE}")
+    role = own or (roles[0] if len(roles) == 1 else headers.mentioned_height(path.stem))
+    if role is None or role not in roles:
+        spellings = " or ".join(f"`{one}={str(path)!r}`" for one in roles[:2])
+        raise InputError(f"{path.name} does not say what it holds. Pass it as {spellings}.")
     return role

@@ -1,19 +1,15 @@
 """Decide which column of a table holds what, and in which unit."""
 
-import re
 from collections.abc import Mapping
-from itertools import product
 from numbers import Integral
 
 from ...errors import InputError
 from . import headers
 from .find_table import Table
-from .numerals import is_missing
 
 Columns = Mapping[str, str | int | None]
 
 PROJECTED, GEOGRAPHIC = ("easting", "northing"), ("longitude", "latitude")
-_TOO_LARGE_FOR_A_COUNT = re.compile(r"-?\d{6}")
 
 
 def choose_columns(table: Table, wanted: tuple[str, ...], columns: Columns) -> dict[str, int]:
@@ -28,8 +24,8 @@ def choose_columns(table: Table, wanted: tuple[str, ...], columns: Columns) -> d
     chosen |= _position(table, chosen)
     positions = set(chosen) - {*wanted, "width"}
 
-    if table.names is None and not columns and (count == 2 if one_height else count in (3, 4)):
-        chosen, positions = dict(zip(roles, range(2 if one_height else 3), strict=False)), {"x"}
+    if table.names is None and not columns and one_height and count == 2:
+        chosen, positions = {"x": 0, wanted[0]: 1}, {"x"}
     elif one_height and count == len(chosen) + 1 and set(chosen) == positions and table.names:
         (other,) = set(range(count)) - set(chosen.values())
         if not headers.core_words(table.names[other]):  # plain "z" or "elevation"
@@ -39,10 +35,10 @@ def choose_columns(table: Table, wanted: tuple[str, ...], columns: Columns) -> d
         example = {role: i for i, role in enumerate(roles[: 2 if one_height else 3])}
         found = f" We found {', '.join(chosen)}." if chosen else ""
         raise InputError(
-            f"{table.file} has {has}, and it is not clear which are {', '.join(roles)}.{found} "
-            f"Pass names or indices, as in columns={example}; 'easting' and 'northing', or "
-            "'longitude' and 'latitude', can stand for x. Bed and surface in two files: surface=. "
-            "A bed alone, for a glacier that starts from nothing: ice_free=True."
+            f"{table.file} has {has}, and it is not clear which are {', '.join(example)}.{found} "
+            f"Pass names or indices, as in `columns={example}`, or with 'thickness' for a height; "
+            "'easting' and 'northing', or 'longitude' and 'latitude', can stand for x. For two "
+            "files pass surface=, for a bed alone ice_free=True, and for a grid use read_section."
         )
     if len(set(chosen.values())) < len(chosen):
         raise InputError(f"columns={dict(columns)} uses one column twice. Give each its own.")
@@ -54,28 +50,14 @@ def _other_heights(
 ) -> dict[str, int]:
     """The heights that `columns` does not mention, found by their names.
 
-    Two kinds are taken only if too few heights are found without them: a name of one letter, and
-    the surface or thickness if the user has named the other of the two.
+    If the user has named the surface or the thickness, the other is taken only if it is needed.
     """
-    roles = [role for role in wanted if role not in columns]
     outranked = {"surface", "thickness"} if {"surface", "thickness"} & set(given) else set()
     found: dict[str, int] = {}
-
-    def take(role: str, letters: bool) -> None:
-        named = _named(table, role, given | found)
-        found.update(_only(table, role, [i for i in named if letters or not _is_letter(table, i)]))
-
-    for role in roles:
-        if role not in outranked:
-            take(role, letters=False)
-    for letters, role in product((False, True), roles):
-        if role not in found and len({*given, *found} & set(wanted)) < needed:
-            take(role, letters)
+    for role in (role for role in wanted if role not in columns):
+        if role not in outranked or len({*given, *found} & set(wanted)) < needed:
+            found |= _only(table, role, _named(table, role, given | found))
     return found
-
-
-def _is_letter(table: Table, index: int) -> bool:
-    return table.names is not None and headers.is_one_letter(table.names[index])
 
 
 def _named(table: Table, role: str, taken: dict[str, int]) -> list[int]:
@@ -102,39 +84,30 @@ def _position(table: Table, chosen: dict[str, int]) -> dict[str, int]:
             f"columns= names {' and '.join(sorted(given))}. Give x, or easting and northing, or "
             "longitude and latitude."
         )
+    names = table.names or []
     found = {role: _named(table, role, chosen) for role in ("x", *PROJECTED, *GEOGRAPHIC)}
-    bare = [i for i in found["x"] if table.names and headers.is_bare_x(table.names[i])]
+    bare = [i for i in found["x"] if headers.is_bare_x(names[i])]
     if distances := [i for i in found["x"] if i not in bare]:
         return _only(table, "x", distances)
-    _drop_lone_letters(table, found, bare)
-    if len(found["northing"]) > len(found["easting"]) or (found["longitude"] and found["latitude"]):
-        found["easting"], bare = found["easting"] or bare, []
-    for first, second in (PROJECTED, GEOGRAPHIC):
-        if found[first] and found[second] and not bare:
-            return _only(table, first, found[first]) | _only(table, second, found[second])
+    # An e or an n may be an error or a count. They are coordinates only together, as a last resort.
+    e, n = ([i for i in found[r] if headers.core_words(names[i]) == [r[0]]] for r in PROJECTED)
+    east, north = ([i for i in found[role] if i not in e + n] for role in PROJECTED)
+    if bare and east and len(north) == len(east):  # the coordinates have a pair of their own
+        return _only(table, "x", bare)
+    for roles, pair in (
+        (PROJECTED, (east or bare, north)),
+        (GEOGRAPHIC, (found["longitude"], found["latitude"])),
+        (PROJECTED, (e, n)),
+    ):
+        if all(pair):
+            return _only(table, roles[0], pair[0]) | _only(table, roles[1], pair[1])
+    if bare and n:
+        raise InputError(
+            f"{table.file}: {names[n[0]]!r} could be the northing that belongs to "
+            f"{names[bare[0]]!r}. Pass `columns={{'easting': {bare[0]}, 'northing': {n[0]}}}`, or "
+            f"`columns={{'x': {bare[0]}}}` if that is the distance."
+        )
     return _only(table, "x", bare)
-
-
-def _drop_lone_letters(table: Table, found: dict[str, list[int]], bare: list[int]) -> None:
-    """An 'e' or an 'n' may be an error or a count. It is a coordinate only for want of another."""
-    names = table.names or []
-    letters = {
-        role: [i for i in found[role] if headers.core_words(names[i]) == [role[0]]]
-        for role in PROJECTED
-    }
-    others = {role: [i for i in found[role] if i not in letters[role]] for role in PROJECTED}
-    has_degrees = found["longitude"] and found["latitude"]
-    if has_degrees or (others["northing"] and (others["easting"] or bare)):
-        found |= others
-    elif bare and letters["northing"] and not (found["easting"] or others["northing"]):
-        x, n = bare[0], letters["northing"][0]
-        cells = (str(cell) for cell in table.columns[n] if not is_missing(cell))
-        if not all(_TOO_LARGE_FOR_A_COUNT.match(cell) for cell in cells):
-            raise InputError(
-                f"{table.file}: {names[n]!r} could be the northing that belongs to {names[x]!r}, "
-                f"or something else. Pass columns={{'easting': {x}, 'northing': {n}}}, or "
-                f"columns={{'x': {x}}} if {names[x]!r} is the distance."
-            )
 
 
 def _index(table: Table, column: str | int) -> int:

@@ -18,10 +18,10 @@ from ...support import validate
 from ...support.files import not_found
 from ..netcdf import SIGNATURES, is_depth, open_whole
 from . import headers
-from .find_table import Table, find_table, numeric_rows
+from .find_table import Row, Table, find_table, numeric_rows
 from .headers import role_of_variable
 from .numerals import Cell
-from .text import Row, split_rows
+from .text import text_table
 
 MOST_BYTES = 50_000_000  # a Greenland transect at 40 m spacing takes 1 MB
 MOST_POINTS = 2_000_000
@@ -82,10 +82,7 @@ def is_esri_ascii(raw: bytes) -> bool:
 
 
 def table_in(file: str, raw: bytes, sheet: str | None = None) -> Table:
-    if raw.startswith(b"PK\x03\x04"):
-        return _workbook(file, raw, sheet)
-    rows, separator = split_rows(file, raw)
-    return find_table(file, rows, semicolons=separator == ";")
+    return _workbook(file, raw, sheet) if raw.startswith(b"PK\x03\x04") else text_table(file, raw)
 
 
 def _check_size(file: str, size: int) -> None:
@@ -121,12 +118,19 @@ def _workbook(file: str, raw: bytes, sheet: str | None) -> Table:
         raise
     except Exception as error:  # openpyxl passes on whatever its XML and zip readers raise
         raise InputError(f"{file} is not a readable xlsx file ({error}). Save as CSV.") from error
-    if sheet is None:
-        filled = [name for name, rows in sheets.items() if len(numeric_rows(rows)) >= 2]
-        if len(filled) > 1:
-            raise InputError(f"{file} has tables on the sheets {filled}. Choose one with sheet=.")
-        return find_table(file, sheets[filled[0]] if filled else [])
-    return find_table(file, sheets[validate.choice("sheet", sheet, sheets)])
+    filled = [name for name, rows in sheets.items() if len(numeric_rows(rows)) >= 2]
+    if sheet is not None:
+        filled = [validate.choice("sheet", sheet, sheets)]
+    if len(filled) > 1:
+        raise InputError(f"{file} has tables on the sheets {filled}. Choose one with sheet=.")
+    chosen = sheets[filled[0]] if filled else []
+
+    def body(first: int, width: int) -> pd.DataFrame:
+        kept = [row for row in chosen if row.number >= first and not row.is_comment]
+        cells = [(row.cells + [""] * width)[:width] for row in kept]
+        return pd.DataFrame(cells, [row.number for row in kept], dtype=object)
+
+    return find_table(file, chosen, body)
 
 
 def _frame(frame: pd.DataFrame) -> Table:

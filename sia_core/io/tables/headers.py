@@ -22,8 +22,8 @@ _ROLE_WORDS = {
     word: role
     for role, words in {
         "x": "x distance dist dis profile chainage position xc",
-        "bed": "bed bedrock b zb zbed topg base basal bottom",
-        "surface": "surface surf srf sfc s zs zsurf usurf usrf top",
+        "bed": "bed bedrock zb zbed topg base basal bottom",
+        "surface": "surface surf srf sfc zs zsurf usurf usrf top",
         "thickness": "thickness thick thk thck",
         "width": "width widths",
         "easting": "easting eastings east e utme utmx",
@@ -41,11 +41,6 @@ _FILLERS = {
 # Beside an x or a y, these words make it a map coordinate.
 _MAP_WORDS = re.compile(
     r"utm\d*\w?|point|coords?|map|proj|projection|projected|epsg\d*|wgs\d*|lv\d*|ps|\d\d+"
-)
-# A word for a surface model, the name of a common one, or that of one of their tiles.
-_DEM = re.compile(
-    r"(.*(dem|dsm|dtm|dgm|dhm)|aster|astgtmv?|alos|alpsmlc|aw3d|copernicus|cop(?=\d)|glo(?=\d)|rema"
-    r"|gimp|setsm|tandemx?|swissalti|ifsar|lidar|3dep|gtopo|gmted|[ns]\d\d[ew](?=\d))(v?\d.*)?|srtm.*"
 )
 _BRACKETS = re.compile(r"[\[({]([^\])}]*)[\])}]")
 _DEGREES = {"deg", "degree", "degrees", "dd"}
@@ -105,17 +100,8 @@ def mentioned_height(text: str) -> str | None:
     return next((role for role in ("bed", "thickness", "surface") if role in roles), None)
 
 
-def mentions_dem(text: str) -> bool:
-    return any(map(_DEM.fullmatch, _words(text)))
-
-
 def mentions_base(text: str) -> bool:
     return bool({"base", "basal", "bottom"} & set(_words(text)))
-
-
-def is_one_letter(name: str) -> bool:
-    """Whether a single letter is all that tells the meaning, as in 'n' or 'b (m w.e.)'."""
-    return [len(word) for word in core_words(name)] == [1]
 
 
 def is_bare_x(name: str) -> bool:
@@ -125,7 +111,7 @@ def is_bare_x(name: str) -> bool:
 
 
 def mentions_other_units(text: str) -> bool:
-    return any(_UNIT_WORDS.get(word) in ("km", "ft") for word in _words(text))
+    return any(_UNIT_WORDS.get(word) not in (None, "m") for word in _words(text))
 
 
 def spaced_names(line: str, count: int) -> list[str] | None:

@@ -1,4 +1,4 @@
-"""Numbers as people and spreadsheets write them."""
+"""Numbers as people and spreadsheets write them. pandas would read 1,5 as 15, or 1.200 as 1.2."""
 
 import re
 from collections.abc import Sequence
@@ -37,7 +37,8 @@ def is_number(cell: Cell) -> bool:
 
 def _as_lines(cells: Sequence[Cell]) -> str:
     """A column's text, since one search of it is far faster than one for each cell."""
-    return "\n".join([cell if isinstance(cell, str) else "" for cell in cells]).translate(_DASHES)
+    texts = [cell.strip(" \t'") if isinstance(cell, str) else "" for cell in cells]
+    return "\n".join(texts).translate(_DASHES)
 
 
 def _first(pattern: str, lines: str) -> int | None:

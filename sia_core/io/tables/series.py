@@ -17,6 +17,7 @@ from .numerals import decimal_mark, to_numbers
 HIGHEST = 9000.0  # m; no height or thickness on Earth is beyond this
 _FILL_VALUES = (-9999, -9999.9, 9999, -99999, -999999, -32768, -32767)
 _PLAUSIBLE_FILL_VALUES = (-999, -999.9, -999.99, -99, -99.9, -99.99, 999, 999.9)
+_SLIVER = 0.02  # of the line's length: the longest gap that is bridged unasked
 _MOST_NAMES = 30  # of the ignored columns, to list
 
 
@@ -63,6 +64,7 @@ def read_columns(
     columns: Columns,
     units: Mapping[str, str],
     decimal: str | None,
+    gaps: str | None,
 ) -> ParsedColumns:
     """`wanted` lists the heights that this file is to supply."""
     chosen = choose_columns(table, wanted, columns)
@@ -71,8 +73,6 @@ def read_columns(
     raw = {
         role: to_numbers(f"{table.file}, {role}", c, table.rows, mark) for role, c in cells.items()
     }
-    if table.names is None and not columns:
-        _check_guess(table, raw, mark)
     _refuse_radar_ranges(table, chosen, mark)
 
     labels = {r: repr(table.names[i]) if table.names else f"column {i}" for r, i in chosen.items()}
@@ -84,16 +84,15 @@ def read_columns(
             f"{table.file} gives no unit for {', '.join(sorted(assumed))}, and another height is "
             "not in metres. State it with units=, such as units={'surface': 'ft'}."
         )
-    if assumed == set(chosen) and headers.mentions_other_units(table.preamble):
-        warn(f"{table.file} mentions km or feet, but its columns were read as metres. See units=.")
+    if assumed and headers.mentions_other_units(table.title):
+        as_metres = dict.fromkeys(sorted(assumed), "m")
+        raise InputError(
+            f"{table.file} mentions another unit than metres above its columns, which state none. "
+            f"Pass `units={as_metres}`, with 'ft' or 'km' where that is right."
+        )
 
     scale = {role: headers.METRES.get(unit or "m", 1.0) for role, unit in stated.items()}
     if "x" in raw:
-        if table.names and headers.role_of(table.names[chosen["x"]]) in (*PROJECTED, *GEOGRAPHIC):
-            warn(
-                f"{table.file}: {labels['x']} looks like a map coordinate, which is a distance "
-                "only along a straight line in its direction. Name both coordinates in columns=."
-            )
         x = np.where(is_fill(raw["x"], 1e8) & ~_in_order(raw["x"]), np.nan, raw["x"] * scale["x"])
         origin = None
     else:
@@ -104,12 +103,9 @@ def read_columns(
         gap = _is_gap(values, scale[role]) if role in heights else ~(values < 1e20) | (values < 0)
         # Beside bed and surface, the thickness is only a check on them.
         spare = role == "width" or (role == "thickness" and len(heights) == len(wanted) > 1)
-        if spare and (~gap).sum() < 2:
-            warn(f"{table.file}: {labels[role]} is empty, and was left out.")
-        else:
-            series[role] = _clean(
-                table, role, x, np.where(gap, np.nan, values * scale[role]), spare
-            )
+        if not spare or (~gap).sum() >= 2:
+            values = np.where(gap, np.nan, values * scale[role])
+            series[role] = _clean(table, role, x, values, spare, gaps)
     parts = (f"{r} = {labels[r]} in {stated[r] or 'm (assumed)'}" for r in chosen)
     summary = f"{table.file}: {', '.join(parts)}{_ignored(table, chosen)}"
     assumed = {"x" if role in PROJECTED else role for role in assumed}
@@ -182,24 +178,6 @@ def _along_track(
     return _distance_along(east, north, degrees), (east[first], north[first])
 
 
-def _check_guess(table: Table, raw: dict[str, Floats], mark: str) -> None:
-    """Without a header we take x, bed, surface, but only if the numbers bear that out."""
-    if len(raw) < 3:
-        return
-    thickness = raw["surface"] - raw["bed"]
-    plausible = np.mean(thickness < 0) < 0.1 and abs(np.nanmean(np.sign(np.diff(raw["x"])))) > 0.5
-    if len(table.columns) == 4:
-        extra = to_numbers(table.file, table.columns[3], table.rows, mark)
-        plausible &= np.isin(extra, (0, 1)).all() or np.allclose(extra, thickness, atol=1)
-    remedy = "columns={'x': 0, 'bed': 1, 'surface': 2} (or 'thickness')"
-    if not plausible:
-        raise InputError(
-            f"{table.file} has no header, and its columns do not look like x, bed, surface. "
-            f"Say which they are, as in {remedy}. For a grid of x y z, use read_section."
-        )
-    warn(f"{table.file} has no header: took x, bed, surface. Confirm or correct with {remedy}.")
-
-
 def is_fill(values: Floats, largest: float) -> Mask:
     return np.isin(values, _FILL_VALUES) | (abs(values) > largest)
 
@@ -223,23 +201,28 @@ def _is_gap(values: Floats, scale: float) -> Mask:
     return gap
 
 
-def _clean(table: Table, role: str, x: Floats, values: Floats, spare: bool) -> Series:
-    """The gaps of a `spare` series are left to the caller."""
+def _clean(
+    table: Table, role: str, x: Floats, values: Floats, spare: bool, gaps: str | None
+) -> Series:
+    """Without the rows that have no value. The gaps of a `spare` series are left to the caller."""
+    if gaps == "bare" and role == "thickness":
+        values = np.nan_to_num(values)
     rows = np.array(table.rows)
     whole = Series(table.file, x, values, rows)
     known = np.isfinite(x + values)
-    if known.sum() < max(2, known.size / 2 * (not spare)):
+    if known.sum() < max(2, known.size / 2 * (not spare and not gaps)):
         where = whole.locate(~known) if not known.all() else table.file
         raise InputError(
             f"{where}: too few points have both x and {role}. Check the column and its unit "
             f"(heights beyond {HIGHEST:g} m count as fill values), or fill the gaps."
         )
-    if not known.all() and not spare:
-        warn(
-            f"{whole.locate(~known)}: x or {role} is missing or a fill value. Inner gaps were "
-            "bridged and gaps at the ends cut off."
-        )
     x, values, rows = x[known], values[known], rows[known]
+    is_long = (np.diff(np.flatnonzero(known)) > 2) & (abs(np.diff(x)) > _SLIVER * np.ptp(x))
+    if is_long.any() and not (spare or gaps == "fill"):
+        raise InputError(
+            f"{table.file} has no {role} between the rows {rows[:-1][is_long][0]} and "
+            f"{rows[1:][is_long][0]}. To interpolate across such gaps, pass `gaps='fill'`."
+        )
     step = np.diff(x) * np.sign(np.sign(np.diff(x)).sum() or 1)
     clash = (step == 0) & (np.diff(values) != 0)
     for wrong, what in ((clash, f"x repeats with another {role}"), (step < 0, "x is out of order")):
