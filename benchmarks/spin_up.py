@@ -26,7 +26,7 @@ PLAIN, STOKES_FORM = "plain NumPy", "W-SIAStokes-FSSA"
 YEARS = {64: 3000, 32: 3000, 16: 3000, 8: 1500}  # by the spacing in km
 TOLERANCES = (0.25, 0.5, 1, 2, 4)  # m, of SIA-FSSA
 SHORT_STEP = 0.4  # years for each km of the spacing, in the run that the others are judged against
-STOKES_STEPS = {64: (250, 125, 75), 32: (250, 125)}  # on finer meshes it takes hours
+STOKES_SPACING = 64  # km; on finer meshes it takes far longer than all the rest
 WANTED_ERROR = 0.02
 PICTURE = Path(__file__).parents[1] / "docs" / "spin_up_cost.png"
 
@@ -75,10 +75,10 @@ def sides(sheet: sia.Sheet, km: int) -> dict[str, tuple[Run, dict[str, Run]]]:
         "SIA": (short, {"order 1, auto, 1 m": partial(run, "SIA", 1, "auto")}),
         "SIA-FSSA": (short, automatic),
     }
-    if steps := STOKES_STEPS.get(km):
-        stokes = partial(run, STOKES_FORM, 2)
-        timed: dict[str, Run] = {f"Δt = {dt}": partial(stokes, dt) for dt in steps}
-        found[STOKES_FORM] = partial(stokes, steps[-1] / 2), timed
+    if km == STOKES_SPACING:
+        stokes = partial(run, STOKES_FORM, 2, "auto")
+        timed: dict[str, Run] = {f"auto, {m} m": partial(stokes, tolerance=m) for m in (2, 4)}
+        found[STOKES_FORM] = partial(stokes, tolerance=0.5), timed
     return found
 
 
@@ -111,7 +111,7 @@ def cheapest(table: pd.DataFrame) -> pd.DataFrame:
 def draw(table: pd.DataFrame) -> None:
     style.apply()
     figure, (axes,) = style.panels("What a long run of Greenland costs", 1, 3)
-    for panel, km in zip(axes, (32, 16), strict=False):
+    for panel, km in zip(axes, (64, 16), strict=False):
         for side, rows in table[table.km == km].groupby("side", sort=False):
             panel.loglog(
                 rows.seconds, 100 * rows.error, ls="", ms=7, label=side, **style.look(side)
@@ -129,7 +129,7 @@ def draw(table: pd.DataFrame) -> None:
     axes[2].set_xticks(list(YEARS))
     style.legend(figure)
     credit = "Geometry: BedMachine (Morlighem et al. 2017)."
-    style.footnote(figure, [f"{STOKES_FORM} was not run below 32 km.", credit])
+    style.footnote(figure, [f"{STOKES_FORM} was run only at {STOKES_SPACING} km.", credit])
     figure.savefig(PICTURE)
 
 

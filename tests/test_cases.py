@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import sia_core as sia
+from sia_core.companion.cli import download
 from sia_core.io import public_data
 from sia_core.io.bedmachine import STAND_IN, greenland_file
 
@@ -93,11 +94,11 @@ def test_every_route_takes_the_newest_bedmachine(monkeypatch, tmp_path):
 def test_download_verifies_and_keeps(tmp_path):
     (tmp_path / "remote.txt").write_bytes(b"ice")
     handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=tmp_path)
-    good = {"sub/a.txt": public_data.PublicFile("remote.txt", hashlib.sha256(b"ice").hexdigest())}
+    good = {"sub/a.txt": download.PublicFile("remote.txt", hashlib.sha256(b"ice").hexdigest())}
     with http.server.HTTPServer(("127.0.0.1", 0), handler) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
         fetch = functools.partial(
-            public_data.download, tmp_path / "data", server=f"http://127.0.0.1:{server.server_port}"
+            download.download, tmp_path / "data", server=f"http://127.0.0.1:{server.server_port}"
         )
         umask = os.umask(0o002)
         try:
@@ -105,7 +106,7 @@ def test_download_verifies_and_keeps(tmp_path):
         finally:
             os.umask(umask)
         with pytest.raises(sia.SiaError, match="SHA256"):
-            fetch({"b.txt": public_data.PublicFile("remote.txt", "0" * 64)})
+            fetch({"b.txt": download.PublicFile("remote.txt", "0" * 64)})
         assert not (tmp_path / "data" / "b.txt").exists()
         (tmp_path / "remote.txt").unlink()
         assert fetch(good)[0].read_bytes() == b"ice"
@@ -114,6 +115,6 @@ def test_download_verifies_and_keeps(tmp_path):
         server.shutdown()
 
 
-@pytest.mark.parametrize("name", public_data.FILES)
+@pytest.mark.parametrize("name", download.FILES)
 def test_checksums_are_those_of_the_public_files(name, public):
-    assert hashlib.sha256(public(name).read_bytes()).hexdigest() == public_data.FILES[name].sha256
+    assert hashlib.sha256(public(name).read_bytes()).hexdigest() == download.FILES[name].sha256

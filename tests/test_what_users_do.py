@@ -183,7 +183,8 @@ def test_a_balance_is_right_or_its_advice_is(files, steps, is_renamed):
         run = sia.simulate(SHEET, "SIA", 2, 2004, start=2002, mass_balance=balance, check=False)
         return run.budget_mass_balance[-1] / run.cell_area.sum()
 
-    for refusals in range(4):
+    given = balance
+    for _ in range(4):
         try:
             found = gained()
             break
@@ -192,7 +193,7 @@ def test_a_balance_is_right_or_its_advice_is(files, steps, is_renamed):
         for blank, filled in KNOWN.items():
             line = line.replace(blank, filled)
         balance = with_method(balance, line, sheet=SHEET, beginnings=2001 + YEARS)
-    event(f"refused: {refusals > 0}")
+    event(f"refused: {balance is not given}")
     assert found == pytest.approx((2 + 3) * plane(644e3, 5189e3), rel=0.01)
 
 

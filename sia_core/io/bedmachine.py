@@ -4,7 +4,7 @@ A made-up ice sheet stands in for it where that is asked for.
 """
 
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
 
@@ -22,7 +22,7 @@ from . import public_data
 from .netcdf import open_grid
 
 _REGRIDDED_NAMES = {"z_bed": "bed", "z_srf": "surface", "H_ice": "thickness"}
-_FIELDS = ["bed", "surface", "thickness"]
+FIELDS = ["bed", "surface", "thickness"]
 _FLOATING, _NOT_GREENLAND = 3, 4  # values of the official mask
 
 FIGURES_ROW, ROW_AT_70_NORTH = -1130e3, -2154e3  # y in metres of EPSG:3413
@@ -70,7 +70,7 @@ def greenland(
                 'pass source="synthetic".'
             )
         knots = np.linspace(-224e3, 768e3, 63)
-        (bed, surface), origin = _stand_in(knots, np.array(ROW_AT_70_NORTH)), STAND_IN
+        (bed, surface), origin = stand_in(knots, np.array(ROW_AT_70_NORTH)), STAND_IN
     else:
         knots, bed, surface, y = read_row(path, y)
         origin = f"BedMachine ({path.name}, y = {y / 1e3:g} km)"
@@ -98,23 +98,13 @@ def greenland_file(source: Source = None) -> Path | None:
     return found
 
 
-def greenland_map(source: Source = None, stand_in_spacing: float = 16e3) -> xr.Dataset:
-    """Bed, surface and thickness in plan view, from the source that `greenland` would use."""
-    if path := greenland_file(source):
-        return read_map(path)
-    x, y = np.arange(-400e3, 950e3, stand_in_spacing), np.arange(-3400e3, -900e3, stand_in_spacing)
-    bed, surface = _stand_in(*np.meshgrid(x, y))
-    fields = {"bed": bed, "surface": surface, "thickness": surface - bed}
-    return xr.Dataset({name: (("y", "x"), v) for name, v in fields.items()}, {"x": x, "y": y})
-
-
 @contextmanager
-def _open_bedmachine(path: Path) -> Iterator[xr.Dataset]:
+def open_bedmachine(path: Path) -> Iterator[xr.Dataset]:
     """The grid, with its fields under the names of the official release."""
     with open_grid(path) as grid:
         if all(name in grid for name in _REGRIDDED_NAMES):
             grid = grid.drop_vars("mask", errors="ignore").rename(_REGRIDDED_NAMES)
-        if missing := [name for name in _FIELDS if name not in grid]:
+        if missing := [name for name in FIELDS if name not in grid]:
             raise InputError(f"{path} is not a BedMachine file: it lacks {', '.join(missing)}.")
         yield grid
 
@@ -124,31 +114,19 @@ def read_row(path: Path, y: float) -> tuple[Floats, Floats, Floats, float]:
 
     The section runs from the last ice-free point in the west to the first in the east.
     """
-    with _open_bedmachine(path) as grid:
+    with open_bedmachine(path) as grid:
         rows = grid["y"].to_numpy()
         if not rows.min() <= y <= rows.max():
             raise InputError(
                 f"y = {y:g} m is outside {path.name}, which spans {rows.min():g} to "
                 f"{rows.max():g} m. Give y in metres of EPSG:3413."
             )
-        return _section(path, grid.isel(y=int(abs(rows - y).argmin())))
+        return section_of(path, grid.isel(y=int(abs(rows - y).argmin())))
 
 
-def section_lengths(path: Path, spacing: float) -> dict[float, float]:
-    """By y, for those rows about `spacing` apart that have a section."""
-    lengths = {}
-    with _open_bedmachine(path) as grid:
-        stride = max(round(spacing / abs(float(grid["y"][1] - grid["y"][0]))), 1)
-        for index in range(0, grid.sizes["y"], stride):
-            with suppress(InputError):
-                x, *_, y = _section(path, grid.isel(y=index))
-                lengths[y] = float(np.ptp(x))
-    return lengths
-
-
-def _section(path: Path, row: xr.Dataset) -> tuple[Floats, Floats, Floats, float]:
+def section_of(path: Path, row: xr.Dataset) -> tuple[Floats, Floats, Floats, float]:
     row = row.sortby("x")
-    x, bed, surface, thickness = (valid_values(row[n].variable) for n in ["x", *_FIELDS])
+    x, bed, surface, thickness = (valid_values(row[n].variable) for n in ["x", *FIELDS])
     ice = thickness > 0
     if "mask" in row:
         ice &= ~np.isin(row["mask"].to_numpy(), (_FLOATING, _NOT_GREENLAND))
@@ -167,14 +145,7 @@ def _section(path: Path, row: xr.Dataset) -> tuple[Floats, Floats, Floats, float
     return x[span], bed[span], np.where(ice, surface, bed)[span], y
 
 
-def read_map(path: Path, most_columns: int = 300) -> xr.Dataset:
-    """Bed, surface and thickness, thinned to a size that suits a figure."""
-    with _open_bedmachine(path) as grid:
-        stride = slice(None, None, -(-grid.sizes["x"] // most_columns))
-        return grid[_FIELDS].isel(x=stride, y=stride).reset_coords(drop=True).load()
-
-
-def _stand_in(x: Floats, y: Floats) -> tuple[Floats, Floats]:
+def stand_in(x: Floats, y: Floats) -> tuple[Floats, Floats]:
     """An invented ice sheet of Greenland's size: an oval dome in a bowl, with eastern hills."""
     east, north = (x - 272e3) / 496e3, (y - ROW_AT_70_NORTH) / 1100e3
     radius = np.hypot(east, north).clip(max=1)

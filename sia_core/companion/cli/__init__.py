@@ -6,9 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ...errors import SiaError
-from ...io import public_data
 from ...support.provenance import __version__
-from . import shipped
+from . import download, shipped
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -114,7 +113,7 @@ def _compare(arguments: argparse.Namespace) -> int:
 
 
 def _data(arguments: argparse.Namespace) -> int:
-    paths = public_data.download(arguments.output)
+    paths = download.download(arguments.output)
     print(f"{len(paths)} files are in {paths[0].parent}.")
     return 0
 

@@ -10,6 +10,7 @@ from ...geometry import Flowline
 from ...io import bedmachine
 from . import published
 from .experiments import HORIZONS, SAFETY, Experiments
+from .greenland_maps import section_lengths
 from .plans import Run, setups
 from .readings import CLOSEST, DEFAULT, LONG_HORIZON, ONE_AT_A_TIME, Reading
 from .rows import scalars
@@ -93,7 +94,7 @@ def between_the_limits(study: Experiments, lines: Lines) -> pd.DataFrame:
 def greenland_rows(study: Experiments, source: Path, nx: int) -> pd.DataFrame:
     """Spectral limits on each row, 16 km apart, whose section is about as long as the paper's."""
     wanted = published.DOMAIN_LENGTHS["Greenland"]
-    lengths = bedmachine.section_lengths(source, spacing=16e3)
+    lengths = section_lengths(source, spacing=16e3)
     rows = [y for y, length in lengths.items() if abs(length - wanted) <= LENGTH_SLACK]
     lines = [bedmachine.greenland(nx, source=source, y=y) for y in rows]
     models = ["W-SIA", "W-SIAStokes"]

@@ -15,6 +15,7 @@ from ...model import Model
 from ...support import Floats
 from ...support.files import atomically
 from . import exact
+from .greenland_maps import greenland_map
 
 DOME_RADIUS, DOME_HEIGHT = 500e3, 3000.0
 TEST_B = 3600.0, 750e3  # the height and the radius at its start
@@ -28,7 +29,7 @@ def greenland_sheet(spacing: float, nz: int, source: bedmachine.Source = None) -
     if path := bedmachine.greenland_file(source):
         # The reader warns of the few floating tongues, which it puts on the bed.
         return read_sheet(path, spacing, nz, quiet=True)
-    grid = bedmachine.greenland_map("synthetic", spacing)
+    grid = greenland_map("synthetic", spacing)
     return Sheet(grid.x, grid.y, grid.bed, grid.surface, nz, source=bedmachine.STAND_IN)
 
 

@@ -61,8 +61,8 @@ class Heights:
     def _share_of_sea(self, points: Floats, crs: Any) -> Floats:
         """That of the cells around each point which are open water or floating ice."""
         bed, level = self.rasters["bed"], self.sea_level or 0
-        is_low = replace(bed, window=lambda *part: 1.0 * (bed.window(*part) < level))
-        sea = self._derived(lambda b, top, level: 1.0 * (floats(b, top - b, level) & (top > b)))
+        is_low = replace(bed, window=lambda *part: np.where(bed.window(*part) < level, 1.0, 0))
+        sea = self._derived(_is_sea)
         share = is_low.sample(points, crs).total
         share[share > 0] = sea.sample(points[share > 0], crs).total
         return share
@@ -94,3 +94,7 @@ class Heights:
         is_beyond = ~self.ice.covers(points, crs)
         ice[~self.first.covers(points, crs)] = np.nan
         return settled(self.names, points, ice, is_beyond, choice)
+
+
+def _is_sea(bed: Floats, surface: Floats, level: float | None) -> Floats:
+    return (floats(bed, surface - bed, level) & (surface > bed)).astype(float)
