@@ -112,10 +112,9 @@ class PhysicsWarning(UserWarning):
     Examples
     --------
     >>> import warnings
-    >>> import xarray as xr
-    >>> snow = xr.DataArray([0.3, 0.2], {"time": [-2, -1]})  # it ends too soon
+    >>> steep = sia.Flowline([0, 100, 200, 300, 400], 0, [300, 280, 230, 150, 0])
     >>> with warnings.catch_warnings(record=True, action="always") as said:
-    ...     run = sia.simulate(sia.slab(nx=20), "SIA", dt=0.1, end=0.5, mass_balance=snow)
+    ...     flow = sia.velocity(steep, "SIA")  # it is far from shallow
     >>> said[0].category is sia.PhysicsWarning
     True
     """

@@ -131,6 +131,7 @@ def test_a_run_file_on_a_map_resumes(tmp_path):
     sheet = sia.Sheet.from_run(stored, 2000)
     model = sia.Model("W-SIAStokes-FSSA", scheme="conservative", order=2, ends="pinned")
     balance = stored.mass_balance.shift(time=-1).fillna(0.1)  # each holds until the next record
+    balance = balance.reindex(time=np.arange(2000.0, 2008), method="ffill")
     options = {"start": 2000, "mass_balance": balance, "check": False}
     resumed = sia.simulate(sheet, model, 1.0, 2008, output=path, resume=True, **options)
     xr.testing.assert_equal(resumed[list(stored)].sel(time=stored.time), stored)

@@ -84,9 +84,9 @@ def read_sheet(
     >>> y = x.rename(x="y")
     >>> ice = (200 - np.hypot(x - 5000, y - 5000) / 20).clip(0)
     >>> xr.Dataset({"bed": 0 * ice + 1000, "thickness": ice}, {"x": x, "y": y}).to_netcdf("cone.nc")
-    >>> sheet = sia.read_sheet("cone.nc", spacing=1000, quiet=True)
+    >>> sheet = sia.read_sheet("cone.nc", spacing=500, quiet=True)
     >>> sheet.bed.shape, round(sheet.surface.max())
-    ((11, 11), 1200)
+    ((21, 21), 1200)
     """
     ranks, spacing = mpi.world(), validate.positive("spacing", spacing)
     validate.count("nz", nz, 1)
