@@ -100,11 +100,14 @@ def measure(case: Case) -> tuple[float, float, int, Floats]:
     ice, model, options = case
     options |= {"check": False, "progress": False}
     sia.simulate(ice, model, **options | {"end": options["start"] + 0.01})
-    started = time.process_time()
-    run = sia.simulate(ice, model, save_every=(options["end"] - options["start"]) / 50, **options)
-    seconds = time.process_time() - started
+    options["save_every"] = (options["end"] - options["start"]) / 50
+    seconds: list[float] = []
+    while sum(seconds) < 10:  # the best of a few, for a noisy machine
+        started = time.process_time()
+        last = sia.simulate(ice, model, **options)[["solves", "surface"]].isel(time=[0, -1])
+        seconds.append(time.process_time() - started)
     memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-    return seconds, memory, int(run.solves[-1]), (run.surface[-1] - run.surface[0]).to_numpy()
+    return min(seconds), memory, int(last.solves[-1]), last.surface.diff("time").to_numpy()
 
 
 def with_exact_solves(case: Case) -> tuple[float, float, int, Floats]:
