@@ -117,6 +117,7 @@ dependencies:
   - isoduration=20.11.0
   - jedi=0.20.1
   - jinja2=3.1.6
+  - joblib=1.6.0
   - json-c=0.18
   - json5=0.17.3
   - jsoncpp=1.9.8

@@ -20,6 +20,7 @@ dependencies:
   - filelock>=4.2
   - ipykernel>=6.29
   - ipywidgets>=8.1
+  - joblib>=1.4
   - jupyterlab>=4.2
   - latex2mathml>=3.77
   - markdown-it-py>=3

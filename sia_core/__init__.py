@@ -20,16 +20,19 @@ from .errors import (
     SolveError,
     StepSizeError,
 )
+from .export.geotiff import write_geotiff
+from .export.pictures import animate, plot
+from .export.vtk import to_pyvista, write_vtk
 from .geometry import Flowline, Sheet
 from .geometry.cases import ice_cap, slab
 from .io.bedmachine import greenland
 from .io.read_flowline import read_flowline
 from .io.read_section import read_section
 from .io.read_sheet import read_sheet
-from .io.vtk import to_pyvista, write_vtk
 from .model import Model
 from .runs.runfile import open_run
 from .runs.simulate import simulate
+from .runs.sweep import sweep
 from .simulation import Simulation, velocity
 from .stability import largest_step
 from .stability.step_limit import StepLimit, scaling_exponent
@@ -49,19 +52,23 @@ __all__ = [
     "StepLimit",
     "StepSizeError",
     "__version__",
+    "animate",
     "forms",
     "greenland",
     "ice_cap",
     "largest_step",
     "open_run",
+    "plot",
     "read_flowline",
     "read_section",
     "read_sheet",
     "scaling_exponent",
     "simulate",
     "slab",
+    "sweep",
     "to_pyvista",
     "velocity",
+    "write_geotiff",
     "write_vtk",
 ]
 

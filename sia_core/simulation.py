@@ -351,4 +351,6 @@ def _solve_for_velocity(scheme: Scheme, state: State, dt: float = 0.0) -> xr.Dat
             time=state.time,
         ) from cause
     dataset = flow_dataset(state.geometry_on(scheme.geometry), fields)
-    return dataset.assign_attrs(model=scheme.model.name)
+    return dataset.assign_attrs(
+        model=scheme.model.name, min_thickness=float(scheme.model.min_thickness)
+    )

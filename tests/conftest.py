@@ -7,7 +7,6 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 import shutil
 import subprocess
 import sys
-from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -16,8 +15,7 @@ from hypothesis import HealthCheck, settings
 
 import sia_core as sia
 from sia_core.companion.studies.experiments import Experiments
-from sia_core.companion.sweeps import pool
-from sia_core.companion.sweeps.sweeper import Sweeper
+from sia_core.companion.studies.tasks import Sweeper
 from sia_core.io import public_data
 from sia_core.support.files import cache_folder
 
@@ -78,18 +76,10 @@ def quick(tmp_path_factory, empty_cache):
     return folder / "figures" / "quick"
 
 
-@pytest.fixture(scope="session")
-def workers():
-    """A worker takes seconds to start, so the tests share one."""
-    with closing(pool.Pool()) as shared:
-        yield shared
-
-
 @pytest.fixture
-def sweeper(tmp_path, workers, monkeypatch):
-    monkeypatch.setattr(pool, "shared", workers)
+def sweeper(monkeypatch):
     monkeypatch.setenv("SIA_WORKERS", "1")
-    return Sweeper(tmp_path)
+    return Sweeper()
 
 
 @pytest.fixture
@@ -98,8 +88,8 @@ def study(sweeper):
 
 
 @pytest.fixture
-def unrendered(monkeypatch, workers, notebook_cache):
-    """For notebooks in this process: they share tasks and a worker, and render no picture."""
+def unrendered(monkeypatch, notebook_cache):
+    """For notebooks in this process: they share their tasks, and render no picture."""
     from matplotlib.figure import Figure
 
     from sia_core.companion.notebook import context
@@ -111,7 +101,6 @@ def unrendered(monkeypatch, workers, notebook_cache):
 
     monkeypatch.setenv("SIA_CACHE_DIR", str(notebook_cache))
     monkeypatch.setenv("SIA_WORKERS", "1")
-    monkeypatch.setattr(pool, "shared", workers)
     monkeypatch.setattr(context, "_display", lambda png, figure: None)
     monkeypatch.setattr(Figure, "savefig", lambda *_, **__: None)
     for module in (runs, glacial_cycle):

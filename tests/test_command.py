@@ -239,11 +239,10 @@ def test_notebooks_share_their_workers_which_end_with_the_kernel(tmp_path, capfd
     sweep = """
 import multiprocessing, sia_core as sia
 from sia_core.companion.studies.runs import surface_speed
-from sia_core.companion.sweeps.sweeper import Sweeper, Task
+from sia_core.companion.studies.tasks import Sweeper, Task
 
 sweeper = Sweeper()
 sweeper.run([Task(surface_speed, {"geometry": sia.slab(nx), "model": sia.Model("SIA")})])
-sweeper.close()
 print(*(child.pid for child in multiprocessing.active_children()))
 """
     cells = [new_code_cell("nx = 0", metadata={"tags": ["parameters"]}), new_code_cell(sweep)]
@@ -269,7 +268,7 @@ def test_a_killed_sweep_and_an_mpi_sweep_give_the_same_tables(tmp_path, empty_ca
         return {"cwd": tmp_path, "env": os.environ | {"SIA_CACHE_DIR": str(tmp_path / name)}}
 
     with subprocess.Popen([*SIA, *SMALL, "--output", "killed"], **setting("a")) as first:
-        while len(list((tmp_path / "a").glob("[!.]*.json"))) < 3 and first.poll() is None:
+        while len(list((tmp_path / "a").rglob("output.pkl"))) < 3 and first.poll() is None:
             time.sleep(0.01)
         for process in [psutil.Process(first.pid), *psutil.Process(first.pid).children(True)]:
             process.kill()

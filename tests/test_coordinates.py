@@ -16,7 +16,6 @@ from pyproj import Transformer
 from test_sections import geotiff
 
 import sia_core as sia
-from sia_core.companion.sweeps.fingerprint import canonical
 
 X, Y = 630e3 + 1e3 * np.arange(9), 5180e3 + 1e3 * np.arange(7)
 ICE = np.pad(np.full((5, 7), 50.0), 1)
@@ -122,11 +121,6 @@ SERIES = xr.DataArray(np.cos(YEARS), {"time": YEARS})
 def test_what_cannot_be_placed_is_refused(geometry, given, said):
     with pytest.raises(sia.InputError, match=said):
         sia.simulate(geometry, KEPT, 1, 1, mass_balance=given)
-
-
-def test_a_cached_task_knows_a_maps_coordinates():
-    assert canonical(on_axes()) != canonical(on_axes().assign_coords(y=Y[::-1]))
-    assert canonical(on_axes()) != canonical(on_axes().assign_attrs(units="mm/yr"))
 
 
 @pytest.mark.filterwarnings("error::sia_core.PhysicsWarning")

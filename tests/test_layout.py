@@ -14,7 +14,7 @@ import sia_core
 
 PACKAGE = Path(sia_core.__file__).parent
 ROOT = Path(__file__).parents[1]
-COMPANION = ("__init__", "sweeps", "results", "studies", "plots", "notebook", "cli")
+COMPANION = ("__init__", "results", "studies", "plots", "notebook", "cli")
 LAYERS = [
     *(
         "errors",
@@ -27,7 +27,7 @@ LAYERS = [
         "momentum",
         "surface",
     ),
-    *("diagnostics", "io", "step_control", "simulation", "runs", "stability", "__init__"),
+    *("diagnostics", "io", "export", "step_control", "simulation", "runs", "stability", "__init__"),
     *(f"companion.{name}" for name in COMPANION),
     "__main__",
 ]
@@ -56,7 +56,7 @@ def test_a_module_imports_only_the_layers_before_its_own(module):
         assert package != "sia_core" or layer_of(path) in allowed
         assert package not in ("dolfinx", "basix") or layer == "momentum"
         assert package != "ufl" or layer in ("forms", "momentum")
-        assert package != "petsc4py" or layer in ("support", "companion.sweeps")
+        assert package != "petsc4py" or layer == "support"
 
 
 def test_no_files_import_each_other_in_a_circle():

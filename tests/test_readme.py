@@ -3,6 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import rasterio
 
 import sia_core as sia
 from sia_core.companion.results.tables import read_table
@@ -41,13 +42,13 @@ def test_the_sheets_example_runs(tmp_path, monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("error::sia_core.PhysicsWarning")
-def test_the_maps_example_lands_in_the_oetztal(tmp_path, monkeypatch, public, capsys):
+def test_the_maps_example_lands_in_the_oetztal(tmp_path, monkeypatch, public):
     (tmp_path / "data").symlink_to(public("hintereisferner/hef_srtm.tif").absolute().parents[1])
     monkeypatch.chdir(tmp_path)
     snippet, _ = snippets("docs/maps.md")
     exec(snippet, {})
-    centre = re.findall(r"\d+\.\d+", capsys.readouterr().out.splitlines()[-1])
-    assert list(map(float, centre)) == pytest.approx([10.76, 46.80], abs=0.02)
+    with rasterio.open("thinning.tif") as image:
+        assert image.lnglat() == pytest.approx((10.76, 46.80), abs=0.02)
 
 
 def test_a_link_to_a_section_has_an_anchor_that_jupyterlab_finds():

@@ -14,7 +14,7 @@ import pytest
 
 import sia_core as sia
 from sia_core.companion.cli import reproduce
-from sia_core.companion.sweeps.sweeper import default_workers
+from sia_core.runs.sweep import default_workers
 from sia_core.support import machine
 
 ROOT = Path(__file__).parents[1]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -138,6 +138,10 @@ class Sheet:
             crs=crs,
             sea_level=None if sea_level is None else validate.finite("sea_level", sea_level),
         )
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without what it has worked out since, so that a used sheet has the key of a new one."""
+        return {one.name: getattr(self, one.name) for one in fields(self)}
 
     @classmethod
     def from_run(cls, run: xr.Dataset, time: float | None = None) -> Sheet:

@@ -28,7 +28,7 @@ _PATIENCE = 3.0  # seconds for which a rank that has failed or ended waits to he
 # PETSc's own signal handler would turn a plain kill or a closed pipe into an MPI abort.
 PETSC_ARGUMENTS = ["sia_core", "-no_signal_handler"]
 
-stays_alone = False  # set in a sweep, whose ranks each have a task of their own
+_stays_alone = False  # set in a sweep, whose ranks each have a task of their own
 
 
 class Ranks:
@@ -150,6 +150,15 @@ def start_petsc() -> Any:
     return PETSc
 
 
+def stay_alone() -> None:
+    """Start PETSc on this rank only, or it waits for idle ranks that never come."""
+    global _stays_alone
+    _stays_alone, alone = True, start().COMM_SELF
+    import petsc4py
+
+    petsc4py.init(PETSC_ARGUMENTS, comm=alone)
+
+
 def missing_backend(error: ImportError) -> SiaError:
     return SiaError(
         f"This model needs DOLFINx 0.11 and its PETSc, which did not import ({error}). Create the "
@@ -159,7 +168,7 @@ def missing_backend(error: ImportError) -> SiaError:
 
 def world() -> Ranks:
     """All the ranks that a launcher such as mpiexec started."""
-    return ALONE if stays_alone else _join()
+    return ALONE if _stays_alone else _join()
 
 
 @cache

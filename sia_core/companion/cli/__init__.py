@@ -81,8 +81,8 @@ def _page(arguments: argparse.Namespace) -> int:
 
 
 def _reproduce(arguments: argparse.Namespace) -> int:
+    from ...runs.other_ranks import offer_ranks
     from ..notebook.parameters import COMMON
-    from ..sweeps.pool import offer_ranks
     from .reproduce import choose, defaults, reproduce
 
     if arguments.list:

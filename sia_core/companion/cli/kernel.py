@@ -23,9 +23,8 @@ from . import shipped
 _START_SECONDS = 180
 _PROGRESS = re.compile(r".*\d%\|.*")
 _RESET = "get_ipython().reset(); __spec__ = None"  # without __spec__, no worker can be spawned
-_POOL = "from sia_core.companion.sweeps import pool; "
-_SHARE_WORKERS = _POOL + "pool.forget_launcher(); pool.shared = pool.Pool()"
-_STOP_WORKERS = _POOL + "pool.shared.close()"
+_FORGET_LAUNCHER = "from sia_core.runs.other_ranks import forget_launcher; forget_launcher()"
+_STOP_WORKERS = "from sia_core.runs.sweep import stop_workers; stop_workers()"
 
 
 class Kernel:
@@ -54,7 +53,10 @@ class Kernel:
                 progress_bar=False,
                 stderr_file=sys.stderr,
                 km=manager,
-                extra_arguments=["--log-level=ERROR", f"--IPKernelApp.exec_lines={_SHARE_WORKERS}"],
+                extra_arguments=[
+                    "--log-level=ERROR",
+                    f"--IPKernelApp.exec_lines={_FORGET_LAUNCHER}",
+                ],
                 start_timeout=_START_SECONDS,
                 request_save_on_cell_execute=False,
                 on_cell_execute=lambda cell, cell_index: started.append((cell_index, cell.source)),

@@ -21,6 +21,7 @@ from ...errors import InputError
 from ...families import LABELS
 from ...geometry import Flowline, cases
 from ...io import bedmachine
+from ...runs.other_ranks import forget_launcher
 from ...support import validate
 from ...support.files import atomically
 from ...support.progress import is_interactive
@@ -28,8 +29,7 @@ from ..plots import style
 from ..results import committed, manifest, tables
 from ..studies.experiments import STEP_CAPS, Experiments
 from ..studies.readings import DEFAULT, READINGS
-from ..sweeps.pool import forget_launcher
-from ..sweeps.sweeper import Sweeper
+from ..studies.tasks import Sweeper
 from . import parameters
 
 PRESETS = ("quick", "paper")
@@ -304,8 +304,7 @@ class NotebookRun:
         return " ".join(filter(None, sentences))
 
     def finish(self) -> None:
-        """Stop the workers, enter this run in the manifest, and say where its files are."""
-        self._sweeper.close()
+        """Enter this run in the manifest, and say where its files are."""
         entry = {
             "preset": self.preset,
             "finished": datetime.now(UTC).isoformat(timespec="seconds"),

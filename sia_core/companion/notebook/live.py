@@ -9,8 +9,8 @@ import xarray as xr
 from IPython.display import display
 
 from ...errors import SiaError
+from ...export.vtk import to_pyvista
 from ...families import LABELS
-from ...io.vtk import to_pyvista
 from ...model import Model
 from ...support.progress import is_interactive
 from ..plots import fields, ripples

@@ -10,7 +10,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...io.vtk import to_pyvista
+from ...export.vtk import to_pyvista
 from . import style
 from .surfaces import X_LABEL
 

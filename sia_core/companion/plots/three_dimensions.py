@@ -11,7 +11,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from ...io.vtk import to_pyvista
+from ...export.vtk import to_pyvista
 from ...momentum.base import DIRECT, ITERATIVE
 from ..results.tables import FINISHED
 from ..studies.sheet_benchmarks import Check

@@ -16,8 +16,6 @@ from ...stability.spectral import spectral_limit
 from ...stability.step_limit import StepLimit
 from ...support import validate
 from ...surface.mass_balance import MassBalance
-from ..sweeps.cache import Result, Task
-from ..sweeps.sweeper import Sweeper
 from .plans import (
     PAPERS,
     Models,
@@ -35,6 +33,7 @@ from .rows import (
     speed_error,
 )
 from .runs import noise_growth, passing_run, surface_speed, timed_run
+from .tasks import Result, Sweeper, Task
 
 SAFETY = 0.9  # our largest stable step, as a share of the spectral limit
 

@@ -10,7 +10,7 @@ from ...errors import InputError
 from ...geometry import Geometry, layers_of
 from ...model import Model, as_model
 from ...momentum.checks import check_problem
-from ..sweeps.cache import Task
+from .tasks import Task
 
 # Where a run's step comes from: the paper, our spectral limit, or the rule of `step_rule`.
 PAPERS, OURS, RULE = "paper", "ours", "rule"

@@ -12,8 +12,8 @@ from scipy.ndimage import uniform_filter1d
 from ...stability.step_limit import StepLimit, scaling_exponent
 from ...support import Floats
 from ..results.tables import ABOVE_LIMIT, FINISHED, SAWTOOTH, STABLE, VISIBLE_SAWTOOTH
-from ..sweeps.cache import Result
 from .plans import SETUP_KEYS, Run, Setup
+from .tasks import Result
 
 SMOOTHED_POINTS = 5
 

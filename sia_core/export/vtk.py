@@ -14,8 +14,9 @@ import xarray as xr
 
 from ..errors import InputError
 from ..geometry import lattice
-from ..support import Floats, mpi, validate
-from ..support.files import atomically, writing
+from ..support import Floats, validate
+from ..support.files import writing
+from .new_file import new_file
 
 if TYPE_CHECKING:
     import pyvista
@@ -128,13 +129,9 @@ def write_vtk(flow: xr.Dataset, path: str | PathLike[str], *, overwrite: bool = 
     is_run = isinstance(flow, xr.Dataset) and "time" in flow.dims and {*_OF_A_RUN} <= {*flow}
     if path.suffix not in ((".pvd",) if is_run else (".vtu", ".vtk")):
         raise InputError(f"{path.name} must end in .vtu or .vtk for a flow, and in .pvd for a run.")
-    # Every rank that shares a sheet writes the same files, so another may have been first.
-    is_shared = isinstance(flow, xr.Dataset) and "extent" in flow and mpi.world().size > 1
 
     def write(target: Path, content: bytes) -> None:
-        if target.exists() and not overwrite and not (is_shared and target.read_bytes() == content):
-            raise InputError(f"{target} exists. Pass overwrite=True, or choose another name.")
-        drafts.enter_context(atomically(target)).write_bytes(content)
+        drafts.enter_context(new_file(target, content, overwrite))
 
     with writing(path), ExitStack() as drafts:
         if not is_run:

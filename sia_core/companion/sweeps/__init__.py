@@ -1,1 +1,0 @@
-"""Independent tasks, run in parallel and cached."""
