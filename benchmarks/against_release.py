@@ -15,7 +15,6 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -71,8 +70,11 @@ def cycle(km: int, dt: float | None = None) -> Case:
 
 def glacier(read: Callable[[], Any], years: float) -> Case:
     ice = read()
-    if isinstance(ice, sia.Sheet):  # the default extent differs between releases
-        ice = replace(ice, extent=ndimage.binary_fill_holes(ice.thickness > 0))
+    if isinstance(ice, sia.Sheet):  # every eighth point, since releases differ in how they read
+        bed, top = ice.bed[::8, ::8], ice.surface[::8, ::8]
+        ice = sia.Sheet(
+            ice.x[::8], ice.y[::8], bed, top, 2, extent=ndimage.binary_fill_holes(top > bed)
+        )
     snowline = ice.surface[ice.thickness > 0].mean()
 
     def balance(*place_height_time: Floats) -> Any:
@@ -90,7 +92,7 @@ CASES: dict[str, Callable[[], Case]] = {
     "SIA-FSSA, that cycle with Δt = 25": partial(cycle, 16, 25),
     "W-Stokes-FSSA, the example valley, 200 years": partial(glacier, valley, 200),
     "W-Stokes-FSSA, Hintereisferner at 200 m, 50 years": partial(
-        glacier, partial(sheet_cases.hintereisferner, 200), 50
+        glacier, partial(sheet_cases.hintereisferner, 25), 50
     ),
 }
 
