@@ -19,6 +19,7 @@ GEOMETRIES = {
 
 @pytest.fixture(autouse=True)
 def closed_figures():
+    pyplot.close("all")
     yield
     pyplot.close("all")
 
