@@ -39,6 +39,7 @@ dependencies:
   - psutil>=6
   - pyproj>=3.8
   - pyvista>=0.47
+  - pyyaml>=6
   - rasterio>=1.4.3
   - scipy>=1.14
   - seaborn-base>=0.13

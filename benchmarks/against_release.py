@@ -26,10 +26,10 @@ from scipy import ndimage
 from spin_up import main_body, warming
 
 import sia_core as sia
-from sia_core.companion.results.manifest import hardware
-from sia_core.companion.studies import sheet_cases
 from sia_core.support import Floats
 from sia_core.surface import conservative_scheme
+from sia_paper import sheet_cases
+from sia_paper.results.manifest import hardware
 
 ROOT = Path(__file__).parents[1]
 AUTOMATIC: dict[str, Any] = {"dt": "auto", "tolerance": 1.0, "start": 0}

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 import sia_core as sia
-from sia_core.companion.studies import sheet_cases
-from sia_core.companion.studies.rows import speed_error
+from sia_paper import sheet_cases
+from sia_paper.tables import speed_error
 
 LAYERS, MANY = (1, 2, 3, 4, 6), 12
 
@@ -31,9 +31,7 @@ def main() -> None:
     for label in ("W-SIAStokes", "W-Stokes"):
         for case, sheet in cases.items():
             *few, many = (
-                sia.velocity(
-                    replace(sheet, nz=nz), sia.Model(label, scheme="paper"), check=False
-                ).surface_u.to_numpy()
+                sia.velocity(replace(sheet, nz=nz), sia.Model(label, scheme="paper"), check=False)
                 for nz in (*LAYERS, MANY)
             )
             errors = " | ".join(f"{100 * speed_error(u, many):.1f}" for u in few)

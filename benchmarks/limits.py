@@ -7,9 +7,8 @@ from functools import partial
 from threadpoolctl import threadpool_limits
 
 import sia_core as sia
-from sia_core.companion.studies.experiments import HORIZONS
-from sia_core.stability.energy import energy_limit
-from sia_core.stability.spectral import spectral_limit
+
+HORIZONS = {"ice cap": 100.0, "Greenland": 400.0}  # years
 
 
 def timed(search: Callable[[], sia.StepLimit]) -> tuple[sia.StepLimit, float]:
@@ -25,11 +24,10 @@ def main() -> None:
     )
     for case, line in {"ice cap": sia.ice_cap(), "Greenland": sia.greenland()}.items():
         for model in (sia.Model(one, scheme="paper") for one in ("SIA", "W-SIA", "W-SIAStokes")):
-            spectral_limit(sia.ice_cap(8, 3), model)  # compile
-            spectral, quick = timed(partial(spectral_limit, line, model))
-            # The energy search has the advantage of its seed, but no budget of steps.
-            search = partial(energy_limit, line, model, HORIZONS[case], spectral.dt, False, 10**9)
-            energy, slow = timed(search)
+            sia.largest_step(sia.ice_cap(8, 3), model)  # compile
+            search = partial(sia.largest_step, line, model)
+            spectral, quick = timed(search)
+            energy, slow = timed(partial(search, "energy", horizon=HORIZONS[case], max_steps=10**9))
             cells = f"{quick:.3g} | {spectral.solves} | {slow:.3g} | {energy.solves:,}"
             print(f"| {case} | {model.label} | {cells} | {slow / quick:.0f} |", flush=True)
 

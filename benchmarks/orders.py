@@ -7,22 +7,26 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import sia_core as sia
-from sia_core.companion.studies.runs import timed_run
 from sia_core.geometry import grid_of
 
 WANTED = 1.0  # m RMS
 CONVERGED = 0.03  # m, the reference's tolerance
 
 
+def run_at(line: sia.Flowline, model: sia.Model, end: float, tolerance: float) -> Any:
+    options: dict[str, Any] = {"save_every": end, "check": False, "progress": False}
+    return sia.simulate(line, model, end=end, tolerance=tolerance, **options)
+
+
 def cheapest(line: sia.Flowline, model: sia.Model, end: float, truth: Any) -> dict[str, Any]:
     """The first run that is close enough, as the tolerance halves from 16 m."""
     for halvings in count():
         tolerance = 16 / 2**halvings
-        run = timed_run(line, model, end, tolerance=tolerance)
-        error = grid_of(line).rms(np.subtract(run["surfaces"][-1], truth))
-        if run["reached"] == end and error <= WANTED:
+        run = run_at(line, model, end, tolerance)
+        if (error := grid_of(line).rms(np.subtract(run.surface[-1].values, truth))) <= WANTED:
             break
-    return run | {"tolerance": tolerance, "error": error}
+    cost = {"solves": int(run.solves[-1]), "runtime": run.encoding["step_seconds"]}
+    return cost | {"tolerance": tolerance, "error": error}
 
 
 def main() -> None:
@@ -33,7 +37,7 @@ def main() -> None:
         for label in ("W-SIAStokes-FSSA", "W-Stokes-FSSA"):
             first = sia.Model(label, order=1)
             second = sia.Model(label, order=2)
-            truth = timed_run(line, second, end, tolerance=CONVERGED)["surfaces"][-1]
+            truth = run_at(line, second, end, CONVERGED).surface[-1].values
             runs = [cheapest(line, model, end, truth) for model in (first, second)]
             for order, run in enumerate(runs, start=1):
                 cells = f"{run['tolerance']:g} | {run['solves']} | {run['error']:.2f}"

@@ -7,8 +7,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import sia_core as sia
-from sia_core.companion.results.manifest import hardware
 from sia_core.support import Floats
+from sia_paper.results.manifest import hardware
 
 ROUNDS, STEPS = 5, 40
 SAME_SURFACE = 1e-6  # m

@@ -19,10 +19,10 @@ from spin_up import main_body
 from threadpoolctl import threadpool_limits
 
 import sia_core as sia
-from sia_core.companion.results.manifest import hardware
-from sia_core.companion.studies import sheet_cases
 from sia_core.support import Floats
 from sia_core.support.constants import DENSITY
+from sia_paper import sheet_cases
+from sia_paper.results.manifest import hardware
 
 SPACING, YEARS, REFINEMENT = 16e3, 3000, 4
 SNOWLINE, GRADIENT, MOST_MELT, MOST_SNOW = 1200, 0.002, -4, 0.3

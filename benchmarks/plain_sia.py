@@ -6,8 +6,8 @@ import numpy as np
 from scipy import ndimage
 
 from sia_core import Sheet
-from sia_core.companion.studies.exact import GAMMA
 from sia_core.support import Floats
+from sia_paper.exact import GAMMA
 
 STEP_SHARE = 0.12  # of dx^2 / D, as in PISM
 

@@ -18,11 +18,11 @@ import numpy as np
 from growth import peak_bytes
 
 import sia_core as sia
-from sia_core.companion.results.manifest import hardware
-from sia_core.companion.studies import sheet_cases
 from sia_core.io import public_data
 from sia_core.momentum.base import DIRECT, ITERATIVE, SurfaceLoad
 from sia_core.support.mpi import world
+from sia_paper import sheet_cases
+from sia_paper.results.manifest import hardware
 
 PAPERS = sia.Model("W-SIAStokes-FSSA-UV", scheme="paper")
 KEPT = sia.Model("W-SIAStokes-FSSA", theta=2, order=1, ends="pinned")

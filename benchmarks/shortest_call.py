@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import sia_core as sia
-from sia_core.companion.studies import sheet_cases
+from sia_paper import sheet_cases
 
 VALLEY = Path(__file__).parents[1] / "data" / "example_valley.csv"
 

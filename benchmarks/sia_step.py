@@ -6,8 +6,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import sia_core as sia
-from sia_core.companion.results.manifest import hardware
 from sia_core.runs.steps import FixedSteps
+from sia_paper.results.manifest import hardware
 
 ROUNDS, STEPS = 20, 100
 

@@ -17,10 +17,10 @@ from scipy import ndimage
 from threadpoolctl import threadpool_limits
 
 import sia_core as sia
-from sia_core.companion.plots import style
-from sia_core.companion.results.manifest import hardware
-from sia_core.companion.studies import sheet_cases
 from sia_core.support import Floats
+from sia_paper import sheet_cases
+from sia_paper.plots import style
+from sia_paper.results.manifest import hardware
 
 PLAIN, STOKES_FORM = "plain NumPy", "W-SIAStokes-FSSA"
 YEARS = {64: 3000, 32: 3000, 16: 3000, 8: 1500}  # by the spacing in km
@@ -110,7 +110,7 @@ def cheapest(table: pd.DataFrame) -> pd.DataFrame:
 
 def draw(table: pd.DataFrame) -> None:
     style.apply()
-    figure, (axes,) = style.panels("What a long run of Greenland costs", 1, 3)
+    figure, axes = style.panels("What a long run of Greenland costs", 1, 3)
     for panel, km in zip(axes, (64, 16), strict=False):
         for side, rows in table[table.km == km].groupby("side", sort=False):
             panel.loglog(
@@ -124,8 +124,7 @@ def draw(table: pd.DataFrame) -> None:
     axes[2].set(title="The cheapest run within 2 %", xlabel="spacing (km)")
     axes[2].set_ylabel("processor time for 1,000 years (s)")
     for panel in axes:
-        style.plain_log_ticks(panel.xaxis)
-        style.plain_log_ticks(panel.yaxis)
+        style.log_axes(panel)
     axes[2].set_xticks(list(YEARS))
     style.legend(figure)
     credit = "Geometry: BedMachine (Morlighem et al. 2017)."

@@ -8,8 +8,8 @@ from baseline import PlainStokes, PlainWeakSIA
 from threadpoolctl import threadpool_limits
 
 import sia_core as sia
-from sia_core.companion.results.manifest import hardware
 from sia_core.momentum.base import SurfaceLoad
+from sia_paper.results.manifest import hardware
 
 STEPS = 20
 

@@ -1,6 +1,6 @@
-"""`python -m sia_core` is the `sia` command."""
+"""`python -m sia_core` runs the installed `sia` command, as mpi4py.futures needs a module."""
 
-from .companion.cli import main
+from importlib.metadata import distribution
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    raise SystemExit(distribution("sia-core").entry_points["sia"].load()())

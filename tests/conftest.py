@@ -14,8 +14,6 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import sia_core as sia
-from sia_core.companion.studies.experiments import Experiments
-from sia_core.companion.studies.tasks import Sweeper
 from sia_core.io import public_data
 from sia_core.support.files import cache_folder
 
@@ -70,21 +68,15 @@ def quick(tmp_path_factory, empty_cache):
     folder = tmp_path_factory.mktemp("quick")
     (folder / "cache").symlink_to(empty_cache())
     setting = {"cwd": folder, "env": os.environ | {"SIA_CACHE_DIR": str(folder / "cache")}}
-    command = [sys.executable, "-m", "sia_core", "reproduce", "-p", "reading", "default"]
+    command = [sys.executable, "-m", "sia_core", "reproduce"]
     done = subprocess.run(command, capture_output=True, text=True, **setting)
     assert done.returncode == 0, done.stderr[-3000:]
     return folder / "figures" / "quick"
 
 
 @pytest.fixture
-def sweeper(monkeypatch):
+def one_worker(monkeypatch):
     monkeypatch.setenv("SIA_WORKERS", "1")
-    return Sweeper()
-
-
-@pytest.fixture
-def study(sweeper):
-    return Experiments(sweeper)
 
 
 @pytest.fixture
@@ -92,8 +84,7 @@ def unrendered(monkeypatch, notebook_cache):
     """For notebooks in this process: they share their tasks, and render no picture."""
     from matplotlib.figure import Figure
 
-    from sia_core.companion.notebook import context
-    from sia_core.companion.plots import glacial_cycle, runs
+    from sia_paper.plots import style, views
 
     def animate(run, path, **_):
         path.write_bytes(b"GIF89a")
@@ -101,10 +92,10 @@ def unrendered(monkeypatch, notebook_cache):
 
     monkeypatch.setenv("SIA_CACHE_DIR", str(notebook_cache))
     monkeypatch.setenv("SIA_WORKERS", "1")
-    monkeypatch.setattr(context, "_display", lambda png, figure: None)
+    monkeypatch.setattr(style, "show", lambda *_: None)
+    monkeypatch.setattr(views, "can_render", lambda: False)
     monkeypatch.setattr(Figure, "savefig", lambda *_, **__: None)
-    for module in (runs, glacial_cycle):
-        monkeypatch.setattr(module, "animate", animate)
+    monkeypatch.setattr(sia, "animate", animate)
 
 
 @pytest.fixture(scope="session")

@@ -8,8 +8,10 @@ import nbformat
 import pytest
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
 
-from sia_core.companion.cli import reproduce
-from sia_core.companion.cli.kernel import tidy
+import sia_core as sia
+from sia_paper.cli import reproduce
+from sia_paper.cli.kernel import tidy
+from sia_paper.results.manifest import read_manifest
 
 ROOT = Path(__file__).parents[1]
 NOTEBOOKS = list(reproduce.notebooks().values())
@@ -49,15 +51,15 @@ def test_tidying_keeps_a_warning_and_mends_the_links(tmp_path):
     noise = "\rruns:  50%|##  | 1/2 [00:01]\r     \rPhysicsWarning: mind\nruns: 100%|####| 2/2\n"
     outputs = [new_output("stream", name="stderr", text=t) for t in (noise, "runs:  9%| | 1/9\n")]
     links = "[a](a.ipynb) [f](f.ipynb) [b](../docs/b.md#c) [d](https://example.org/d) [e](#e)"
-    executed = tmp_path / "out" / "closest" / "executed" / "n.ipynb"
+    executed = tmp_path / "out" / "executed" / "n.ipynb"
     executed.parent.mkdir(parents=True)
     content = [new_markdown_cell(links), new_code_cell("", outputs=outputs)]
     nbformat.write(new_notebook(cells=content, metadata={"papermill": {}}), executed)
 
-    tidy(executed, tmp_path / "notebooks" / "n.ipynb", tmp_path / "out" / "executed", ["a.ipynb"])
+    tidy(executed, tmp_path / "notebooks" / "n.ipynb", ["a.ipynb"])
     assert cells(executed, "markdown")[0].source == (
-        "[a](../../executed/a.ipynb) [f](../../../notebooks/f.ipynb) "
-        "[b](../../../docs/b.md#c) [d](https://example.org/d) [e](#e)"
+        "[a](a.ipynb) [f](../../notebooks/f.ipynb) "
+        "[b](../../docs/b.md#c) [d](https://example.org/d) [e](#e)"
     )
     assert [o.text for o in cells(executed, "code")[0].outputs] == ["PhysicsWarning: mind\n"]
     assert "papermill" not in executed.read_text()
@@ -74,6 +76,9 @@ def test_the_link_check_finds_a_missing_file_and_a_missing_anchor(tmp_path):
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_a_committed_notebook_has_the_code_of_its_source(path):
+    entry = read_manifest(ROOT / "figures/paper")["notebooks"][path.stem]
+    if (version := entry["versions"]["sia-core"]) != sia.__version__:
+        pytest.skip(f"it shows the run of version {version}: rerun it at the paper preset")
     executed = cells(ROOT / "figures/paper/executed" / path.name, "code")
     own = [cell for cell in executed if "injected-parameters" not in cell.metadata.get("tags", [])]
     assert [cell.source for cell in own] == [cell.source for cell in cells(path, "code")]

@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 import sia_core as sia
-from sia_core.companion.cli import download
 from sia_core.io import public_data
 from sia_core.io.bedmachine import STAND_IN, greenland_file
+from sia_paper.cli import download
 
 
 def test_slab_and_ice_cap():

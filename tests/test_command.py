@@ -1,8 +1,6 @@
 """The `sia` command, run as users run it."""
 
 import os
-import re
-import shutil
 import subprocess
 import sys
 import time
@@ -14,19 +12,18 @@ import pandas as pd
 import psutil
 import pytest
 from nbformat.v4 import new_code_cell, new_notebook
-from tiny import on_tiny_meshes
 
-from sia_core.companion.cli import main, reproduce
-from sia_core.companion.cli.kernel import Kernel
-from sia_core.companion.notebook import parameters, verbatim
-from sia_core.companion.results import committed, tables
-from sia_core.companion.results.manifest import read_manifest
 from sia_core.io import public_data
 from sia_core.io.bedmachine import STAND_IN
+from sia_paper.cli import main, reproduce
+from sia_paper.cli.kernel import Kernel
+from sia_paper.prose import verbatim
+from sia_paper.results import committed
+from sia_paper.results import table_files as tables
+from sia_paper.results.manifest import read_manifest
 
 SIA = [sys.executable, "-m", "sia_core"]
 SMALL = ["reproduce", "slab_surfaces", "-p", "nx", "20", "-p", "end", "10"]
-SMALL += ["-p", "reading", "default"]
 
 
 def sia(*words, launcher=SIA, **options):
@@ -57,69 +54,19 @@ def test_every_notebook_runs_and_writes_the_eleven_figures(quick):
     assert set(section) == {"BedMachine" if public_data.find("*.nc") else STAND_IN}
 
 
-@pytest.mark.slow
-def test_the_closest_reading_is_drawn_and_set_beside_the_default(quick, tmp_path, monkeypatch):
-    monkeypatch.setenv("SIA_CACHE_DIR", str(quick.parents[1] / "cache"))
-    folder = shutil.copytree(quick, tmp_path / "figures" / "quick")
-    notebooks = reproduce.choose(["2", "3", "4", "5", "6"])
-    for words in (on_tiny_meshes(notebooks, reading="closest"), ["16"]):
-        done = sia("reproduce", *words, cwd=tmp_path)
-        assert done.returncode == 0, done.stderr[-3000:]
-    assert {f"closest/{one.stem}" for one in notebooks} <= set(read_manifest(folder)["notebooks"])
-    assert_eleven_figures(folder / "closest")
-    choices = (folder / "executed" / "16_four_choices.ipynb").read_text()
-    assert "| Claim | Paper | Default reading | Closest reading |" in choices
-
-
 def test_a_rerun_agrees_with_the_committed_tables_where_their_meshes_meet(quick, capsys):
     assert main(["compare", str(quick), "--subset"]) == 0, capsys.readouterr().out
     assert "agrees  fig03_slab_limits_and_errors" in capsys.readouterr().out
     assert main(["compare", str(quick)]) == 1
 
 
-def test_on_the_quick_slab_the_error_of_the_papers_scheme_is_the_drift_as_08_says(quick):
+def test_on_the_quick_slab_the_error_of_the_papers_scheme_is_the_drift_as_07_says(quick):
     table = tables.read_table(quick / "long_steps.csv").query(
         "case == 'slab' and scheme == 'paper'"
     )
     drift = 1000 * table.residual_share  # m, on a slab 1 km thick
     assert list(table.rms_error_m) == pytest.approx(list(abs(drift - drift.iloc[0])), rel=0.02)
     assert (table.dt_yr < table.spectral_limit_yr).all()
-
-
-def test_the_quick_run_tells_the_committed_story(quick):
-    cells = nbformat.read(quick / "executed" / "03_slab_limits.ipynb", as_version=4).cells
-    (conclusion,) = (cell for cell in cells if "notebook.conclude" in cell.source)
-    ours, theirs = (output.data["text/markdown"] for output in conclusion.outputs)
-    assert theirs.startswith("**The committed run")
-    assert "The quick preset has other values of meshes" in theirs
-    exponents = [float(re.search(r"([\d.]+) for W-SIAStokes", text)[1]) for text in (ours, theirs)]
-    assert exponents[0] == pytest.approx(exponents[1], abs=0.3)
-    page = (quick / "scorecard.md").read_text()
-    assert "| Claim | Paper | Ours |" in page
-    assert "losest reading" not in page
-
-
-def test_one_notebook_runs_through_papermill_in_the_closest_reading(tmp_path, monkeypatch):
-    monkeypatch.setenv("SIA_WORKERS", "1")
-    words = on_tiny_meshes(reproduce.choose(["2"]), reading="closest", models="W-SIA")
-    assert main(["reproduce", *words, "--output", str(tmp_path)]) == 0
-    assert list(read_manifest(tmp_path)["notebooks"]) == ["closest/02_slab_surfaces"]
-    assert (tmp_path / "closest" / "fig02_slab_models.png").read_bytes().startswith(b"\x89PNG")
-    runs = tables.read_table(tmp_path / "closest" / "fig02_slab_runs.csv")
-    assert dict(zip(runs.model, runs.slope, strict=True)) == {
-        "W-Stokes": "projected",
-        "W-SIA": "mean",
-    }
-
-
-def test_compare_covers_the_closest_reading(tmp_path, capsys):
-    name = "closest/fig08_greenland_limits.csv"
-    table = tables.read_table(committed.WORKING_COPY / name)
-    tables.write_table(tmp_path / name, table.assign(limit_yr=2 * table.limit_yr))
-    assert main(["compare", str(tmp_path), "--subset"]) == 1
-    assert re.findall(r"DIFFERS (\S+):", capsys.readouterr().out) == [
-        "closest/fig08_greenland_limits"
-    ]
 
 
 def test_compare_catches_a_changed_result_but_not_a_runtime(tmp_path, capsys):
@@ -147,7 +94,6 @@ def test_notebooks_are_stored_clean_with_one_parameters_cell(path):
     assert sum("parameters" in cell.metadata.get("tags", []) for cell in cells) == 1
     assert not any(cell.get("outputs") for cell in cells)
     assert {"preset", "output"} <= set(reproduce.defaults(path))
-    assert not parameters.changed(reproduce.defaults(path))
 
 
 @pytest.mark.slow
@@ -168,8 +114,7 @@ def test_overwrite_false_spares_the_first_run(tmp_path):
         (["icecap"], "Did you mean 'ice_cap'"),
         (["ice_cap", "-p", "mesh", "40"], "Did you mean 'meshes'"),
         (["--preset", "paper", "-p", "source", "synthetic"], "needs BedMachine data"),
-        (["-p", "reading", "closer"], "Did you mean 'closest'"),
-        (["11", "-p", "overwrite", "flase"], "overwrite must be True or False"),
+        (["9", "-p", "overwrite", "flase"], "overwrite must be True or False"),
         (["-p", "source", "typo.nc"], "no BedMachine file at typo.nc"),
     ],
 )
@@ -185,7 +130,7 @@ def test_a_failed_notebook_names_its_cell_and_spares_the_figures(tmp_path):
     figure.write_bytes(b"earlier")
     done = sia("reproduce", "02", "--output", tmp_path, "-p", "reference_dt", "-1")
     assert done.returncode == 1
-    assert "02_slab_surfaces.ipynb failed in cell 7" in done.stderr
+    assert "02_slab_surfaces.ipynb failed in cell 4" in done.stderr
     assert "reference_dt must be greater than zero" in done.stderr
     assert figure.read_bytes() == b"earlier"
 
@@ -211,17 +156,18 @@ def test_plain_papermill_and_the_stand_in(tmp_path):
 
 
 @pytest.mark.slow
-def test_plain_papermill_names_a_misspelt_parameter(tmp_path):
-    words = [reproduce.notebooks()["scorecard"], "out.ipynb", "-p", "mesh", "40"]
+def test_a_misspelt_parameter_stops_plain_papermill(tmp_path):
+    words = [reproduce.notebooks()["ice_cap"], "out.ipynb", "-p", "mesh", "40"]
     done = sia(*words, launcher=[sys.executable, "-m", "papermill"], cwd=tmp_path)
-    assert "Passed unknown parameter: mesh" in done.stderr
+    assert (done.returncode, "Did you mean 'meshes'" in done.stderr) == (1, True)
+    assert not (tmp_path / "figures").exists()
 
 
 @pytest.mark.slow
 def test_a_number_needs_no_zero_and_braces_stay_text(tmp_path):
     assert reproduce.choose(["4"]) == reproduce.choose(["ice_cap"])
-    assert main(["reproduce", "10", "--output", str(tmp_path / "run{a}")]) == 0
-    assert (tmp_path / "run{a}" / "executed" / "10_scorecard.ipynb").exists()
+    assert main(["reproduce", "16", "--output", str(tmp_path / "run{a}")]) == 0
+    assert (tmp_path / "run{a}" / "executed" / "16_scorecard.ipynb").exists()
     assert (tmp_path / "run{a}" / "scorecard.md").exists()
 
 
@@ -231,18 +177,15 @@ def test_the_kernel_is_ours_whatever_the_user_has_installed(tmp_path, monkeypatc
     foreign.mkdir(parents=True)
     (foreign / "kernel.json").write_text('{"argv": ["false"], "language": "python"}')
     monkeypatch.setenv("JUPYTER_PATH", str(tmp_path))
-    assert main(["reproduce", "10", "--output", str(tmp_path / "out")]) == 0
+    assert main(["reproduce", "16", "--output", str(tmp_path / "out")]) == 0
 
 
 @pytest.mark.slow
 def test_notebooks_share_their_workers_which_end_with_the_kernel(tmp_path, capfd):
     sweep = """
 import multiprocessing, sia_core as sia
-from sia_core.companion.studies.runs import surface_speed
-from sia_core.companion.studies.tasks import Sweeper, Task
 
-sweeper = Sweeper()
-sweeper.run([Task(surface_speed, {"geometry": sia.slab(nx), "model": sia.Model("SIA")})])
+sia.sweep(sia.velocity, [{"line": sia.slab(nx), "model": "SIA", "check": False}], workers=2)
 print(*(child.pid for child in multiprocessing.active_children()))
 """
     cells = [new_code_cell("nx = 0", metadata={"tags": ["parameters"]}), new_code_cell(sweep)]
@@ -273,9 +216,10 @@ def test_a_killed_sweep_and_an_mpi_sweep_give_the_same_tables(tmp_path, empty_ca
         for process in [psutil.Process(first.pid), *psutil.Process(first.pid).children(True)]:
             process.kill()
     assert not (tmp_path / "killed" / "manifest.json").exists()
+    kept = {path: path.stat().st_mtime_ns for path in (tmp_path / "a").rglob("output.pkl")}
     assert sia(*SMALL, "--output", "killed", **setting("a")).returncode == 0
-    (entry,) = read_manifest(tmp_path / "killed")["notebooks"].values()
-    assert 0 < entry["tasks_computed_now"] <= entry["tasks"] - 3
+    assert {path: path.stat().st_mtime_ns for path in kept} == kept
+    assert len(list((tmp_path / "a").rglob("output.pkl"))) > len(kept) >= 3
 
     ranks = [mpiexec, "-n", "3", sys.executable, "-m", "mpi4py.futures", "-m", "sia_core"]
     done = sia(*SMALL, "--mpi", "--output", "mpi", launcher=ranks, timeout=240, **setting("b"))

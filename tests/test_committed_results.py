@@ -10,10 +10,9 @@ from pathlib import Path
 
 import pytest
 
-from sia_core.companion.cli import shipped
-from sia_core.companion.results import tables
-from sia_core.companion.results.manifest import read_manifest
-from sia_core.geometry.cases import write_example
+from sia_paper.cli import shipped
+from sia_paper.results import table_files as tables
+from sia_paper.results.manifest import read_manifest
 
 pytestmark = pytest.mark.slow
 
@@ -22,8 +21,8 @@ PROFILE = "x,bed,surface\n0,300,330\n900,200,260\n1800,100,120\n2700,0,0\n"
 
 
 def run(folder, module, *words, **variables):
-    """The package in `folder` comes first on the path, ahead of the installed one."""
-    environment = os.environ | {"PYTHONPATH": str(folder)} | variables
+    """The packages in `folder` come first on the path, ahead of the installed one."""
+    environment = os.environ | {"PYTHONPATH": f"{folder}:{folder}/notebooks"} | variables
     command = [sys.executable, "-m", module, *words]
     return subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
 
@@ -38,9 +37,17 @@ def checkout(tmp_path):
     folder = tmp_path / "checkout"
     for name in ("sia_core", "notebooks", "docs", "figures/paper"):
         shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("pyproject.toml", "hatch_build.py", "README.md", "LICENSE", ".gitignore"):
+    for name in (
+        "pyproject.toml",
+        "hatch_build.py",
+        "README.md",
+        "CHANGELOG.md",
+        "LICENSE",
+        ".gitignore",
+    ):
         shutil.copy(ROOT / name, folder)
-    write_example(folder / "data" / "example_valley.csv")
+    (folder / "data").mkdir()
+    shutil.copy(ROOT / shipped.EXAMPLE, folder / "data")
     for words in (["init", "-q"], ["add", "."], ["commit", "-q", "--no-gpg-sign", "-m", "all"]):
         git(folder, *words)
     return folder
@@ -65,7 +72,7 @@ def test_a_users_file_writes_elsewhere_and_papermill_takes_a_dictionary(checkout
     (checkout.parent / "own.csv").write_text(PROFILE)
     words = ["-p", "preset", "paper", "-p", "file", "../own.csv", "-p", "model", "SIA"]
     words += ["-p", "columns", "{'x': 0, 'bed': 1, 'surface': 2}", "-p", "units", '{"x": "m"}']
-    done = run(checkout, "papermill", "notebooks/11_your_flowline.ipynb", "../out.ipynb", *words)
+    done = run(checkout, "papermill", "notebooks/09_your_flowline.ipynb", "../out.ipynb", *words)
     assert done.returncode == 0, done.stderr[-3000:]
     assert (checkout / "figures" / "custom" / "your_flowline.png").exists()
     assert not git(checkout, "status", "--porcelain")
@@ -80,7 +87,7 @@ def test_the_command_with_a_changed_parameter_writes_elsewhere(checkout):
 
 
 def test_the_preset_as_it_stands_writes_the_committed_folder(checkout):
-    words = ["notebooks/10_scorecard.ipynb", "../out.ipynb", "-p", "preset", "paper"]
+    words = ["notebooks/16_scorecard.ipynb", "../out.ipynb", "-p", "preset", "paper"]
     assert run(checkout, "papermill", *words).returncode == 0
     assert "figures/paper/manifest.json" in git(checkout, "status", "--porcelain")
 
@@ -132,7 +139,7 @@ def test_a_wheel_has_the_commit_and_its_tables(checkout, tmp_path, through_sourc
 
     assert run(site, "sia_core", "notebooks", tmp_path / "mine").returncode == 0
     assert (tmp_path / "mine" / "data" / "example_valley.csv").is_file()
-    executed = site / "figures" / "quick" / "executed" / "10_scorecard.ipynb"
+    executed = site / "figures" / "quick" / "executed" / "16_scorecard.ipynb"
     links = shipped.RELATIVE_LINK.findall(executed.read_text())
     assert any(link.endswith(".py") for link in links)
     assert [link for link in links if not (executed.parent / link).is_file()] == []

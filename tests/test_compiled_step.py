@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import sia_core as sia
-from sia_core.companion.studies.exact import GAMMA
 from sia_core.surface import conservative_scheme
+from sia_paper.exact import GAMMA
 
 
 def test_the_speed_near_a_margin_is_halfars():

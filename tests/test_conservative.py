@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import sia_core as sia
-from sia_core.companion.studies import exact
-from sia_core.companion.studies.verification import steady_bedrock_step
 from sia_core.families import FAMILIES
+from sia_paper import exact
+from sia_paper.checks import steady_bedrock_step
 
 STABILISED = [f"{family}-FSSA" for family in FAMILIES[1:]]
 

@@ -252,7 +252,7 @@ def test_a_run_is_a_time_series_for_paraview(geometry, tmp_path):
 
 FULL_DISK = """
 import gc, os, resource, pytest, numpy as np, sia_core as sia
-from sia_core.companion.studies import sheet_cases
+from sia_paper import sheet_cases
 
 def room(size):
     resource.setrlimit(resource.RLIMIT_FSIZE, (size, resource.RLIM_INFINITY))

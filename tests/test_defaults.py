@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import sia_core as sia
-from sia_core.companion.studies import exact
+from sia_paper import exact
 
 RHO_G = 910 * 9.81e-6
 X = np.linspace(0, 10e3, 11)

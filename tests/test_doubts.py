@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 import sia_core as sia
-from sia_core.companion.studies import sheet_cases
 from sia_core.diagnostics.ripples import Swings
 from sia_core.families import FAMILIES
+from sia_paper import sheet_cases
 
 pytestmark = pytest.mark.filterwarnings("error::sia_core.PhysicsWarning")
 

@@ -9,8 +9,8 @@ import pytest
 from tiny import execute, tiny
 
 import sia_core as sia
-from sia_core.companion import cli
-from sia_core.companion.cli import reproduce
+from sia_paper import cli
+from sia_paper.cli import reproduce
 
 pytestmark = pytest.mark.slow
 
@@ -36,60 +36,55 @@ LESSONS = {
         lambda limit, _: limit.dt > 100 * 0.016,  # which is the limit for θ = 1
     ],
     "04_ice_cap": [
-        lambda limit, names: names["spectral"].dt < names["energy"].dt < limit.dt,
-        lambda limit, names: limit.dt / names["spectral"].dt == pytest.approx(2**7, rel=0.15),
+        lambda limits, _: limits[0] > limits[1],
+        lambda limits, _: limits[1] / limits[0] == pytest.approx(2**7, rel=0.15),
     ],
     "05_greenland_limits": [
         lambda limits, _: limits[1] > limits[0] > 1,
-        lambda limit, names: (  # the stand-in is the same on every row
-            (limit.dt == sia.largest_step(names["coarse"], "W-SIA").dt)
-            == (names["source"] == "synthetic")
-        ),
+        # The stand-in is the same on every row.
+        lambda limits, names: (limits[0] == limits[1]) == (names["source"] == "synthetic"),
     ],
     "06_greenland_surfaces": [
-        lambda lines, _: peaks_near_a_margin(abs(drawn_values(lines))),
-        lambda lines, names: 0.5 < drawn_values(lines).std() / names["miss"].std() < 1,
+        lambda axes, _: peaks_near_a_margin(abs(drawn_values(axes.lines))),
         lambda steps, _: 5 < steps < 100,
     ],
-    "07_theory": [
-        lambda limit, names: limit.dt == pytest.approx(2 * 500**2 / 3 / c3(names), rel=0.03),
-        lambda limit, names: limit.dt == pytest.approx(2 * 500**2 / c3(names), rel=0.03),
+    "07_theta": [
+        lambda run, names: (
+            run.surface[-1].max() > names["histories"]["θ = 2"].surface[-1].max() + 50
+        ),
+        lambda lines, _: (np.diff(np.sign(drawn_values(lines))) != 0).sum() < 3,
+        lambda limit, names: limit.dt == pytest.approx(2 * 500**2 / 3 / names["theory"].c3, 0.03),
     ],
-    "08_theta": [
-        lambda run, names: run.surface[-1].max() > names["histories"]["θ = 2"].summit.iloc[-1] + 50,
-        lambda axes, _: (np.diff(np.sign(drawn_values(axes.lines)[1:])) != 0).sum() < 3,
+    "08_spin_up": [
+        lambda lines, _: 0 < drawn_values(lines).min() < drawn_values(lines).max() / 2,
+        lambda share, _: 0 <= share < 0.5,
     ],
-    "09_sensitivity": [lambda both, _: drawn_values(both[0]).max() < drawn_values(both[1]).max()],
-    "10_scorecard": [
-        lambda rows, names: 0 < len(rows) < len(names["card"]),
-        lambda status, _: status == 0 and Path("mine/fig02_slab_models.png").exists(),
-        lambda status, _: status == 0,  # so some rows were compared, and they agree
-    ],
-    "11_your_flowline": [
+    "09_your_flowline": [
         lambda rerun, names: rerun["last"].ice_volume < names["last"].ice_volume,
         lambda rerun, names: rerun["last"].surface_speed.max() > names["last"].surface_speed.max(),
         lambda lines, names: np.array_equal(drawn_values(lines), names["run"].length),
     ],
-    "12_verification": [lambda lines, _: 0 < np.median(abs(drawn_values(lines))) < 30],
-    "13_automatic_steps": [
-        lambda both, _: all(np.diff(drawn_values(one)[1:4]).min() > 0 for one in both)
+    "14_verification": [
+        lambda lines, _: 0 < np.median(abs(drawn_values(lines))) < 30,
+        lambda four, _: drawn_values(four[0]).max() > drawn_values(four[3]).max(),
     ],
-    "14_spin_up": [
-        lambda lines, names: (
-            np.ptp(drawn_values(lines)[250:]) <= 1e3 * np.ptp(names["widths"].values)
-        ),
-        lambda share, _: 0 <= share < 0.5,
+    "15_sensitivity": [
+        lambda both, _: drawn_values(both[0]).max() < drawn_values(both[1]).max(),
+        lambda limits, _: limits[1] < 0.8 * min(limits[0], limits[2]),
     ],
-    "15_which_model": [lambda four, _: drawn_values(four[0]).max() > drawn_values(four[3]).max()],
-    "16_four_choices": [lambda limits, _: limits[1] < 0.8 * min(limits[0], limits[2])],
-    "17_build_it_yourself": [
+    "16_scorecard": [
+        lambda rows, names: 0 < len(rows) < len(names["card"]),
+        lambda status, _: status == 0 and Path("mine/fig02_slab_models.png").exists(),
+        lambda status, _: status == 0,  # so some rows were compared, and they agree
+    ],
+    "11_build_it_yourself": [
         lambda _, names: swing(names) > 1,
         None,  # it only sets θ for the next
         lambda _, names: swing(names) < 0.2,
         lambda share, _: 1e-6 < abs(share) < 0.02,
         lambda ratio, _: ratio < 1,
     ],
-    "18_own_physics": [
+    "12_own_physics": [
         lambda u, names: (
             u == pytest.approx(sia.velocity(names["slab"], "W-Stokes").surface_u.mean())
         ),
@@ -98,13 +93,13 @@ LESSONS = {
         lambda limits, _: limits[0] < 100 < limits[-1],
         lambda error, _: "must be positive" in str(error),
     ],
-    "19_three_dimensions": [
+    "13_three_dimensions": [
         lambda limits, names: min(limits) > names["steps"][3]["W-SIAStokes-FSSA"].min(),
         lambda u, names: u > names["flows"]["t = 0 years"].surface_u.max(),
         lambda residual, names: abs(residual) > 1e6 * abs(names["run"].budget_residual[-1]),
         lambda residual, names: 0.5 < residual / names["papers"].budget_residual[-1] < 2,
     ],
-    "20_your_glacier": [
+    "10_your_glacier": [
         lambda rerun, names: rerun["sheet"].dx < names["sheet"].dx,
         lambda rerun, names: (
             rerun["last"].ice_volume == pytest.approx(float(names["last"].ice_volume), 0.05)
@@ -113,10 +108,6 @@ LESSONS = {
         lambda lines, _: 0 > np.diff(drawn_values(lines))[0] > np.diff(drawn_values(lines))[-1],
     ],
 }
-
-
-def c3(names):
-    return names["theory"].SlabTheory.of(sia.slab(160)).c3
 
 
 def swing(names):
@@ -128,7 +119,7 @@ def swing(names):
 def outcome(snippet, path, values, variables):
     """An exercise is a command, a parameter to set, or code for a new cell."""
     if snippet.startswith("sia "):
-        one_model = ["-p", "models", "SIA", "-p", "reading", "default"]  # which saves minutes
+        one_model = ["-p", "models", "SIA"]  # which saves minutes
         words = snippet.split()[1:]
         return cli.main(words + one_model if words[0] == "reproduce" else words)
     name, _, value = snippet.partition(" = ")
@@ -147,7 +138,9 @@ def test_the_exercises_teach_what_they_say(path, unrendered, tmp_path, monkeypat
     values = tiny(path, **chosen)
     if path.stem == "05_greenland_limits":
         del values["source"]  # an exercise moves the row
-    if path.stem == "19_three_dimensions":
+    if path.stem in ("02_slab_surfaces", "04_ice_cap"):
+        values |= {"nx": 80 if "slab" in path.stem else 200, "ny": 11}
+    if path.stem == "13_three_dimensions":
         values = {name: values[name] for name in ("output", "source", "patch_spacings")}
     variables = execute(path, values)
 

@@ -1,25 +1,20 @@
 """The paper's eleven figures: the command, the notebooks' parameters, and the committed results."""
 
-import html
 import re
 import shutil
 from base64 import b64decode
 
 import numpy as np
-import pandas as pd
 import pytest
 from tiny import execute, tiny
 
 import sia_core as sia
-from sia_core.companion.cli import gallery, main, reproduce
-from sia_core.companion.notebook import NotebookRun, context, parameters
-from sia_core.companion.plots import labels, paper, style
-from sia_core.companion.results import tables
-from sia_core.companion.results.committed import WORKING_COPY
-from sia_core.companion.results.manifest import read_manifest
-from sia_core.companion.studies import published
-from sia_core.companion.studies.readings import LONG_HORIZON
-from sia_core.io.bedmachine import FIGURES_ROW, greenland_file
+from sia_core.io.bedmachine import greenland_file
+from sia_paper import notebook, parameters, published
+from sia_paper.cli import gallery, main, reproduce
+from sia_paper.plots import curves, labels, style
+from sia_paper.results import table_files as tables
+from sia_paper.results.committed import WORKING_COPY
 
 NAMES = [name for figures in gallery.FIGURES.values() for name in figures]
 
@@ -92,42 +87,33 @@ def test_the_page_states_no_finding_for_a_run_that_we_have_not_seen(page):
     assert re.search("stand-in.*make data", with_stand_in)
 
 
-def test_only_the_spectral_limits_are_dashed_in_figure_5_at_any_theta():
-    limits, runs = (committed(name) for name in (NAMES[4], "fig05_ice_cap_errors"))
-    figure = paper.limits_and_errors("", *(t.assign(theta=2 * t.theta) for t in (limits, runs)))
-    (legend,) = figure.legends
-    entries = zip(legend.legend_handles, legend.get_texts(), strict=True)
-    dashed = [text.get_text() for line, text in entries if line.get_linestyle() == "--"]
-    assert dashed == ["dashed: spectral limit with FSSA"]
-
-
-def draw(folder, **given):
-    notebook = NotebookRun("04_ice_cap", "quick", str(folder))
-    notebook.pick("theta", given.get("theta"), paper=1.0)
-    notebook.pick("meshes", None, quick=(100, 200), paper=published.MESHES["ice cap"])
-    notebook.save(NAMES[4], style.panels("", 1, 1)[0], committed(NAMES[4])[:3], None)
-    return notebook
+def draw(folder, title="", **given):
+    (path,) = reproduce.choose(["greenland_limits"])
+    values = reproduce.defaults(path) | {"output": folder, "source": "synthetic"} | given
+    run, (figure, _) = notebook.Notebook(path.stem, values), style.panels(title)
+    run.save_figure(NAMES[7], figure)
+    run.save_table(NAMES[7], committed(NAMES[7])[:3])
+    return run, figure
 
 
 def test_a_run_says_when_it_replaces_results_of_other_parameters(tmp_path, capfd):
-    for theta, said in ((None, []), (None, []), (2, ["theta = 1.0 (here 2.0)"]), (2, [])):
+    for theta, said in ((1, []), (1, []), (2, ["theta = 1.0 (here 2.0)"]), (2, [])):
         draw(tmp_path, theta=theta)
         assert re.findall(r"replaces .* made with (.*)\. To keep", capfd.readouterr().err) == said
 
 
-def test_a_conclusion_that_differs_names_the_parameters(tmp_path, monkeypatch):
-    notebook, said = draw(tmp_path, theta=2), []
-    monkeypatch.setattr(context, "say", said.append)
-    notebook.conclude(lambda table: f"{len(table)} rows.", NAMES[4])
-    assert html.unescape(said[-1]).endswith(
-        "It has theta = 1.0 (here 2.0). The quick preset has other values of meshes."
-    )
+def test_a_conclusion_that_differs_quotes_the_committed_one(tmp_path, monkeypatch):
+    (run, _), said = draw(tmp_path), []
+    monkeypatch.setattr(notebook, "say", said.append)
+    run.conclude(lambda table: f"{len(table)} rows.", NAMES[7])
+    assert said[0] == "3 rows."
+    assert re.fullmatch(rf".*committed run.* {len(committed(NAMES[7]))} rows\.", said[1])
 
 
-def test_a_cap_on_the_steps_cuts_the_horizon_short(study):
-    cases = study.setups("slab", sia.slab(20), ["SIA"])
-    whole, cut = (study.capped({"SIA": n}).energy_limits(cases, 50) for n in (999, 20))
-    assert (whole.shortened[0], cut.shortened[0], cut.step_budget[0]) == (False, True, 20)
+@pytest.mark.parametrize(("title", "credited"), [("Slab", False), ("Greenland", True)])
+def test_only_a_figure_of_greenland_names_its_data(tmp_path, title, credited):
+    _, figure = draw(tmp_path, title)
+    assert any("GREENLAND" in text.get_text() for text in figure.texts) == credited
 
 
 @pytest.mark.parametrize(
@@ -142,11 +128,11 @@ def test_a_cap_on_the_steps_cuts_the_horizon_short(study):
     ],
 )
 def test_a_parameter_takes_the_form_of_the_presets(given, like, expected):
-    assert parameters.checked("name", given, like) == expected
+    assert parameters.checked("name", parameters.from_text(given), like) == expected
 
 
-def test_a_friction_may_be_a_function():
-    assert parameters.checked("friction", np.exp, 0.01) is np.exp
+def test_a_rate_factor_may_be_a_function():
+    assert parameters.checked("rate_factor", np.exp, 100.0) is np.exp
 
 
 @pytest.mark.parametrize(
@@ -166,16 +152,25 @@ def test_a_bad_parameter_stops_the_gallery_at_once(tmp_path, capsys, words, mess
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("notebook", "given", "table"),
+    ("number", "given", "table"),
     [
         ("03", {"theta_energy_meshes": [20, 40], "theta_layers": [12]}, NAMES[3]),
-        ("04", {"meshes": [80], "ny": 12, "fssa_horizon": LONG_HORIZON}, NAMES[4]),
+        (
+            "04",
+            {
+                "meshes": [80],
+                "ny": 12,
+                "fssa_horizon": 1e4,
+                "step_caps": parameters.PAPER["04_ice_cap"]["step_caps"],
+            },
+            NAMES[4],
+        ),
     ],
 )
 def test_a_rerun_of_the_papers_coarsest_meshes_agrees_with_the_committed_limits(
-    tmp_path, capsys, notebook, given, table
+    tmp_path, capsys, number, given, table
 ):
-    (path,) = reproduce.choose([notebook])
+    (path,) = reproduce.choose([number])
     execute(path, tiny(path, output=tmp_path, **given))
     assert main(["compare", str(tmp_path), "--subset"]) == 0, capsys.readouterr().out
     assert f"agrees  {table}" in capsys.readouterr().out
@@ -229,13 +224,6 @@ def test_the_committed_tables_have_the_papers_values(
     )
 
 
-def test_the_committed_run_has_our_own_choices():
-    entries = read_manifest(WORKING_COPY)["notebooks"]
-    _, cap, limits, runs = (entries[name]["parameters"] for name in list(gallery.FIGURES)[1:])
-    assert limits["y"] == runs["y"] == FIGURES_ROW
-    assert cap["fssa_horizon"] == limits["fssa_horizon"] == LONG_HORIZON
-
-
 @pytest.mark.parametrize(
     ("name", "models"),
     [
@@ -253,28 +241,15 @@ def test_every_committed_curve_ran_to_its_end_and_is_nearer_than_the_start(name,
 
 
 def test_limits_without_a_bound_are_one_labelled_line_and_the_caption_explains_it():
-    figure = paper.limits_with_and_without_upwind("", committed(NAMES[7]))
-    for axes in figure.axes:
-        (label,) = (text for text in axes.texts if text.get_text() == "no limit up to 10,000 yr")
-        assert 10e3 < label.xy[0] < axes.get_xlim()[1]  # above the coarsest mesh
-        assert (
-            sum(line.get_linestyle() == "--" and len(line.get_xdata()) > 0 for line in axes.lines)
-            == 2
-        )
-        curves = [np.asarray(line.get_ydata(), dtype=float) for line in axes.lines]
-        assert not any((y == LONG_HORIZON).any() and (y < LONG_HORIZON).any() for y in curves)
-    for term in ("no limit", "horizon", "dashed"):
-        assert term in figure.get_label()
-    assert "shallow ice" not in figure.get_label()
-
-
-@pytest.mark.parametrize(("case", "credited"), [("slab", False), ("Greenland", True)])
-def test_only_a_figure_of_greenland_names_its_data(tmp_path, case, credited):
-    notebook = NotebookRun("test", "quick", str(tmp_path))
-    notebook.greenland_source("synthetic")
-    figure = labels.add_caption(style.panels("", 1, 1)[0])
-    notebook.save("figure", figure, pd.DataFrame({"case": [case]}), None)
-    assert any("GREENLAND" in text.get_text() for text in figure.texts) == credited
+    figure, axes = style.panels("")
+    curves.limits(axes, committed(NAMES[7]).query("criterion == 'energy'"), "")
+    (label,) = (text for text in axes.texts if text.get_text() == "no limit up to 10,000 yr")
+    assert 10e3 < label.xy[0] < axes.get_xlim()[1]  # above the coarsest mesh
+    drawn = [np.asarray(line.get_ydata(), dtype=float) for line in axes.lines]
+    assert not any((y == 1e4).any() and (y < 1e4).any() for y in drawn)
+    assert "every step up to the line passed" in " ".join(
+        labels.explanations(labels.words_in(figure))
+    )
 
 
 @pytest.mark.parametrize("name", ["fig06_ice_cap_runs", "fig11_greenland_runs", "long_steps"])

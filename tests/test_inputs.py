@@ -97,7 +97,7 @@ def test_another_models_default_counts_as_a_choice_when_it_is_passed():
 
 def test_only_the_weak_forms_load_dolfinx():
     script = (
-        "import sys, sia_core as sia, sia_core.companion.notebook;"
+        "import sys, sia_core as sia, sia_paper.notebook;"
         "sia.simulate(sia.slab(8), 'SIA', 1, 1);"
         "sys.exit(bool({'dolfinx', 'petsc4py', 'mpi4py'} & set(sys.modules)))"
     )

@@ -12,11 +12,10 @@ import pytest
 from jupyter_client.manager import start_new_kernel
 
 import sia_core as sia
-from sia_core.companion.cli import main
-from sia_core.companion.notebook.live import Explorer
-from sia_core.companion.plots import fields
-from sia_core.companion.studies.ripples import trial
-from sia_core.companion.studies.theory import SlabTheory
+from sia_paper.cli import main
+from sia_paper.plots import views
+from sia_paper.plots.explorer import Explorer, trial
+from sia_paper.theory import SlabTheory
 
 WORK = """
 import time
@@ -42,16 +41,22 @@ def lab(tmp_path):
             code, allow_stdin=allow_stdin, output_hook=messages.append, timeout=180
         )
         assert reply["content"]["status"] == "ok", reply["content"]["evalue"]
-        return [m["content"] for m in messages if m["msg_type"] in ("stream", "display_data")]
+        return [
+            m["content"]
+            for m in messages
+            if m["msg_type"] in ("stream", "display_data", "update_display_data")
+        ]
 
     yield run
     client.stop_channels()
     manager.shutdown_kernel(now=True)
 
 
-def test_progress_is_a_widget_in_lab_and_text_under_papermill(lab):
-    (shown,) = lab(WORK)
-    assert "application/vnd.jupyter.widget-view+json" in shown["data"]
+def test_progress_is_one_output_that_empties_itself_in_lab_and_text_under_papermill(lab):
+    shown = lab(WORK)
+    assert len({output["transient"]["display_id"] for output in shown}) == 1
+    assert shown[0]["data"]["text/plain"].startswith("work: ")
+    assert shown[-1]["data"] == {"text/plain": ""}
     assert {output["name"] for output in lab(WORK, allow_stdin=False)} == {"stderr"}
 
 
@@ -74,9 +79,10 @@ def test_progress_is_a_bar_in_a_terminal():
 
 
 FIRST_CELL = """
-from sia_core.companion.notebook import NotebookRun
-notebook = NotebookRun("n", preset, output)
-paths = notebook.file("file", file), notebook.file("surface_file", surface_file)
+from sia_paper.notebook import Notebook
+from sia_paper.parameters import find_file
+notebook = Notebook("16_scorecard", globals())
+paths = find_file(file), find_file(surface_file)
 """
 
 
@@ -89,7 +95,7 @@ def test_a_relative_path_starts_from_the_checkout_in_lab_too(lab, tmp_path):
         lab(FIRST_CELL)
         (printed,) = lab("print(*(open(path).read() for path in paths), end='')")
         assert printed["text"] == "above.csv notebooks/beside.csv"
-    lab("import pandas\nnotebook.save_table('t', pandas.DataFrame({'a': [1]}), None)")
+    lab("import pandas\nnotebook.save_table('t', pandas.DataFrame({'a': [1]}))")
     (told,) = lab("notebook.finish()")
     assert (tmp_path / "mine" / "t.csv").exists()
     assert "mine: t (csv)" in told["data"]["text/markdown"]
@@ -141,17 +147,15 @@ def test_the_explorer_answers_its_controls():
 @pytest.mark.parametrize(("share", "overshoots"), [(0.9, False), (1.3, True)])
 def test_the_explorers_modes_overshoot_where_von_neumann_says(share, overshoots):
     line = sia.slab(80)
-    outcome = trial(
-        sia.Model("SIA", scheme="paper"),
-        share * SlabTheory.of(line).quadratic_bound(1e3, "projected"),
-    )
-    first, last = (np.diff(outcome.surfaces[k], 4).std() for k in (0, -1))
-    assert outcome.overshooting.any() == (last > first) == overshoots
+    limit = SlabTheory.of(line).quadratic_bound(1e3, "projected")
+    figure, verdict = trial(sia.Model("SIA", scheme="paper"), share * limit)
+    first, last = (np.diff(curve.get_ydata(), 4).std() for curve in figure.axes[0].lines)
+    assert ("none of" not in verdict) == (last > first) == overshoots
 
 
 def test_pyvista_shows_the_cap_upright():
-    if not fields.can_render():
-        pytest.skip(fields.NO_GRAPHICS)
+    if not views.can_render():
+        pytest.skip(views.NO_GRAPHICS)
     grid = sia.to_pyvista(sia.velocity(sia.ice_cap(20, 3), sia.Model("SIA", scheme="paper")), 200)
     picture = grid.plot(
         off_screen=True, color="k", show_axes=False, return_img=True, screenshot=True

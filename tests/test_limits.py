@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 import sia_core as sia
-from sia_core.companion.studies.runs import noise_growth
-from sia_core.companion.studies.theory import SlabTheory
 from sia_core.stability.energy import _search
 from sia_core.stability.spectral import ArnoldiGains, FourierGains, _first_crossing
+from sia_paper.checks import noise_growth
+from sia_paper.theory import SlabTheory
 
 C3 = 1.2 * 100 * (910 * 9.81e-6) ** 3 * np.sin(np.radians(0.75)) ** 2 * 1000**5
 
@@ -134,3 +134,19 @@ def test_energy_search_stops_at_the_first_failure():
 
     assert 3 / 1.05 < _search(Window(), 1.0, 1.0, 100) <= 3
     assert 3 / 1.05 < _search(Window(), 7.0, 7.0, 100) <= 3
+
+
+def test_an_energy_search_starts_at_its_first_step_and_bisects_the_first_failure():
+    line, model = sia.ice_cap(40, 3), sia.Model("W-SIAStokes-FSSA", scheme="paper")
+    limit = sia.largest_step(line, model, "energy", horizon=1e4, max_steps=50, first_step=200)
+    assert limit.trials[0] == (200, True, 1e4)
+    assert not limit.shortened
+    assert limit.dt < min(dt for dt, passed, _ in limit.trials if not passed) < 1.05 * limit.dt
+
+
+def test_an_energy_search_that_must_go_far_down_says_that_its_horizon_was_cut():
+    line, model = sia.ice_cap(200, 3), sia.Model("SIA", scheme="paper")
+    limit = sia.largest_step(line, model, "energy", horizon=1e4, max_steps=200, first_step=50)
+    assert limit.trials[0][:2] == (50, False)
+    assert 0.45 < limit.dt < 1
+    assert (limit.shortened, limit.horizon) == (True, pytest.approx(200 * limit.dt))

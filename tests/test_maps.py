@@ -15,7 +15,7 @@ from pyproj import CRS, Geod, Transformer
 from test_sections import geotiff
 
 import sia_core as sia
-from sia_core.companion.studies import sheet_cases
+from sia_paper import sheet_cases
 
 UTM = CRS(32632)
 X, Y = 630e3 + 100 * np.arange(61.0), 5180e3 + 100 * np.arange(41.0)

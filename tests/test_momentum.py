@@ -6,7 +6,6 @@ from scipy.sparse.linalg import splu
 
 import sia_core as sia
 from sia_core import forms
-from sia_core.companion.studies import exact
 from sia_core.families import FAMILIES
 from sia_core.momentum import stokes
 from sia_core.momentum.assembly import Assembled
@@ -14,6 +13,7 @@ from sia_core.momentum.backend import MPI, PETSc, compile_form, dolfinx
 from sia_core.momentum.base import SolverOptions
 from sia_core.momentum.solvers.direct import AMD, Mumps
 from sia_core.momentum.solvers.solver import Solver
+from sia_paper import exact
 
 RHO_G = 910 * 9.81e-6
 STRESS = RHO_G * 1000 * np.sin(np.radians(0.75))

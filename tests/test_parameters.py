@@ -1,19 +1,16 @@
 """A changed parameter changes a notebook's results, or is refused."""
 
-import ast
-import re
-from itertools import takewhile
-
-import nbformat
 import numpy as np
 import pytest
+import rasterio
 import xarray as xr
 from tiny import cell_by_cell, execute, tiny
 
 import sia_core as sia
-from sia_core.companion.cli import gallery, reproduce
-from sia_core.companion.notebook import NotebookRun, parameters
-from sia_core.companion.results.tables import read_table
+from sia_paper import parameters, published
+from sia_paper.cli import reproduce
+from sia_paper.notebook import Notebook
+from sia_paper.results.table_files import read_table
 
 NOTEBOOKS = {path.stem: path for path in reproduce.notebooks().values()}
 PARAMETERS = [
@@ -22,7 +19,7 @@ PARAMETERS = [
     for name in reproduce.defaults(path)
     if name not in parameters.COMMON
 ]
-WORDS = {"reading", "models", "model", "columns", "units", "ends", "mass_balance_variable"}
+WORDS = {"models", "model", "columns", "units", "ends", "mass_balance_variable"}
 FILES = {"source", "file", "surface_file", "dem", "thickness"}
 # The paper's steps and the quick preset's searches would take long even on tiny meshes.
 CHEAP = {"models": ["W-SIA-FSSA"], "step_caps": 6, "spacing": 500, "years": 10}
@@ -39,7 +36,6 @@ CONDITIONS = {
     "friction_exponent": {"friction": 0.01},
 }
 OTHER_VALUES = {
-    "reading": "closest",
     "models": ["W-SIA"],
     "model": "W-Stokes",
     "columns": {"x": 0, "bed": 1, "surface": 2},
@@ -51,6 +47,7 @@ OTHER_VALUES = {
     "order": 1,
     "theta": 2,
     "friction": 0.01,
+    "tolerance": 5,
     "mass_balance": -1,
     "equilibrium_line": 2400,
     "sea_level": 3000,
@@ -67,47 +64,58 @@ OTHER_VALUES = {
 
 
 def settings(path, **values):
-    """Run the cells that take the parameters, and none that solves."""
-    return execute(path, {"source": "synthetic"} | values, only="pick")
-
-
-@pytest.mark.parametrize(
-    ("path", "name"), [p for p in PARAMETERS if p.values[1] not in WORDS | FILES]
-)
-def test_text_in_place_of_a_number_is_refused_by_name(path, name, tmp_path):
-    with pytest.raises(sia.InputError, match=rf"^{name} must be"):
-        settings(path, output=tmp_path, **{name: "two"})
+    """Run the cell that takes the parameters, and none that solves."""
+    return execute(path, {"source": "synthetic"} | values, only="Notebook(")
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS.values(), ids=list(NOTEBOOKS))
-def test_every_parameter_is_handed_over_before_anything_is_saved(path):
-    """Otherwise a changed run would overwrite the committed results before it turned away."""
-    cells = nbformat.read(path, as_version=4).cells
-    code = (cell.source for cell in cells if cell.cell_type == "code")
-    tree = ast.parse("\n".join(takewhile(lambda source: "notebook.save" not in source, code)))
-    takers = r"pick|notebook\.(pick|file|mass_balance|greenland_source)|NotebookRun"
-    calls = [node for node in ast.walk(tree) if isinstance(node, ast.Call)]
-    given = [call.args for call in calls if re.fullmatch(takers, ast.unparse(call.func))]
-    handed = {ast.unparse(word).strip("'") for words in given for word in words[:4]}
-    assert set(reproduce.defaults(path)) <= handed
+def test_the_paper_preset_has_every_parameter_and_each_refuses_text_for_a_number(path):
+    own, paper = reproduce.defaults(path), parameters.PAPER[path.stem]
+    assert set(own) == set(paper) | parameters.COMMON
+    for name in {name for name in paper if paper[name] is not None} - WORDS:
+        with pytest.raises(sia.InputError, match=rf"^{name} must be"):
+            parameters.resolved(path.stem, own | {name: "two"})
+
+
+@pytest.mark.parametrize(
+    ("name", "case"),
+    [("03_slab_limits", "slab"), ("04_ice_cap", "ice cap"), ("06_greenland_surfaces", "Greenland")],
+)
+def test_both_presets_have_the_steps_that_the_scorecard_takes_for_the_papers(name, case):
+    quoted = {model: list(steps) for model, steps in published.STEPS[case].items()}
+    assert reproduce.defaults(NOTEBOOKS[name])["steps"] == parameters.PAPER[name]["steps"] == quoted
+
+
+@pytest.mark.parametrize(
+    ("preset", "passed", "nx"),
+    [("quick", "", 80), ("paper", "", 200), ("paper", "nx = 80", 80), ("quick", "nx = None", 80)],
+)
+def test_the_paper_preset_replaces_all_values_but_those_passed(preset, passed, nx):
+    cells = [
+        "preset, output = 'quick', None\nnx = 80",
+        f"# Parameters\npreset = {preset!r}\n{passed}",
+    ]
+    exec("\n".join(cells), variables := {"In": cells})
+    assert parameters.resolved("01_tour", variables) == {"nx": nx}
 
 
 @pytest.fixture
 def results(unrendered, monkeypatch, tmp_path):
     """Yields each table that a notebook saves, without its times and its echo of the parameters."""
-    saved, save = [], NotebookRun.save_table
+    saved, save = [], Notebook.save_table
 
-    def keep(notebook, name, table, keys):
+    def keep(notebook, name, table, keys=()):
         save(notebook, name, table, keys)
-        echoes = "^(runtime_s|theta|ny|nz|step_budget|tolerance_m|reference_dt_yr|geometry)$"
-        saved.append(table.drop(columns=table.filter(regex=echoes).columns).to_csv())
+        echoes = ["runtime_s", "theta", "ny", "nz", "step_budget", "tolerance_m", "geometry"]
+        echoes += ["reference_dt_yr", "max_dt_yr", "call", "start", "surface"]
+        saved.append(table.drop(columns=echoes, errors="ignore").to_csv())
 
     def run(path, values):
         for _ in cell_by_cell(path, {"output": tmp_path} | values):
             while saved:
                 yield saved.pop(0)
 
-    monkeypatch.setattr(NotebookRun, "save_table", keep)
+    monkeypatch.setattr(Notebook, "save_table", keep)
     return run
 
 
@@ -123,10 +131,8 @@ def test_a_changed_value_changes_a_result_or_is_refused(path, name, results, unc
     values = tiny(path, **CHEAP | CONDITIONS.get(name, {}))
     if name == "overwrite":
         pytest.skip("it chooses a file's name, which test_command.py checks")
-    if path.stem == "14_spin_up":
-        values |= {"end": 800, "reference_dt": 100}
 
-    present = settings(path, output=tmp_path, **values)["notebook"]._record["parameters"].get(name)
+    present = settings(path, output=tmp_path, **values)["notebook"].parameters[name]
     if isinstance(present, dict):
         present = min(np.ravel(next(iter(present.values()))).tolist())
     other = OTHER_VALUES[name] if name in OTHER_VALUES else np.multiply(present, 2).tolist()
@@ -140,36 +146,8 @@ def test_a_changed_value_changes_a_result_or_is_refused(path, name, results, unc
         assert name in FILES | {"columns", "mass_balance_variable"}
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("name", gallery.FIGURES)
-def test_the_cells_by_hand_take_the_chosen_models_and_theta(
-    name, unrendered, monkeypatch, tmp_path
-):
-    seen = set()
-
-    def watched(function):
-        def call(line, model, *others, **options):
-            chosen = sia.Model(model) if isinstance(model, str) else model
-            seen.add((chosen.label.removesuffix("-UV"), chosen.theta))
-            return function(line, model, *others, **options)
-
-        return call
-
-    for function in (sia.simulate, sia.largest_step):
-        monkeypatch.setattr(sia, function.__name__, watched(function))
-    given = {"models": "['W-SIA-FSSA']", "theta": 2, "thetas": [2], "output": tmp_path}
-    execute(NOTEBOOKS[name], tiny(NOTEBOOKS[name], **CHEAP | given))
-    references = {("W-Stokes", 1), ("W-Stokes-FSSA", 1), ("W-SIAStokes-FSSA", 2)}  # and figure 4
-    assert seen - references == {("W-SIA-FSSA", 2)}
-    runs = read_table(
-        tmp_path
-        / f"{next(n for n in gallery.FIGURES[name] if n[:5] not in ('fig01', 'fig07'))}.csv"
-    )
-    assert set(runs.theta[runs.model == "W-SIA-FSSA"]) >= {2}
-
-
 def your_glacier(folder, only="", **given):
-    path = NOTEBOOKS["20_your_glacier"]
+    path = NOTEBOOKS["10_your_glacier"]
     return execute(path, tiny(path, output=folder, **CHEAP | given), only)
 
 
@@ -179,6 +157,10 @@ def test_your_glacier_records_its_equilibrium_line_and_draws_on_the_map(quick):
         np.testing.assert_allclose(run.equilibrium_line.diff("time") / run.time.diff("time"), 4)
         line = run.equilibrium_line.to_numpy()
     np.testing.assert_allclose(read_table(quick / "your_glacier.csv").equilibrium_line, line)
+    volumes = read_table(quick / "your_glacier_ensemble.csv").groupby("scenario").volume_km3.last()
+    assert volumes["rise of 8 m/yr"] < volumes["the run above"] < volumes["rise of 0 m/yr"]
+    with rasterio.open(quick / "your_glacier_1_spread.tif") as image:
+        assert image.read(1).min() == 0 < image.read(1).max()
 
 
 @pytest.mark.slow
@@ -199,9 +181,9 @@ def test_your_glacier_takes_a_climate_models_file_and_automatic_steps(unrendered
 
 
 def test_a_second_run_of_your_glaciers_first_cell_keeps_the_title_and_the_credit(tmp_path):
-    first = your_glacier(tmp_path, only="pick")
+    first = your_glacier(tmp_path, only="Notebook(")
     title, credit = first["title"], first["credit"]
-    again = execute(NOTEBOOKS["20_your_glacier"], first, only="pick")
+    again = execute(NOTEBOOKS["10_your_glacier"], first, only="Notebook(")
     assert credit and (again["title"], again["credit"]) == (title, credit)
 
 
@@ -215,4 +197,4 @@ def test_a_second_run_of_your_glaciers_first_cell_keeps_the_title_and_the_credit
 )
 def test_your_glacier_refuses_parameters_that_do_not_fit(tmp_path, given, message):
     with pytest.raises(sia.InputError, match=message):
-        your_glacier(tmp_path, only="pick", **given)
+        your_glacier(tmp_path, only="Notebook(", **given)

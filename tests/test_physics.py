@@ -5,8 +5,8 @@ import pytest
 import ufl
 
 import sia_core as sia
-from sia_core.companion.studies import exact
 from sia_core.families import FAMILIES
+from sia_paper import exact
 
 WEAK = FAMILIES[1:]
 BED_STRESS = 910 * 9.81e-6 * 1000 * np.sin(np.radians(0.75))  # MPa, under the flat slab

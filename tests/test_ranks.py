@@ -16,7 +16,7 @@ import sia_core as sia
 START = """
 import numpy as np, sia_core as sia
 from mpi4py import MPI
-from sia_core.companion.studies import sheet_cases
+from sia_paper import sheet_cases
 rank, size = MPI.COMM_WORLD.rank, MPI.COMM_WORLD.size
 paper = lambda label: sia.Model(label, scheme="paper")
 dome, model = sheet_cases.dome(6, 2), paper("W-SIAStokes-FSSA-UV")

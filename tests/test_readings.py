@@ -4,9 +4,7 @@ import numpy as np
 import pytest
 
 import sia_core as sia
-from sia_core.companion.studies.readings import CLOSEST, DEFAULT, ONE_AT_A_TIME
-from sia_core.companion.studies.theory import SlabTheory
-from sia_core.stability.energy import energy_limit
+from sia_paper.theory import SlabTheory
 
 BY_PARTS = sia.Model("W-SIA", pressure="by-parts", scheme="paper")
 
@@ -19,7 +17,7 @@ def test_sia_with_the_mean_slope_has_a_third_of_the_diffusion():
 
 def test_the_mean_slope_keeps_a_plain_slabs_speed(flat_slab):
     for label in ("SIA", "W-SIA"):
-        model = CLOSEST.model(flat_slab(), sia.Model(label, scheme="paper"))
+        model = sia.Model(label, slope="mean", scheme="paper")
         flow = sia.velocity(flat_slab(nx=8, ny=24), model, check=False)
         np.testing.assert_allclose(flow.surface_u, 79.78, rtol=0.01)
 
@@ -27,8 +25,9 @@ def test_the_mean_slope_keeps_a_plain_slabs_speed(flat_slab):
 def test_each_choice_moves_the_slabs_limit_as_theory_and_the_probe_say():
     line = sia.slab()
     models = [
-        reading.model(line, sia.Model("W-SIA", scheme="paper"))
-        for reading in (DEFAULT, *ONE_AT_A_TIME[:2], CLOSEST)
+        sia.Model("W-SIA", slope=slope, pressure=pressure, scheme="paper")
+        for slope in ("projected", "mean")
+        for pressure in ("gradient", "by-parts")
     ]
     default, by_parts, mean_slope, both = (sia.largest_step(line, model).dt for model in models)
     assert default == pytest.approx(SlabTheory.of(line).quadratic_bound(250, "W-SIA"), rel=0.04)
@@ -51,36 +50,6 @@ def test_by_parts_on_the_ice_cap_meets_the_probe():
 def test_by_parts_has_a_spurious_mode_when_three_divides_nx():
     limits = {nx: sia.largest_step(sia.slab(nx, 4), BY_PARTS).dt * nx**2 for nx in (59, 60, 61)}
     assert limits[60] < 0.8 * min(limits[59], limits[61])
-
-
-def test_the_default_reading_changes_nothing_and_neither_touches_the_reference():
-    line, weak, stokes = (
-        sia.slab(8),
-        sia.Model("W-SIA", scheme="paper"),
-        sia.Model("W-Stokes", scheme="paper"),
-    )
-    assert DEFAULT.model(line, weak) is weak
-    assert CLOSEST.model(line, stokes) is stokes
-    assert CLOSEST.model(sia.ice_cap(8), weak).slope == "projected"
-
-
-def test_a_far_search_starts_where_the_budget_reaches_the_horizon():
-    line, model = sia.ice_cap(40, 3), sia.Model("W-SIAStokes-FSSA", scheme="paper")
-    limit = energy_limit(line, model, 1e4, 30.0, False, 50, far=True)
-    assert limit.trials[0] == (200, True, 1e4)
-    assert not limit.shortened
-    failed = [(dt, years) for dt, passed, years in limit.trials if not passed]
-    assert limit.dt < min(failed)[0] < 1.05 * limit.dt
-    assert all(years < 1e4 for _, years in failed)
-
-
-def test_a_far_search_that_must_go_down_says_that_its_horizon_was_cut():
-    line, model = sia.ice_cap(200, 3), sia.Model("SIA", scheme="paper")
-    limit = energy_limit(line, model, 1e4, 0.45, False, 200, far=True)
-    assert limit.trials[0][:2] == (50, False)
-    assert 0.45 < limit.dt < 1
-    assert limit.shortened
-    assert limit.horizon == pytest.approx(200 * limit.dt)
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,5 @@
 import re
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -6,15 +7,9 @@ import pytest
 import rasterio
 
 import sia_core as sia
-from sia_core.companion.results.tables import read_table
-from sia_core.geometry.cases import write_example
+from sia_paper.results.table_files import read_table
 
 ROOT = Path(__file__).parents[1]
-
-
-def test_the_example_that_ships_is_the_notebooks(tmp_path):
-    written = write_example(tmp_path / "example.csv")
-    assert (ROOT / "data" / "example_valley.csv").read_text() == written.read_text()
 
 
 def snippets(page):
@@ -26,7 +21,8 @@ def snippets(page):
 def test_the_manuals_examples_run_in_turn(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "agg")
-    write_example(tmp_path / "data" / "example_valley.csv")
+    (tmp_path / "data").mkdir()
+    shutil.copy(ROOT / "data" / "example_valley.csv", tmp_path / "data")
     exec("\n".join(snippets(page)), names := {"sia": sia})
     assert names["sim"].time > 0
 

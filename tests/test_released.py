@@ -18,10 +18,10 @@ import recorded
 import xarray as xr
 
 import sia_core as sia
-from sia_core.companion.cli import main
-from sia_core.companion.notebook import NotebookRun
-from sia_core.companion.results.tables import read_table, write_table
-from sia_core.companion.studies import evidence, scorecard
+from sia_paper.cli import main
+from sia_paper.notebook import Notebook
+from sia_paper.results.table_files import read_table, write_table
+from sia_paper.scorecard import evidence, verdicts
 
 RELEASES = ("d3d9488", "fbcae5a", "af49f68", "d459cbf", "4c27c7c")
 ROOT, STORED = Path(__file__).parents[1], Path(__file__).parent / "released"
@@ -205,7 +205,7 @@ def test_an_older_file_refuses_another_scenario(tmp_path, name, geometry, option
 def test_tables_open_whole_and_serve_as_a_reference(release, tmp_path, capsys):
     folder = release / "figures" / "paper"
     names = [path.stem for path in folder.glob("*.csv") if path.stem != "example_valley"]
-    tables = NotebookRun("10_scorecard", "paper", str(folder)).read_tables(names)
+    tables = Notebook("16_scorecard", {"preset": "paper", "output": folder}).read_tables(names)
     for name, table in tables.items():
         plain = pd.read_csv(folder / f"{name}.csv").drop(columns="format_version")
         pd.testing.assert_frame_equal(table, plain)
@@ -239,7 +239,7 @@ BLIND_TEST_AND_TIES = BLIND_TEST | {
 )
 def test_a_releases_tables_give_its_verdicts_but_for_the_corrected_ones(release, corrected):
     folder = release / "figures" / "paper"
-    card = scorecard.scorecard({n: read_table(folder / f"{n}.csv") for n in evidence.TABLES})
+    card = verdicts.scorecard({n: read_table(folder / f"{n}.csv") for n in evidence.TABLES})
     changed = card[card.verdict != read_table(folder / "scorecard.csv").verdict]
     assert dict(zip(changed.claim, changed.verdict, strict=True)) == corrected
 

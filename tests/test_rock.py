@@ -8,11 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sia_core as sia
-from sia_core.companion.studies import exact, sheet_cases
-from sia_core.companion.studies.verification import flux_down
 from sia_core.geometry import grid_of
 from sia_core.geometry.links import links_of
 from sia_core.surface.limiter import limit
+from sia_paper import exact, sheet_cases
 
 slow = pytest.mark.slow
 LINE_MODELS = ["SIA", "SIA-FSSA-UV", "W-SIA", "W-SIA-FSSA", "W-SIAStokes", "W-SIAStokes-FSSA-UV"]
@@ -104,10 +103,15 @@ def test_ice_on_a_slope_above_other_ice_flows_down_to_it(label):
     assert run.surface[-1, 8:].min() > 410
 
 
+def flux_down(trough, model):
+    run = sia.simulate(trough, model, 1e-4, 1e-4, tolerance=np.inf, check=False)
+    return float(run.flux_x[-1, :-1, 1].sum())  # the last row repeats the first
+
+
 @pytest.mark.parametrize("label", ["SIA", "W-SIAStokes-FSSA", "W-Stokes-FSSA"])
 def test_the_flux_down_a_trough(label):
     model = conservative(label)
-    coarse, fine = (flux_down(sheet_cases.trough(cells, 2), model)["flux"] for cells in (5, 32))
+    coarse, fine = (flux_down(sheet_cases.trough(cells, 2), model) for cells in (5, 32))
     assert coarse == pytest.approx(fine, rel=0.5)
     if model.family != "W-SIAStokes":
         assert fine == pytest.approx(exact.trough_flux(model.family), rel=0.04)
@@ -121,7 +125,7 @@ def test_a_trough_that_slopes_carries_what_a_tilted_one_does():
     )
     model = conservative("SIA")
     run = sia.simulate(sloping, model, 1e-4, 1e-4, check=False)
-    assert run.flux_x[-1, :, 2].sum() == pytest.approx(flux_down(tilted, model)["flux"], rel=0.02)
+    assert run.flux_x[-1, :, 2].sum() == pytest.approx(flux_down(tilted, model), rel=0.02)
 
 
 def test_a_ring_of_points_that_pass_on_all_they_get_is_not_all_drained():

@@ -4,9 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sia_core.companion.results import tables
-from sia_core.companion.results.committed import WORKING_COPY
-from sia_core.companion.studies import claims, evidence, published, scorecard
+from sia_paper import published
+from sia_paper.results import table_files as tables
+from sia_paper.results.committed import WORKING_COPY
+from sia_paper.scorecard import claims, evidence
+from sia_paper.scorecard import verdicts as scorecard
 
 pytestmark = pytest.mark.xdist_group("scorecard")
 
@@ -77,13 +79,13 @@ def test_the_committed_scorecard_follows_from_the_committed_tables(card):
     pd.testing.assert_series_equal(card.verdict, stored.verdict)
     assert (card.kind == "step limit").sum() == len(published.LIMITS)
     assert "not run" not in set(card.verdict)
-    assert (card.explanation[card.verdict != "reproduced"] != "").all()
+    assert card.explanation[card.verdict != "reproduced"].str.fullmatch(r"[A-Z].+\.").all()
 
 
 def test_theta_explains_only_what_it_cures(committed, card):
     def whys(card):
         card = card.set_index("claim")
-        return card.explanation[card.explanation.str.contains("θ = 1 leaves")]
+        return card.explanation[card.explanation.str.contains("The cause is θ = 1")]
 
     assert "FSSA makes the surface diffusion implicit, so the limit is not quadratic" in whys(card)
     assert not whys(card).index.str.contains("error|hardly changes|cost").any()
@@ -91,21 +93,6 @@ def test_theta_explains_only_what_it_cures(committed, card):
     committed["theta_limits"] = study[study.theta == 1].assign(theta=3)  # as if θ changed nothing
     del committed[evidence.LONG_STEPS]
     assert whys(scorecard.scorecard(committed)).empty
-
-
-def test_another_reading_explains_only_rows_that_it_reproduces(committed, card):
-    figures = {name: committed[name].copy() for name in evidence.FIGURE_TABLES}
-    limits = figures["fig08_greenland_limits"]
-    limits.loc[(limits.model == "W-SIA") & (limits.nx == 400), "limit_yr"] = 0.76
-    plain = {"default": card, "closest": scorecard.scorecard(figures)}
-    card = scorecard.side_by_side(plain)["default"]
-    assert card.claim[card.explanation.str.contains("closest")].tolist() == [
-        "Greenland, W-SIA, nx = 400"
-    ]
-    # Without the tables of those two notebooks, only a formula can point to them.
-    explanations = plain["closest"].explanation
-    cited = explanations[explanations.str.contains("sensitivity|theta")]
-    assert cited.str.contains("theory has").all()
 
 
 def test_the_ice_caps_fifty_years_are_a_lower_bound(committed):

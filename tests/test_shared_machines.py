@@ -13,9 +13,9 @@ import numpy as np
 import pytest
 
 import sia_core as sia
-from sia_core.companion.cli import reproduce
 from sia_core.runs.sweep import default_workers
 from sia_core.support import machine
+from sia_paper.cli import reproduce
 
 ROOT = Path(__file__).parents[1]
 GB = 10**9
@@ -144,7 +144,7 @@ def test_a_solve_that_runs_out_of_memory_says_so_at_once(method, megabytes):
     """Each solver is left at most half of the memory that its step needs."""
     code = f"""
 import psutil, pytest, resource
-from sia_core.companion.studies import sheet_cases
+from sia_paper import sheet_cases
 model = sia.Model("W-SIAStokes-FSSA", order=1, ends="closed")
 sia.velocity(sheet_cases.dome(4, 1), model)  # so that the libraries are loaded
 sheet = sheet_cases.dome(24, 2)

@@ -6,8 +6,7 @@ import pyvista
 import xarray as xr
 
 import sia_core as sia
-from sia_core.companion.studies import exact, sheet_cases, theory
-from sia_core.companion.studies.three_dimensions import OGA1_PEAKS
+from sia_paper import exact, sheet_cases, theory
 
 RHO_G = 910 * 9.81e-6
 
@@ -33,7 +32,7 @@ def peak_errors(km, meshes):
         ).surface_u.max()
         for n in meshes
     ]
-    return abs(np.array(peaks) / OGA1_PEAKS[km] - 1)
+    return abs(np.array(peaks) / exact.OGA1_PEAKS_IN_A[km] - 1)
 
 
 def test_ismip_hom_a_converges(rate):
@@ -43,7 +42,7 @@ def test_ismip_hom_a_converges(rate):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("km", OGA1_PEAKS)
+@pytest.mark.parametrize("km", exact.OGA1_PEAKS_IN_A)
 def test_ismip_hom_a_is_within_two_percent(km):
     coarse, fine = peak_errors(km, [12, 20])
     assert fine < min(0.02, coarse / 2)

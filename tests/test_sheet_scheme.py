@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sia_core as sia
-from sia_core.companion.studies import exact, sheet_benchmarks, sheet_cases
-from sia_core.companion.studies.sheet_cases import TEST_B, radius
+from sia_paper import exact, sheet_cases
+from sia_paper.sheet_cases import TEST_B, radius
 
 pytestmark = pytest.mark.filterwarnings("error::sia_core.PhysicsWarning")
 slow = pytest.mark.slow
@@ -52,10 +52,10 @@ def test_eismint(margin, label, cells):
     if margin == "fixed":
         ends, a = "pinned", 0.3
     model = conservative(label, theta=3, ends=ends)
-    dt = sheet_benchmarks.eismint_step(model, sheet.dx)
+    dt = sheet.dx / 100 if model.fssa_weight else min(10 * (sheet.dx / 50e3) ** 2, 100)
     run = sia.simulate(sheet, model, dt, 24_000, mass_balance=a, save_every=6000, tolerance=np.inf)
     H = run.thickness.values[-1]
-    assert H.max() == pytest.approx(sheet_benchmarks.EISMINT_DIVIDES[margin], rel=0.015)
+    assert H.max() == pytest.approx(exact.EISMINT_DIVIDES[margin], rel=0.015)
     assert (np.diff(H[cells // 2, cells // 2 :]) <= 0).all()
     for image in (H.T, H[::-1], H[:, ::-1]):
         np.testing.assert_allclose(image, H, atol=1e-3)
@@ -94,7 +94,7 @@ def test_long_steps_of_second_order_give_halfars_dome():
 def test_ismip_hom_c(km, cells):
     flow = sia.velocity(*sheet_cases.ismip_hom_c(km, cells, 2))
     peak = flow.surface_u[cells // 4].max()
-    assert peak == pytest.approx(sheet_benchmarks.OGA1_PEAKS_IN_C[km], rel=0.03)
+    assert peak == pytest.approx(exact.OGA1_PEAKS_IN_C[km], rel=0.03)
 
 
 @pytest.mark.parametrize("slips", [pytest.param(False, marks=slow), True])

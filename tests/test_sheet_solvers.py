@@ -9,8 +9,6 @@ import pytest
 import ufl
 
 import sia_core as sia
-from sia_core.companion.studies import runs, sheet_cases
-from sia_core.geometry import grid_of
 from sia_core.momentum import bare_ground, build_momentum
 from sia_core.momentum.assembly import Assembled
 from sia_core.momentum.base import DIRECT, ITERATIVE, SolverOptions
@@ -18,6 +16,7 @@ from sia_core.momentum.memory import Needs
 from sia_core.momentum.solvers import iterative, sheet_solver
 from sia_core.momentum.solvers.cell_matrices import CellMatrices
 from sia_core.support import machine
+from sia_paper import sheet_cases
 
 FSSA = "W-SIAStokes-FSSA"
 KEPT = sia.Model(FSSA, order=1, ends="closed")
@@ -211,18 +210,6 @@ def test_bare_ground_is_left_out_and_changes_nothing(periodic, options, monkeypa
     assert not first_mesh[16, 3]
     assert sim.scheme.momentum.elements.mesh.cells[16, 3]  # under the new ice
     assert_same_run(sim, whole)
-
-
-def test_a_run_is_as_accurate_in_time_as_was_asked(monkeypatch):
-    sheet, model = hilly_dome(8), replace(KEPT, label="SIA")
-    run = runs.accurate_run(DIRECT, sheet, model, end=100, error=0.5, fewest=5)
-    converged = runs.timed_run(sheet, model, end=100, dt=run["dt"] / 20)
-    error = grid_of(sheet).rms(np.subtract(run["surfaces"][-1], converged["surfaces"][-1]))
-    assert 0.3 < error < 0.5
-    assert run["error"] == pytest.approx(error, rel=0.1)
-    monkeypatch.setattr(runs, "MOST_HALVINGS", 2)
-    hopeless = runs.accurate_run(DIRECT, sheet, model, 1, error=1e-12, fewest=1)
-    assert hopeless["status"] == "inaccurate"
 
 
 def test_a_matrix_too_large_for_32_bit_indices_is_refused_at_once(monkeypatch):

@@ -3,7 +3,7 @@
 import re
 
 import sia_core as sia
-from sia_core.companion.cli import main, reproduce, shipped
+from sia_paper.cli import main, reproduce, shipped
 
 
 def test_the_copies_are_whole_and_all_their_links_lead_to_files(tmp_path, monkeypatch):
@@ -19,7 +19,7 @@ def test_the_copies_are_whole_and_all_their_links_lead_to_files(tmp_path, monkey
         for page in pages
         for link in shipped.RELATIVE_LINK.findall(page.read_text())
     ]
-    assert {path.suffix for path in targets} == {".ipynb", ".md", ".png", ".py"}
+    assert {path.suffix for path in targets} == {".ipynb", ".md", ".png", ".py", ".yaml"}
     assert [
         path for path in targets if not (path.is_file() and path.is_relative_to(tmp_path))
     ] == []
@@ -27,12 +27,12 @@ def test_the_copies_are_whole_and_all_their_links_lead_to_files(tmp_path, monkey
 
 def test_nothing_is_overwritten(tmp_path, capsys):
     (tmp_path / "01_tour.ipynb").write_text("my notes")
-    (tmp_path / "07_theory.ipynb").symlink_to(tmp_path / "elsewhere")
+    (tmp_path / "08_spin_up.ipynb").symlink_to(tmp_path / "elsewhere")
     assert main(["notebooks", str(tmp_path)]) == 0
     assert "Left 2 that were there" in capsys.readouterr().out
     assert (tmp_path / "01_tour.ipynb").read_text() == "my notes"
-    assert (tmp_path / "07_theory.ipynb").is_symlink()
-    assert (tmp_path / "08_theta.ipynb").is_file()
+    assert (tmp_path / "08_spin_up.ipynb").is_symlink()
+    assert (tmp_path / "07_theta.ipynb").is_file()
 
 
 def test_a_folder_that_is_a_file_is_refused(tmp_path, capsys):

@@ -9,8 +9,8 @@ import pytest
 import xarray as xr
 
 import sia_core as sia
-from sia_core.companion.studies import exact, sheet_benchmarks, sheet_cases, theory
-from sia_core.companion.studies.sheet_cases import TEST_B, radius
+from sia_paper import exact, sheet_cases, theory
+from sia_paper.sheet_cases import TEST_B, radius
 
 pytestmark = pytest.mark.filterwarnings("error:.*(swings|checkerboard):sia_core.PhysicsWarning")
 
@@ -79,7 +79,7 @@ def test_eismint_at_twenty_times_sias_step(margin, order):
         sheet, fast(order=order, ends=ends), 200, 30_000, mass_balance=a, tolerance=np.inf
     )
     H = run.thickness.values[-1]
-    assert H.max() == pytest.approx(sheet_benchmarks.EISMINT_DIVIDES[margin], rel=0.015)
+    assert H.max() == pytest.approx(exact.EISMINT_DIVIDES[margin], rel=0.015)
     for image in (H.T, H[::-1], H[:, ::-1]):
         np.testing.assert_allclose(image, H, atol=0.01)
     assert_budget_closes(run)
@@ -158,7 +158,7 @@ def test_sias_automatic_steps_throw_few_tries_away_and_resume(model, tmp_path):
 def test_it_loads_no_finite_elements():
     script = (
         "import sys, sia_core as sia;"
-        "from sia_core.companion.studies.sheet_cases import dome;"
+        "from sia_paper.sheet_cases import dome;"
         "sia.simulate(dome(8, 1), sia.Model('SIA-FSSA', scheme='conservative'), 50, 100);"
         "sys.exit('dolfinx' in sys.modules)"
     )

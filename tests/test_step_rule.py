@@ -1,106 +1,125 @@
-"""The step that each run of the paper's figures takes, and the searches behind it."""
+"""The step that each run of the paper's figures takes, and the tables of those runs."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import sia_core as sia
-from sia_core.companion.plots import labels, paper
-from sia_core.companion.studies import experiments, step_rule
-from sia_core.companion.studies.plans import Run, with_theta
-from sia_core.companion.studies.theory import SlabTheory
-from sia_core.stability.energy import RESOLUTION, energy_limit
+from sia_paper import rules, tables
+from sia_paper.plots import labels
+from sia_paper.results import table_files
+from sia_paper.theory import SlabTheory
+
+pytestmark = pytest.mark.usefixtures("one_worker")
+
+(SIA,) = rules.paper_models(["SIA"])
 
 
-def longest(study, line, model, quoted, horizon, end):
-    cases = study.setups("slab", line, [model])
-    return step_rule.longest_runs(cases, study.energy_limits(cases, horizon), {model: quoted}, end)
+def reference(line, end, dt=0.01, **others):
+    return {"line": line, "model": SIA, "dt": dt, "end": end, "check": False, **others}
+
+
+def longest(truth, quoted, horizon):
+    limit = sia.largest_step(**rules.energy_search(truth["line"], SIA, horizon, 1500))
+    return rules.longest_runs(truth, [SIA], [limit], {"SIA": quoted})
+
+
+def errors(truth, calls, quoted=None):
+    calls = [truth, *calls]
+    return tables.errors(calls, sia.sweep(sia.simulate, calls, catch=sia.RunError), "rule", quoted)
 
 
 def energy_never_grows(line, dt, end):
-    surfaces = sia.simulate(line, sia.Model("SIA", scheme="paper"), dt, end, save_every=dt).surface[
-        :, :-1
-    ]
+    surfaces = sia.simulate(line, SIA, dt, end, save_every=dt).surface[:, :-1]
     return bool((surfaces.var("x").diff("time") < 1e-9).all())
 
 
-def test_a_run_takes_the_shorter_of_the_papers_step_and_our_limit(study):
+def test_a_run_takes_the_shorter_of_the_papers_step_and_our_limit():
+    truth = reference(sia.slab(80), end=5)
+    theirs, ours = (
+        errors(truth, longest(truth, [dt], 5), {"SIA": [dt]}).iloc[1] for dt in (0.008, 1)
+    )
+    bound = SlabTheory.of(truth["line"]).quadratic_bound(1000, "projected")
+    assert ours.dt_yr == pytest.approx(bound, rel=0.05)
+    assert labels.run(theirs) == "SIA: Δt = 0.008 yr"
+    assert labels.run(ours) == f"SIA: Δt = {ours.dt_yr:g} yr (given: 1)"
+
+
+def test_a_step_is_halved_until_that_very_run_passes():
     line = sia.slab(80)
-    theirs, ours = (study.run(longest(study, line, "SIA", [dt], 5, 5), 5) for dt in (0.008, 1))
-    bound = SlabTheory.of(line).quadratic_bound(line.dx, "projected")
-    assert ours.dt_yr[0] == pytest.approx(bound, rel=0.05)
-    assert labels.step(theirs.iloc[0]) == "Δt = 0.008 yr"
-    assert labels.step(ours.iloc[0]) == f"Δt = {ours.dt_yr[0]:g} yr (given: 1)"
+    (call,) = longest(reference(line, end=4.0), [1.0], horizon=0.5)
+    assert energy_never_grows(line, call["dt"], 4.0)
+    assert not energy_never_grows(line, 2 * call["dt"], 2.0)
 
 
-def test_a_step_is_halved_until_that_very_run_passes(study):
-    line = sia.slab(80)
-    (run,) = longest(study, line, "SIA", [1.0], horizon=0.5, end=4.0)
-    taken = study.run([run], 4.0).dt_yr[0]
-    assert run.dt / taken in (2, 4, 8, 16)
-    assert energy_never_grows(line, taken, 4.0)
-    assert not energy_never_grows(line, 2 * taken, 2.0)
-
-
-def test_a_run_that_no_step_can_pass_says_so(study):
-    (setup,) = study.setups("ice cap", sia.ice_cap(20), ["SIA"])
-    table = study.run([Run(setup, 1.0, "rule", until_passing=True)], 10.0, mass_balance=5.0)
-    assert table.loc[0, ["status", "dt_yr", "reached_yr"]].tolist() == ["gained energy", 1, 10]
-    assert "gained energy" in labels.failure(table.iloc[0])
+def test_a_run_that_no_step_can_pass_says_so():
+    truth = reference(sia.ice_cap(20), end=10.0, dt=0.5, mass_balance=5.0)
+    run = errors(truth, longest(truth, [1.0], horizon=10)).iloc[1]
+    assert run[["status", "dt_yr", "reached_yr"]].tolist() == ["gained energy", 1, 10]
+    assert "gained energy" in labels.run(run)
 
 
 @pytest.mark.parametrize(("shortest", "points"), [(0.3, 4), (0.01, 6)])
-def test_an_error_curve_halves_thrice_and_on_to_the_papers_shortest_step(study, shortest, points):
-    line = sia.slab(20)
-    reference = Run(study.setups("slab", line, ["SIA"])[0], 0.001)
-    runs = longest(study, line, "SIA", [0.5, shortest], 5, 2.0)
-    curve = step_rule.error_curves(study, runs, reference, 2.0)[1:]
+def test_an_error_curve_halves_thrice_and_on_to_the_papers_shortest_step(shortest, points):
+    truth, steps = reference(sia.slab(20), end=2.0, dt=0.001), [0.5, shortest]
+    curve = errors(truth, rules.with_halves(longest(truth, steps, 5), {"SIA": steps}))[1:]
     assert curve.dt_yr.tolist() == [0.5 / 2**k for k in range(points)]
     assert np.polyfit(np.log(curve.dt_yr), np.log(curve.error), 1)[0] == pytest.approx(1, abs=0.2)
 
 
-def test_a_run_with_a_sawtooth_is_not_called_stable(study):
-    (setup,) = study.setups(
-        "ice cap", sia.ice_cap(60, 3), [sia.Model("W-SIA-FSSA", 3, scheme="paper")]
-    )
-    (limit,), run = study.spectral([setup]), study.run([Run(setup, 50.0)], 1e4).iloc[0]
-    assert limit.dt > 50
+def test_unstable_runs_are_marked_and_ours_is_added():
+    table = rules.at_papers_steps(reference(sia.slab(80), 10.0), [SIA], {"SIA": (0.5, 0.047, 0.02)})
+    assert table.status.tolist() == ["blew up", "above limit", "stable", "stable", "stable"]
+    assert table.step_from.tolist() == ["paper", "paper", "paper", "ours", "check"]
+    assert np.isnan(table.error[1])
+    assert 0 < table.error[3] < table.error[4]
+
+
+def test_a_table_to_read_shows_the_step_that_was_taken_and_names_the_limit():
+    table = rules.at_papers_steps(reference(sia.slab(20), 6.0), [SIA], {"SIA": [12]})
+    row = tables.runs_to_read(table).iloc[0]
+    assert (row["step (yr)"], row.outcome) == ("6", "above the spectral limit")
+
+
+def test_a_run_with_a_sawtooth_is_not_called_stable():
+    line, model = sia.ice_cap(60, 3), sia.Model("W-SIA-FSSA", 3, scheme="paper")
+    calls = [reference(line, 1e4, dt=50.0) | {"model": model}]
+    run = tables.judged(tables.runs(calls, sia.sweep(sia.simulate, calls))).iloc[0]
+    assert sia.largest_step(line, model).dt > 50
     assert (run.roughness_m > 10, run.status) == (True, "sawtooth")
 
 
-def test_a_guess_gives_the_same_limit_whether_right_or_wrong():
-    search = (sia.slab(80), sia.Model("SIA", scheme="paper"), 2.0, 0.046, True, 1500)
-    plain = energy_limit(*search)
-    right, *wrong = (
-        energy_limit(*search, guess=plain.dt / 0.046 * RESOLUTION**k) for k in (0, -1, 1)
-    )
-    assert [limit.dt for limit in (right, *wrong)] == pytest.approx([plain.dt] * 3)
-    assert (len(right.trials), len(plain.trials)) == (2, 6)
+def test_a_sawtooth_counts_and_an_ice_front_does_not():
+    index = np.arange(100)
+    assert tables.roughness(5 * index + 3.0 * (-1) ** index)["roughness_m"] == pytest.approx(3)
+    assert tables.roughness(100 * np.sqrt((index - 40).clip(0)))["roughness_m"] == 0
 
 
-def test_a_large_slab_starts_from_its_neighbours_limit(study, monkeypatch):
-    cases = study.setups("slab", [sia.slab(120), sia.slab(160)], ["SIA"])
-    plain = study.energy_limits(cases, 100.0)
-    monkeypatch.setattr(experiments, "_LARGE_MESH", 1500)
-    guided = study.energy_limits(cases, 100.0)
-    np.testing.assert_allclose(guided.limit_yr, plain.limit_yr)
-    assert guided.solves[1] < plain.solves[1]
+def test_only_fssa_off_the_slab_takes_the_long_horizon():
+    plain, fssa = rules.paper_models(["W-SIA", "W-SIA-FSSA"])
+    cases = (sia.ice_cap(12), plain), (sia.ice_cap(12), fssa), (sia.slab(12), fssa)
+    assert [rules.energy_search(*case, 10, 5, 1e3)["horizon"] for case in cases] == [10, 1e3, 10]
 
 
-def test_only_fssa_off_the_slab_takes_the_long_horizon_and_only_if_asked(study):
-    cases = study.setups("ice cap", sia.ice_cap(12, 2), ["W-SIA", "W-SIA-FSSA"])
-    cases += study.setups("slab", sia.slab(12, 2), ["W-SIA-FSSA"])
-    assert study.energy_limits(cases, 10.0).horizon_yr.tolist() == [10, 10, 10]
-    assert study.energy_limits(cases, 10.0, fssa_horizon=1e3).horizon_yr.tolist() == [10, 1e3, 10]
-
-
-def test_models_work_wherever_labels_do(study):
-    line, model = sia.ice_cap(12, 2), sia.Model("W-SIA-FSSA", 2, scheme="paper")
-    runs = study.paper_runs("ice cap", line, {model: [50.0]}, 100.0)
-    assert [(run.setup.model.theta, run.dt) for run in runs] == [(2, 50)]
-    assert study.energy_limits([runs[0].setup], {model: 20.0}).horizon_yr[0] == 20
-    figure = paper.surfaces("", line, study.run(runs, 100.0), [model])
-    assert figure.axes[0].get_title() == "W-SIA-FSSA, θ = 2\nΔt = 50 yr (paper)"
-    with pytest.raises(sia.InputError, match="no horizon for W-SIA-FSSA"):
-        study.energy_limits([runs[0].setup], {"SIA": 5.0})
+def test_a_model_takes_its_own_entry_or_its_nearest_relatives():
+    caps = {"W-SIAStokes": 1, "W-SIAStokes-FSSA": 2}
+    models = rules.paper_models(["W-SIAStokes-UV", "W-SIAStokes-FSSA-UV", "W-Stokes-FSSA"])
+    assert [rules.for_model(caps, model) for model in models] == [1, 2, 2]
+    with pytest.raises(sia.InputError, match="no entry for SIA"):
+        rules.for_model(caps, SIA)
     with pytest.raises(sia.InputError, match="List it only once"):
-        with_theta([model, "W-SIA-FSSA"], 1.0)
+        rules.paper_models([SIA, "SIA"])
+
+
+def test_an_exponent_from_two_meshes_is_not_shown():
+    searches = [{"line": sia.slab(n), "model": SIA} for n in (20, 40, 80)]
+    limits = tables.limits(searches, sia.sweep(sia.largest_step, searches))
+    two, three = (tables.exponents_to_read(limits[:count]).spectral["SIA"] for count in (2, 3))
+    assert (two, float(three)) == ("too few limits", pytest.approx(2, abs=0.05))
+
+
+def test_text_in_a_table_stays_text(tmp_path):
+    table = pd.DataFrame({"name": ["=1+1", "'quoted", 'a,"b"\nc'], "value": [-1.5, 2.0, np.nan]})
+    table_files.write_table(tmp_path / "t.csv", table)
+    assert (tmp_path / "t.csv").read_text().splitlines()[1] == "'=1+1,-1.5,1"
+    pd.testing.assert_frame_equal(table_files.read_table(tmp_path / "t.csv"), table)

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sia_core as sia
-from sia_core.companion.studies import exact
 from sia_core.families import FAMILIES, LABELS
 from sia_core.runs.steps import FixedSteps
+from sia_paper import exact
 
 WEAK = FAMILIES[1:]
 

@@ -159,3 +159,15 @@ def test_a_change_of_our_source_gives_a_new_result_and_one_under_a_program_none(
     with (tmp_path / "sia_core" / "forms.py").open("a") as source:
         source.write("x = 1")
     assert (run(), len(entries())) == ("", 2)
+
+
+def test_a_caught_blow_up_is_a_result_and_is_kept():
+    call = {"line": sia.slab(80), "model": sia.Model("SIA", scheme="paper"), "end": 10}
+    calls = [call | {"dt": dt, "check": False} for dt in (1, 0.04)]
+    for _ in range(2):
+        lost, run = alone(sia.simulate, calls, catch=sia.RunError)
+        assert lost.run.time[-1] == lost.time < run.time[-1]
+        assert 0 < lost.run.encoding["step_seconds"] < 60
+    assert len(entries()) == 2
+    with pytest.raises(sia.BlowUpError):
+        alone(sia.simulate, calls)

@@ -2,14 +2,14 @@
 
 import nbformat
 
-from sia_core.companion.cli import reproduce
+from sia_paper.cli import reproduce
 
 TINY = {
     **dict.fromkeys(["nx", "slab_nx", "long_nx"], 12),
-    **{f"{kind}meshes": [12, 16] for kind in ("", "slab_", "cap_", "greenland_")},
+    **{f"{kind}meshes": [12, 16] for kind in ("", "slab_")},
     "spectral_meshes": [20],
     "theta_energy_meshes": [12],
-    "ny": 2,
+    **dict.fromkeys(["ny", "slab_ny"], 2),
     "theta_layers": [2],
     "thetas": [1],
     "end": 4,
@@ -19,10 +19,11 @@ TINY = {
     "long_budget": 20,
     "fssa_horizon": 200,
     "reference_dt": 2,
-    "reference_steps": 5,
+    **dict.fromkeys(["reference_steps", "long_reference_steps"], (2, 25, 50)),
     "noise_steps": 5,
     "refinements": 1,
-    "tolerances": [8],
+    "other_rises": [0],
+    "softenings": [2],
     "epsilons": [1e-3],
     "aspects": [0.01],
     "nz": 1,
@@ -41,8 +42,10 @@ TINY = {
 
 def tiny(path, **others):
     """Those of the values that this notebook declares."""
-    declared = reproduce.defaults(path)
-    return {name: value for name, value in (TINY | others).items() if name in declared}
+    declared, values = reproduce.defaults(path), TINY | others
+    if path.stem == "08_spin_up":
+        values |= {"end": 800, "reference_dt": 100} | others
+    return {name: value for name, value in values.items() if name in declared}
 
 
 def on_tiny_meshes(notebooks, **others):

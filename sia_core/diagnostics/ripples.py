@@ -9,24 +9,24 @@ from ..support import Floats
 from ..surface.scheme import Scheme, State, ice_thickness
 from .advice import step_advice
 
-_SWINGS, _LAST_SWINGS = 8, 4  # steps in a row, at any time and at the end of the run
-# A swing below either of these is noise.
+_REVERSALS, _LAST_REVERSALS = 8, 4  # steps in a row, at any time and at the end of the run
+# A reversal below either of these is noise.
 _SHARE_OF_CHANGE, _SHARE_OF_THICKNESS = 1e-3, 1e-6
 _CHECKER_HEIGHT = 0.01  # of the greatest thickness
 _CHECKER_POINTS, _CHECKER_SHARE = 6, 0.01  # the fewest points, and their least share of the ice's
 
 
-class Swings:
+class Oscillation:
     """Notices a surface that goes up in one step and down in the next, and warns once.
 
-    Such a run need not blow up, and its energy may go on falling, so the swings are the only sign.
-    A step swings if its rate of change differs from the last step's by more than their sum, in RMS.
+    Such a run need not blow up, and its energy may go on falling, so this is the only sign.
+    A step reverses if its rate differs from the last step's by more than their sum, in RMS.
     """
 
     def __init__(self, scheme: Scheme, start: State) -> None:
         self._scheme, self._start, self._last = scheme, start, start
         self._last_rate: Floats | None = None
-        self._heights: list[float] = []  # of the swings since the last step that did not swing
+        self._heights: list[float] = []  # of the latest reversals in a row
         self._has_warned = False
 
     def after_step(self, state: State) -> None:
@@ -34,17 +34,17 @@ class Swings:
             return
         rate = (state.surface - self._last.surface) / (state.time - self._last.time)
         height = self._height(state, rate)
-        self._heights = [*self._heights[-_SWINGS:], height] if height else []
+        self._heights = [*self._heights[-_REVERSALS:], height] if height else []
         self._last, self._last_rate = state, rate
-        self._warn_if_lasting(_SWINGS)
+        self._warn_if_lasting(_REVERSALS)
 
     def after_run(self) -> bool:
-        """Whether the run has swung. Fewer swings count here, since they spoil the last surface."""
-        self._warn_if_lasting(_LAST_SWINGS)
+        """Whether the run oscillated. Fewer reversals count here, as they spoil the result."""
+        self._warn_if_lasting(_LAST_REVERSALS)
         return self._has_warned
 
     def _height(self, state: State, rate: Floats) -> float:
-        """The RMS height of this step's swing in metres, or zero if it has none that counts."""
+        """The RMS height of this step's reversal in metres, or zero if it has none that counts."""
         grid = self._scheme.grid
         if self._last_rate is None or grid.integral(rate * self._last_rate) >= 0:
             return 0.0
@@ -59,7 +59,7 @@ class Swings:
         return height if height > noise else 0.0
 
     def _warn_if_lasting(self, steps: int) -> None:
-        """Warn if the last so many steps all swung, and the swings are not dying out."""
+        """Warn if the last so many steps all reversed, and the reversals are not dying out."""
         heights, state = self._heights[-steps:], self._last
         if not self._has_warned and len(heights) == steps and heights[-1] > heights[0] / 2:
             self._has_warned, model = True, self._scheme.model

@@ -7,7 +7,7 @@ from ..geometry import Sheet
 from ..geometry.ends import lies_downhill
 from ..geometry.points import place
 from ..surface.scheme import Scheme, State, ice_thickness
-from .ripples import Swings, check_for_checkerboard
+from .ripples import Oscillation, check_for_checkerboard
 from .validity import check_extent, check_model
 
 _MUCH_CHANGE = 0.05  # of the greatest thickness
@@ -30,12 +30,12 @@ class Watch:
         self._start, self._grid = start, scheme.grid
         check_extent(self._geometry, self._model)
         self._model_is_off = check_model(start.geometry_on(self._geometry), self._model, start.time)
-        # Any other step shortens by itself when the surface starts to swing.
-        self._swings = Swings(scheme, start) if has_exact_steps else None
+        # Any other step shortens by itself when the surface starts to oscillate.
+        self._oscillation = Oscillation(scheme, start) if has_exact_steps else None
 
     def after_step(self, state: State) -> None:
-        if self._swings:
-            self._swings.after_step(state)
+        if self._oscillation:
+            self._oscillation.after_step(state)
 
     def after_run(self, state: State) -> None:
         """Check the volume, the open ends, and the model again if the ice has changed much."""
@@ -48,7 +48,7 @@ class Watch:
             self._check_margin(state, self._geometry)
         for end in self._scheme.momentum.slabs:
             self._check_open_end(state, end)
-        has_ripples = self._swings is not None and self._swings.after_run()
+        has_ripples = self._oscillation is not None and self._oscillation.after_run()
         if isinstance(self._geometry, Sheet) and not has_ripples:
             has_ripples = check_for_checkerboard(self._scheme, state)
         if not self._model.is_conservative:

@@ -1,11 +1,8 @@
-"""The paper's slab and ice cap, and a made-up valley glacier. Greenland is in `io.bedmachine`."""
-
-from pathlib import Path
+"""The paper's slab and ice cap. Greenland is in `io.bedmachine`."""
 
 import numpy as np
 
 from ..support.constants import MIN_THICKNESS
-from ..support.files import write_text
 from .flowline import Flowline, even_points
 
 
@@ -57,13 +54,3 @@ def ice_cap(nx: int = 400, ny: int = 12) -> Flowline:
     x = even_points(-half_width, half_width, nx)
     dome = ((3 - (x / half_width) ** 2) ** 0.58 - 2**0.58) / (3**0.58 - 2**0.58)
     return Flowline(x, 0 * x, 3000 * dome + MIN_THICKNESS, ny, source="ice cap")
-
-
-def write_example(path: Path) -> Path:
-    """Save a made-up valley glacier as a table that `read_flowline` takes."""
-    km = np.linspace(0, 14, 71)
-    bed = 1700 + 1300 * np.exp(-km / 7) + 40 * np.sin(km * 1.3)
-    thickness = 190 * np.sqrt((1 - ((km - 4) / 3.7) ** 2).clip(0))
-    rows = (f"{x:.1f},{b:.1f},{H:.1f}\n" for x, b, H in zip(km, bed, thickness, strict=True))
-    write_text(path, "Distance [km],Bed [m],Thickness [m]\n" + "".join(rows))
-    return path

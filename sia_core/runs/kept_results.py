@@ -10,6 +10,7 @@ from typing import Any
 import joblib
 import xarray as xr
 
+from ..errors import RunError
 from ..support.provenance import PACKAGE, library_versions, snapshot
 
 # What these packages make is a plain value. All else may read a file or a global.
@@ -32,15 +33,21 @@ class _Inspector(pickle.Pickler):
             raise pickle.PicklingError
 
 
-def key_of(function: Callable[..., Any], arguments: Mapping[str, Any]) -> str | None:
+def key_of(
+    function: Callable[..., Any], arguments: Mapping[str, Any], catch: Any = ()
+) -> str | None:
     """A digest of the call, our source and the libraries, or None if more can change the result."""
     if not getattr(function, "__module__", "").startswith(PACKAGE.name) or arguments.get("output"):
+        return None
+    if catch not in ((), RunError):  # any other error may be the machine's, and need not recur
         return None
     try:
         _Inspector(BytesIO()).dump((function, arguments))
     except (pickle.PicklingError, TypeError, AttributeError):
         return None
-    return str(joblib.hash([function, arguments, source_digest(), library_versions()], "sha1"))
+    return str(
+        joblib.hash([function, arguments, catch, source_digest(), library_versions()], "sha1")
+    )
 
 
 @cache

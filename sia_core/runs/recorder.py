@@ -35,6 +35,7 @@ class Recorder:
         self._path: Path | None = None
         self._to_overwrite: Path | None = None
         self._open_file = ExitStack()
+        self.step_seconds = 0.0
 
     def write_to(self, path: Path, overwrite: bool) -> None:
         """Store in a new file. An old one is replaced only once this run has taken a step."""
@@ -79,8 +80,11 @@ class Recorder:
             self._store()
 
     def dataset(self) -> xr.Dataset:
-        if self._path:
-            return runfile.open_run(self._path)
+        run = runfile.open_run(self._path) if self._path else self._in_memory()
+        run.encoding["step_seconds"] = self.step_seconds
+        return run
+
+    def _in_memory(self) -> xr.Dataset:
         sim, converted = self._sim, self._sim.forcing.conversions()
         if sim.scheme.sea and sim.scheme.sea.conversion:
             converted["sea_level"] = sim.scheme.sea.conversion

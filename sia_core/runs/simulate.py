@@ -1,5 +1,6 @@
 """A whole run: a loop over a `Simulation` that stores its states."""
 
+import time
 from contextlib import ExitStack
 from math import inf
 from os import PathLike
@@ -139,6 +140,8 @@ def simulate(
         - `mass_balance`, `flux` and `dt` of the last step. `steps` counts the steps taken, and
           `solves` those tried. A fixed step that had to be split counts as its parts.
 
+        `encoding["step_seconds"]` is the processor time of the steps alone. No file holds it.
+
     Raises
     ------
     InputError
@@ -200,7 +203,9 @@ def simulate(
             shown = progress and ranks.rank == 0
             with progress_bar(model.name, years, sim.time - start, shown, bar_format=_BAR) as bar:
                 while sim.time < end:
+                    started = time.process_time()
                     steps.take()
+                    recorder.step_seconds += time.process_time() - started
                     recorder.store_if_due()
                     bar.update(min(sim.time, end) - start - bar.n)
                     if watch:

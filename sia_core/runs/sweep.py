@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 from ..errors import InputError, SiaError, warn
 from ..support import machine, validate
 from ..support.files import cache_folder
-from ..support.progress import progress_bar
+from ..support.progress import no_bars, progress_bar
 from ..support.provenance import runs_its_snapshot
 from . import other_ranks
 
@@ -25,7 +25,7 @@ BYTES_PER_WORKER = 2e9
 
 class _Task(NamedTuple):
     key: str | None  # None if its result must not be kept
-    call: bytes  # the function and its arguments
+    call: bytes  # the function, its arguments and what to catch
     source: str  # the digest of the code that the caller holds
     folder: Path
 
@@ -40,6 +40,7 @@ def sweep(
     function: Callable[..., Any],
     arguments: Iterable[Mapping[str, Any]],
     *,
+    catch: type[Exception] | tuple[type[Exception], ...] = (),
     workers: int | None = None,
     progress: bool | str = True,
 ) -> list[Any]:
@@ -55,6 +56,8 @@ def sweep(
         Such as `simulate`, `largest_step` or one of your own.
     arguments : list of dict
         The keyword arguments of each call. They start in this order, so put the longest first.
+    catch : exception class, optional
+        Such as `RunError`. An error of this kind is that call's result, and is not raised.
     workers : int, optional
         The number of processes. By default it is $SIA_WORKERS, or one for each core and 2 GB.
     progress : bool or str, default True
@@ -86,9 +89,15 @@ def sweep(
             "sweep takes a function and a list of dictionaries, as in "
             "sia.sweep(sia.largest_step, [{'line': line, 'model': m} for m in models])."
         )
+    kinds = catch if isinstance(catch, tuple) else (catch,)
+    if not all(isinstance(kind, type) and issubclass(kind, Exception) for kind in kinds):
+        raise InputError("catch must be a class of errors, such as sia.RunError.")
     workers = default_workers() if workers is None else validate.count("workers", workers, 1)
     common = source_digest(), cache_folder("tasks")
-    tasks = [_Task(key_of(function, call), _packed(function, call), *common) for call in calls]
+    tasks = [
+        _Task(key_of(function, call, catch), _packed(function, dict(call), catch), *common)
+        for call in calls
+    ]
     # Equal calls that may be kept are made once.
     names = [task.key or index for index, task in enumerate(tasks)]
     distinct = dict(zip(names, tasks, strict=True))
@@ -117,10 +126,10 @@ def stop_workers() -> None:
         executor.shutdown(kill_workers=True)
 
 
-def _packed(function: Callable[..., Any], arguments: Mapping[str, Any]) -> bytes:
+def _packed(*call: Any) -> bytes:
     """Unlike pickle, cloudpickle can send the functions that a notebook defines."""
     try:
-        return bytes(cloudpickle.dumps((function, dict(arguments))))
+        return bytes(cloudpickle.dumps(call))
     except (PicklingError, TypeError) as error:
         raise InputError(
             f"A function of this sweep cannot be sent to the workers ({error}). Have it use "
@@ -197,10 +206,13 @@ def _work(task: _Task) -> _Outcome:
 def _compute(key: str | None, task: _Task) -> _Outcome:
     from .kept_results import source_digest
 
-    function, arguments = cloudpickle.loads(task.call)
-    with threadpool_limits(1), warnings.catch_warnings(record=True) as said:
+    function, arguments, catch = cloudpickle.loads(task.call)
+    with threadpool_limits(1), no_bars(), warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always", UserWarning)
-        value = function(**arguments)
+        try:
+            value = function(**arguments)
+        except catch as error:
+            value = error
     if key and not (source_digest() == task.source and runs_its_snapshot()):
         raise SiaError(
             "sia_core was edited after this notebook or program imported it, so its workers would "

@@ -1,13 +1,19 @@
 """The largest stable step, by the paper's energy criterion or by the spectral one."""
 
+from math import inf
+
 from ..geometry import Geometry, ranks_of
 from ..model import Model
 from ..momentum.checks import check_problem
+from ..simulation import Simulation
 from ..support import validate
 from ..surface.mass_balance import MassBalance
 from .energy import energy_limit
 from .spectral import LARGEST_STEP, spectral_limit
 from .step_limit import StepLimit
+
+_FEWEST_STEPS = 16  # in the first run of an energy search
+_BELOW_FIRST_STEP = 512  # a first step that was given may be so many times the limit
 
 
 def largest_step(
@@ -18,6 +24,7 @@ def largest_step(
     horizon: float | None = None,
     about_mean: bool | None = None,
     max_steps: int = 5000,
+    first_step: float | None = None,
     mass_balance: MassBalance = None,
     solver: str | None = None,
 ) -> StepLimit:
@@ -40,6 +47,9 @@ def largest_step(
     max_steps : int, default 5000
         The most steps in one energy run at or above the spectral limit. If this cuts the horizon
         short, the result says so.
+    first_step : float, optional
+        The energy search doubles its step from this one until a run fails, and then bisects. By
+        default it starts from the spectral limit.
     mass_balance : optional
         In metres of ice a year, as for `simulate`. The spectral criterion includes its change with
         height at t = 0. Accumulation adds energy, whatever the step.
@@ -61,12 +71,19 @@ def largest_step(
     validate.choice("criterion", criterion, ("spectral", "energy"))
     max_steps = validate.count("max_steps", max_steps, 1)
     horizon = None if horizon is None else validate.positive("horizon", horizon)
-    ranks_of(line).require_same("criteria", (criterion, horizon, about_mean, max_steps, solver))
+    first_step = None if first_step is None else validate.positive("first_step", first_step)
+    choices = criterion, horizon, about_mean, max_steps, first_step, solver
+    ranks_of(line).require_same("criteria", choices)
     if criterion == "spectral":
         return spectral_limit(line, model, horizon or LARGEST_STEP, mass_balance, solver)
     horizon = horizon or 100.0
-    seed = spectral_limit(line, model, horizon / 16, mass_balance, solver).dt
+    if first_step:
+        seed = first_step / _BELOW_FIRST_STEP
+    else:
+        seed = spectral_limit(line, model, horizon / _FEWEST_STEPS, mass_balance, solver).dt
+    # Rounding keeps the trial steps the same on machines whose seeds differ in the last digits.
+    seed = min(float(f"{seed:.2g}") if seed > 0 else inf, horizon / _FEWEST_STEPS)
     about_mean = line.periodic if about_mean is None else about_mean
-    return energy_limit(
-        line, model, horizon, seed, about_mean, max_steps, mass_balance, solver=solver
-    )
+    sim = Simulation(line, model, mass_balance, tolerance=inf, check=False, solver=solver)
+    start = min(first_step or seed, horizon)
+    return energy_limit(sim, horizon, about_mean, max_steps, start, seed)

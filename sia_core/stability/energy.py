@@ -4,17 +4,14 @@ from collections.abc import Callable
 from math import ceil, inf, isclose, isnan, nan, sqrt
 
 from ..errors import RunError
-from ..geometry import Geometry, Grid
-from ..model import Model
+from ..geometry import Grid
 from ..runs.steps import FixedSteps
 from ..simulation import Simulation
 from ..support import Floats
-from ..surface.mass_balance import MassBalance
 from .step_limit import StepLimit
 
 STRIDE = 2
 BISECTIONS = 4  # so the limit is known to 2^(1/16), 4.4 %
-RESOLUTION = STRIDE ** (0.5**BISECTIONS)
 _DESCENTS = 3  # halvings of a failing seed; growth at a still shorter step is no instability
 
 
@@ -89,38 +86,19 @@ def _search(trials: _Trials, start: float, seed: float, horizon: float) -> float
 
 
 def energy_limit(
-    geometry: Geometry,
-    model: Model,
-    horizon: float,
-    seed: float,
-    about_mean: bool,
-    max_steps: int,
-    mass_balance: MassBalance = None,
-    far: bool = False,
-    guess: float | None = None,
-    solver: str | None = None,
+    sim: Simulation, horizon: float, about_mean: bool, max_steps: int, start: float, seed: float
 ) -> StepLimit:
     """The longest step at which the energy never grows within `horizon` years.
 
-    The search starts from the step `seed`, or from a shorter one that gives a run of 16 steps. With
-    `far`, it starts from the shortest step that reaches the horizon within `max_steps`.
-    A `guess` is the limit that a similar mesh had, as a multiple of that search's first step. If
-    it passes here and the next longer step fails, it is the limit, and no other step is tried.
+    The search begins at the step `start`. The limit is not expected to lie below the step `seed`.
     """
-    # Rounding keeps the trial steps the same on machines whose seeds differ in the last digits.
-    seed = min(float(f"{seed:.2g}") if seed > 0 else inf, horizon / 16)
 
     def affordable(dt: float) -> float:
         # Steps below the seed keep its horizon, or they could pass just by stopping sooner.
         return min(horizon, max_steps * max(dt, seed))
 
-    sim = Simulation(geometry, model, mass_balance, tolerance=inf, check=False, solver=solver)
     trials = _Trials(sim, affordable, about_mean)
-    start = max(seed, horizon / max_steps) if far else seed
-    if guess and trials.passes(guess * start) and not trials.passes(guess * start * RESOLUTION):
-        dt = guess * start
-    else:
-        dt = _search(trials, start, seed, horizon)
+    dt = _search(trials, start, seed, horizon)
     covered = affordable(seed if isnan(dt) else dt)
     method = "energy about the mean" if about_mean else "energy from zero"
     cut = covered < horizon * (1 - 1e-9)

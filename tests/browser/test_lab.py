@@ -5,6 +5,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -21,7 +22,7 @@ import pytest
 from PIL import Image
 from playwright.sync_api import expect, sync_playwright
 
-from sia_core.companion.cli import gallery
+from sia_paper.cli import gallery
 
 ROOT = Path(__file__).parents[2]
 SHOTS = ROOT / "figures" / "screenshots"
@@ -33,6 +34,11 @@ SETTINGS = {
     "apputils-extension/notification": {"fetchNews": "false", "checkForUpdates": False},
 }
 MINUTE = 60_000
+CAMERA = """() => {
+    const scene = renderWindow.getRenderers().find((one) => one.getActors().length);
+    const camera = scene.getActiveCamera();
+    return [camera.getViewUp(), camera.getDirectionOfProjection()];
+}"""
 
 
 @pytest.fixture
@@ -136,14 +142,48 @@ def test_the_index_opens_as_a_page(lab, page):
 
 
 def test_your_glacier_runs_and_turns(lab, page, tmp_path):
-    run_all(page, lab("20_your_glacier.ipynb"))
+    run_all(page, lab("10_your_glacier.ipynb"))
     expect(page.get_by_text("Written to")).to_be_visible(timeout=5 * MINUTE)
     assert (tmp_path / "checkout" / "figures" / "quick" / "your_glacier_1.nc").exists()
     assert_turns_and_zooms(page, "lab_glacier")
 
+    view = page.locator(".jp-OutputArea iframe")
+    box = view.bounding_box()
+    for sideways, down in [(300, 0)] * 3 + [(0, -200)] * 2:
+        page.mouse.move(box["x"] + 100, box["y"] + 300)
+        page.mouse.down()
+        page.mouse.move(box["x"] + 100 + sideways, box["y"] + 300 + down, steps=20)
+        page.mouse.up()
+        up, direction = view.content_frame.locator("body").evaluate(CAMERA)
+        assert up == pytest.approx([0, 0, 1], abs=1e-6)
+        assert direction[2] < 0  # it looks down on the ice
+    page.screenshot(path=SHOTS / "lab_glacier_dragged.png")
+
+
+@pytest.mark.parametrize("name", ["01_tour.ipynb", "02_slab_surfaces.ipynb"])
+def test_a_saved_notebook_opens_with_its_results_and_no_error(lab, page, tmp_path, name):
+    run_all(page, lab(name))
+    expect(page.get_by_text("Written to")).to_be_visible(timeout=5 * MINUTE)
+    page.keyboard.press("Control+s")
+    while "Written to" not in (tmp_path / "checkout" / "notebooks" / name).read_text():
+        page.wait_for_timeout(500)
+    page.get_by_role("menuitem", name="Kernel", exact=True).click()
+    page.locator(".lm-Menu").get_by_text("Shut Down Kernel", exact=True).click()
+    expect(page.get_by_text("No Kernel").first).to_be_visible(timeout=MINUTE)
+
+    page.goto(lab(name))
+    expect(page.get_by_text("| Idle")).to_be_visible(timeout=2 * MINUTE)
+    expect(page.get_by_text("Written to")).to_be_attached()
+    page.wait_for_timeout(5000)  # a widget looks for its model for two seconds
+    expect(page.get_by_text(re.compile("model not found|Loading widget|%\\|"))).to_have_count(0)
+    if "tour" in name:
+        page.locator("img.widget-image").scroll_into_view_if_needed()
+        assert page.locator("img.widget-image").bounding_box()["height"] > 200
+    page.screenshot(path=SHOTS / f"lab_reopened_{name[:2]}.png")
+
 
 def test_a_link_to_a_section_lands_there(lab, page):
-    page.goto(lab("12_verification.ipynb"))
+    page.goto(lab("14_verification.ipynb"))
     page.get_by_role("link", name="that part of the slope").click(timeout=2 * MINUTE)
     heading = page.locator(".jp-MarkdownViewer h3", has_text="Rock")
     expect(heading).to_be_in_viewport(timeout=MINUTE)
@@ -184,15 +224,29 @@ def test_the_gallery_loads_every_picture_and_follows_every_link(gallery_page):
             assert picture.bounding_box()["height"] > 200  # a broken one is as high as its text
 
     assert_loaded(gallery_page.locator("main img"), 11)
-    for link in gallery_page.locator("main a[href^='#']").all():
+    for link in gallery_page.locator("main a[href^='#']:visible").all():
         if (opened := follow(link)).locator("pre").count():
-            assert_loaded(opened.locator("img"), 3)
+            assert_loaded(opened.locator("img"), 2)
             follow(opened.get_by_text("Back to the figures"))
     for name in gallery.FIGURES:
         for link in gallery_page.locator(f"[id='{name}'] a[href^='#']").all()[1:]:
             follow(gallery_page.locator(f"main a[href='#{name}']").first)
             follow(follow(link).get_by_text("Back to the figures"))
     follow(gallery_page.locator("main a[href='#04_ice_cap']").first)
+
+
+def test_the_gallery_fits_a_phone_and_shows_a_figure_at_its_full_size(page, tmp_path):
+    for picture in (ROOT / "figures" / "paper").glob("fig*.png"):
+        shutil.copy(picture, tmp_path)
+    address = gallery.write_page("paper", {}, tmp_path, has_stand_in=False).as_uri()
+    page.set_viewport_size({"width": 400, "height": 800})
+    for name in (*gallery.FIGURES, ""):
+        page.goto(f"{address}#{name}")
+        assert page.evaluate("document.documentElement.scrollWidth") <= 400, name
+    (picture := page.get_by_alt_text("Figure 3")).click()
+    assert picture.bounding_box()["width"] > 1000
+    assert page.evaluate("document.documentElement.scrollWidth") <= 400
+    page.screenshot(path=SHOTS / "gallery_phone.png")
 
 
 def test_pyvistas_own_viewer_turns(lab, page, tmp_path):
@@ -223,6 +277,8 @@ def test_the_book_has_equations_and_search_without_a_network(page):
     table = page.locator("#a-spin-up .table-wrapper")
     assert table.bounding_box()["width"] > 850
     page.screenshot(path=SHOTS / "book_table.png")
+    page.goto((site / "docs" / "book" / "reference.html").as_uri())
+    assert not set(page.locator("article").inner_text()) & set("\u201c\u201d")  # curly quotes
     page.get_by_placeholder("Search").fill("Coulomb")
     page.keyboard.press("Enter")
     expect(page.locator("ul.search").get_by_role("link").first).to_contain_text("Your own physics")

@@ -1,0 +1,1 @@
+"""The figures' style, and the kinds of panel that several notebooks draw."""

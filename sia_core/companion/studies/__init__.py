@@ -1,1 +1,0 @@
-"""The paper's experiments, our verification, and the verdicts."""
