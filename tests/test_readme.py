@@ -81,9 +81,10 @@ def test_the_first_example_shows_what_it_says(tmp_path, monkeypatch):
 
 @pytest.mark.notebooks
 @pytest.mark.filterwarnings("error::sia_core.PhysicsWarning")
-def test_the_snippet_runs_as_printed(monkeypatch):
+def test_the_snippet_runs_as_printed(monkeypatch, tmp_path):
     _, snippet = snippets("README.md")
-    monkeypatch.chdir(ROOT)
+    (tmp_path / "data").symlink_to(ROOT / "data")
+    monkeypatch.chdir(tmp_path)
     exec(snippet, names := {})
     run = names["run"]
     assert 5e3 < run.length[-1] < run.length[0]

@@ -21,10 +21,10 @@ source_suffix = {
 }
 include_patterns = [
     *("README.md", "CHANGELOG.md", "docs", "docs/*.md", "docs/book", "docs/book/reference.rst"),
-    *("notebooks", "notebooks/README.md"),
+    *("notebooks", "notebooks/README.md", "notebooks/sia_paper", "notebooks/sia_paper/**"),
     *("figures", "figures/paper", "figures/paper/**", "sia_core", "sia_core/**"),
 ]
-exclude_patterns = ["figures/paper/closest"]  # its pictures would pass for the default reading's
+smartquotes = False  # a literal in a docstring must stay Python
 
 nb_execution_mode, nb_render_markdown_format = "off", "myst"
 myst_enable_extensions, myst_heading_anchors = ["attrs_inline", "dollarmath"], 3
@@ -44,7 +44,7 @@ def _adapt(app: Any, name: str, source: list[str]) -> None:
         source[0] = re.sub(r"\]\((?=\d\d_)", "](../figures/paper/executed/", source[0])
     elif name == "figures/paper/scorecard":  # its notebook, which has the same verdicts, is listed
         source[0] = f"{_UNLISTED}\n{source[0]}"
-    elif name.startswith("sia_core/"):
+    elif name.startswith(("sia_core/", "notebooks/sia_paper/")):
         source[0] = f"{_UNLISTED}\n# `{name}.py`\n\n````python\n{source[0]}````\n"
 
 
