@@ -35,7 +35,7 @@ SETTINGS = {
 }
 MINUTE = 60_000
 CAMERA = """() => {
-    const scene = renderWindow.getRenderers().find((one) => one.getActors().length);
+    const scene = global.renderWindow.getRenderers().find((one) => one.getActors().length);
     const camera = scene.getActiveCamera();
     return [camera.getViewUp(), camera.getDirectionOfProjection()];
 }"""
@@ -54,7 +54,9 @@ def page():
 def lab(tmp_path):
     """A JupyterLab on a stand-in for the checkout, as the address of a notebook by its name."""
     checkout, runtime = tmp_path / "checkout", tmp_path / "runtime"
-    shutil.copytree(ROOT / "notebooks", checkout / "notebooks")
+    shutil.copytree(
+        ROOT / "notebooks", checkout / "notebooks", ignore=shutil.ignore_patterns("sia_paper")
+    )
     shutil.copytree(ROOT / "docs", checkout / "docs")
     (checkout / "sia_core").symlink_to(ROOT / "sia_core")
     for name, values in SETTINGS.items():

@@ -23,7 +23,7 @@ function keepUpright(camera) {
 }
 
 const waiting = setInterval(() => {
-  const scene = window.renderWindow?.getRenderers().find((one) => one.getActors().length);
+  const scene = window.global?.renderWindow?.getRenderers().find((one) => one.getActors().length);
   if (scene) {
     clearInterval(waiting);
     keepUpright(scene.getActiveCamera());

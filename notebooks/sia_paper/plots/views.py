@@ -76,9 +76,9 @@ def turning_view(flow: xr.Dataset, exaggeration: float = 1.0) -> None:
         flow, exaggeration, [800, 420], scalar_bar_args={"title": _SPEED, "fmt": "%.3g"}
     )
     plotter.camera.zoom(1.3)
-    if is_interactive() and find_spec("trame"):
+    if is_interactive() and find_spec("trame_pyvista"):
         upright = Path(__file__).with_name("upright.js").read_text(encoding="utf-8")
-        page = f"{plotter.export_html(None).read()}<script>{upright}</script>"
+        page = f"{plotter.trame.export_html(None).read()}<script>{upright}</script>"
         frame = f'<iframe srcdoc="{escape(page)}" style="width: 99%; height: 420px"></iframe>'
         display({"text/html": frame, "text/plain": "A view of the ice"}, raw=True)
     else:
