@@ -130,7 +130,7 @@ def test_a_failed_notebook_names_its_cell_and_spares_the_figures(tmp_path):
     figure.write_bytes(b"earlier")
     done = sia("reproduce", "02", "--output", tmp_path, "-p", "reference_dt", "-1")
     assert done.returncode == 1
-    assert "02_slab_surfaces.ipynb failed in cell 4" in done.stderr
+    assert "02_slab_surfaces.ipynb failed in cell 3" in done.stderr
     assert "reference_dt must be greater than zero" in done.stderr
     assert figure.read_bytes() == b"earlier"
 

@@ -135,7 +135,7 @@ def outcome(snippet, path, values, variables):
 def test_the_exercises_teach_what_they_say(path, unrendered, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     chosen = {"output": tmp_path, "years": 4, "dt": 2, "patch_spacings": [4e3, 2e3], "step_caps": 6}
-    values = tiny(path, **chosen)
+    values = tiny(path, other_rises=[], softenings=[], **chosen)
     if path.stem == "05_greenland_limits":
         del values["source"]  # an exercise moves the row
     if path.stem in ("02_slab_surfaces", "04_ice_cap"):

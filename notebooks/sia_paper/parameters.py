@@ -20,6 +20,7 @@ PRESETS = ("quick", "paper")
 # By notebook, every other parameter with its value at the paper preset.
 PAPER = yaml.safe_load(Path(__file__).with_name("paper_preset.yaml").read_bytes())
 _FIELDS = ("rate_factor", "sea_level")  # these may also be arrays or functions
+_ENSEMBLE = ("other_rises", "softenings")  # these may be empty
 
 
 def from_text(value: Any) -> Any:
@@ -87,7 +88,7 @@ def checked(name: str, given: Any, like: Any) -> Any:
         if isinstance(given, str):  # such as [SIA, W-SIA], whose words have no quotes
             given = [word.strip() for word in given.strip("[]() ").split(",") if word.strip()]
         items = given if isinstance(given, list | tuple) else [given]
-        if not items:
+        if not items and name not in _ENSEMBLE:
             raise InputError(f"{name} is empty. Give a list such as {like[:2]}.")
         return [checked(name, item, like[0]) for item in items]
     if isinstance(like, bool):

@@ -234,7 +234,7 @@ def speed_error(flow: xr.Dataset, truth: xr.Dataset) -> float:
 
 def runs_to_read(table: pd.DataFrame) -> pd.DataFrame:
     """The columns that a reader needs, in words."""
-    whose = {"rule": "the figure", "paper": "the paper", "ours": "the spectral limit"}
+    whose = {"rule": "the figure", "paper": "the paper", "ours": "us"}
     whose |= {"check": "twice the reference's"}
     outcomes = {STABLE: "within the spectral limit", ABOVE_LIMIT: "above the spectral limit"}
     errors = table.error_of_change.map("{:.1%}".format, na_action="ignore")

@@ -276,7 +276,7 @@ def test_the_book_has_equations_and_search_without_a_network(page):
     expect(page.locator("mjx-merror")).to_have_count(0)
     page.screenshot(path=SHOTS / "book_lesson.png")
     page.goto((site / "docs" / "performance.html").as_uri() + "#a-spin-up")
-    table = page.locator("#a-spin-up .table-wrapper")
+    table = page.locator("#a-spin-up .table-wrapper").first
     assert table.bounding_box()["width"] > 850
     page.screenshot(path=SHOTS / "book_table.png")
     page.goto((site / "docs" / "book" / "reference.html").as_uri())
