@@ -163,7 +163,9 @@ def _in_parallel(tasks: dict[Any, _Task], workers: int) -> Iterator[tuple[Any, _
     for setting in ("MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_"):
         os.environ.setdefault(setting, str(2**30))
     try:
-        with parallel_config(**settings):
+        with parallel_config(**settings), warnings.catch_warnings():
+            # joblib replaces a worker whose memory has grown, which loses nothing.
+            warnings.filterwarnings("ignore", "A worker stopped while")
             parallel = Parallel(workers, batch_size=1, return_as="generator_unordered")
             yield from parallel(delayed(call)(_named_work, *item) for item in tasks.items())
     except BrokenExecutor as error:
