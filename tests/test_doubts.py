@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import sia_core as sia
-from sia_core.diagnostics.ripples import Swings
+from sia_core.diagnostics.ripples import Oscillation
 from sia_core.families import FAMILIES
 from sia_paper import sheet_cases
 
@@ -156,7 +156,7 @@ def test_seasons_are_no_swing(scheme):
 )
 def test_which_ripples_count_as_swings_when_a_run_ends(height, gain, steps, warns):
     sim = sia.Simulation(CAP, sia.Model("SIA", scheme="paper"))
-    swings, ripple = Swings(sim.scheme, sim.start), height * np.sin(CAP.x / 5e4)
+    swings, ripple = Oscillation(sim.scheme, sim.start), height * np.sin(CAP.x / 5e4)
     with pytest.warns(sia.PhysicsWarning, match="swings") if warns else nullcontext():
         for step in range(1, steps + 1):
             surface = sim.surface + ripple * (gain**step - 1)
