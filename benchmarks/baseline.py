@@ -9,9 +9,9 @@ from sia_core.geometry import grid_of, lattice
 from sia_core.momentum.backend import dolfinx, jit_options
 from sia_core.momentum.base import DEFAULT_OPTIONS, Flow, SurfaceLoad
 from sia_core.momentum.closed_form import ClosedForm
-from sia_core.momentum.equations import Equations
+from sia_core.momentum.equations import TOLERANCE, Equations
 from sia_core.momentum.mesh import Mesh
-from sia_core.momentum.solvers.solver import TOLERANCE, line_search
+from sia_core.momentum.solvers.solver import line_search
 from sia_core.momentum.stokes import Stokes
 from sia_core.support import Floats, Indices
 from sia_core.support.files import cache_folder

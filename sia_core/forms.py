@@ -234,7 +234,8 @@ def fssa(ice: Ice, v: Expr) -> Form:
 
     Examples
     --------
-    >>> models = sia.Model("W-SIAStokes", extra_term=sia.forms.fssa), "W-SIAStokes-FSSA"
+    >>> by_hand = sia.Model("W-SIAStokes", extra_term=sia.forms.fssa, scheme="paper")
+    >>> models = by_hand, sia.Model("W-SIAStokes-FSSA", scheme="paper")
     >>> own, ours = (sia.velocity(sia.ice_cap(8, 2), one, dt=50, check=False) for one in models)
     >>> bool(abs(own.u - ours.u).max() < 1e-6)
     True

@@ -126,7 +126,8 @@ def balance(x, y, h, t):
     return 0.1
 
 model = sia.Model("W-SIAStokes-FSSA", order=2, ends="closed")
-sia.simulate(dome, model, 50, 300, mass_balance=balance, output="run.nc", resume=True)
+exact = {"tolerance": float("inf")}  # since looser solves depend on those before them
+sia.simulate(dome, model, 50, 300, mass_balance=balance, output="run.nc", resume=True, **exact)
 """
     job = launch(2, code)
     while not (tmp_path / "waiting").exists():
@@ -141,7 +142,9 @@ sia.simulate(dome, model, 50, 300, mass_balance=balance, output="run.nc", resume
     assert finish(launch(3, code)) == (0, "")
     with sia.open_run(tmp_path / "run.nc") as resumed:
         model = sia.Model(resumed.model, order=2, ends="closed")
-        whole = sia.simulate(sia.Sheet.from_run(resumed, 0), model, 50, 300, mass_balance=0.1)
+        whole = sia.simulate(
+            sia.Sheet.from_run(resumed, 0), model, 50, 300, mass_balance=0.1, tolerance=np.inf
+        )
         np.testing.assert_allclose(resumed.surface, whole.surface, rtol=0, atol=1e-4)
 
 

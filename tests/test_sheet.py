@@ -193,9 +193,10 @@ def test_each_further_metre_of_a_ridge_adds_its_flowlines_outflow():
     )
     line = sia.Flowline(x, 0 * x, 1000 + 50 * np.sin(np.pi * x / x[-1]), 4)
     ridges = (sia.Sheet(x, 1e5 * np.arange(n), 0, [line.surface] * n, 4) for n in (7, 8))
-    short, long, per_metre = (
-        float(sia.simulate(one, model, 0.01, 0.01).budget_outflow[-1]) for one in (*ridges, line)
-    )
+    short, long = (float(sia.simulate(one, model, 0.01, 0.01).budget_outflow[-1]) for one in ridges)
+    # A line's budget also counts the error beside its pinned ends as outflow, so take its flux.
+    flux = sia.simulate(line, model, 0.01, 0.01).flux[-1]
+    per_metre = 0.01 * float(flux[1] - flux[-2])
     assert long - short == pytest.approx(1e5 * per_metre, rel=0.1)
 
 
