@@ -83,7 +83,7 @@ def longest_runs(
     for _ in range(MOST_HALVINGS + 1):
         runs = sia.sweep(sia.simulate, untried.values(), catch=sia.RunError)
         for (index, call), run in zip(list(untried.items()), runs, strict=True):
-            if isinstance(run, sia.RunError) or tables.gains_energy(run):
+            if isinstance(run, sia.RunError) or tables.gains_energy(call["line"], run):
                 untried[index] = call | {"dt": call["dt"] / 2}
             else:
                 calls[index] = untried.pop(index)

@@ -12,6 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 import sia_core as sia
 from sia_core.geometry import grid_of
 from sia_core.momentum.checks import check_problem
+from sia_core.stability.energy import EnergyTest
 from sia_core.support import Floats
 
 from . import published
@@ -118,10 +119,10 @@ def records(result: Result) -> xr.Dataset:
     return run
 
 
-def gains_energy(run: xr.Dataset) -> bool:
-    """The paper's test. Once a bump has decayed, its energy jitters with the solver's error."""
-    energy = run.energy.to_numpy()
-    return bool((energy > np.minimum.accumulate(energy) + 1e-10 * energy[0]).any())
+def gains_energy(line: sia.Flowline, run: xr.Dataset) -> bool:
+    """The test of the energy search, on the surfaces that this run has stored."""
+    first, *later = run.surface.to_numpy()
+    return any(map(EnergyTest(grid_of(line), first, about_mean=line.periodic).fails, later))
 
 
 def runs(
@@ -136,7 +137,7 @@ def _run_row(call: Call, result: Result, step_from: str) -> dict[str, Any]:
     run, is_fixed = records(result), call.get("dt", "auto") != "auto"
     last, volume = run.isel(time=-1), float(run.volume[0])
     status = BLEW_UP if isinstance(result, sia.RunError) else FINISHED
-    if status == FINISHED and step_from == "rule" and gains_energy(run):
+    if status == FINISHED and step_from == "rule" and gains_energy(call["line"], run):
         status = GAINED_ENERGY
     return {
         **_setting(call),
