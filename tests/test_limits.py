@@ -144,6 +144,11 @@ def test_an_energy_search_starts_at_its_first_step_and_bisects_the_first_failure
     assert limit.dt < min(dt for dt, passed, _ in limit.trials if not passed) < 1.05 * limit.dt
 
 
+def test_the_spectral_search_refuses_a_first_step():
+    with pytest.raises(sia.InputError, match="Add criterion='energy'"):
+        sia.largest_step(sia.slab(8), "SIA", first_step=1)
+
+
 def test_an_energy_search_that_must_go_far_down_says_that_its_horizon_was_cut():
     line, model = sia.ice_cap(200, 3), sia.Model("SIA", scheme="paper")
     limit = sia.largest_step(line, model, "energy", horizon=1e4, max_steps=200, first_step=50)

@@ -2,6 +2,7 @@
 
 from math import inf
 
+from ..errors import InputError
 from ..geometry import Geometry, ranks_of
 from ..model import Model
 from ..momentum.checks import check_problem
@@ -72,6 +73,8 @@ def largest_step(
     max_steps = validate.count("max_steps", max_steps, 1)
     horizon = None if horizon is None else validate.positive("horizon", horizon)
     first_step = None if first_step is None else validate.positive("first_step", first_step)
+    if first_step and criterion == "spectral":
+        raise InputError("first_step steers the energy search. Add criterion='energy', or drop it.")
     choices = criterion, horizon, about_mean, max_steps, first_step, solver
     ranks_of(line).require_same("criteria", choices)
     if criterion == "spectral":
