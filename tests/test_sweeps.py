@@ -8,6 +8,7 @@ import sys
 import threading
 from dataclasses import replace
 from functools import partial
+from importlib import metadata
 from pathlib import Path
 
 import numpy as np
@@ -15,8 +16,9 @@ import pytest
 import xarray as xr
 
 import sia_core as sia
+from sia_core.runs import kept_results
 from sia_core.runs.kept_results import key_of
-from sia_core.support.provenance import PACKAGE
+from sia_core.support.provenance import PACKAGE, library_versions
 
 X = np.linspace(0, 8e3, 9)
 LEVEL = sia.Flowline(X, 0, 100, 2, periodic=True)
@@ -65,6 +67,16 @@ def test_every_change_of_a_call_gives_another_key():
     changes += [{"model": one} for one in models] + [{"mass_balance": one} for one in balances]
     keys = {key_of(sia.simulate, CALL | change) for change in changes}
     assert len(keys - {None}) == len(changes)
+
+
+@pytest.mark.parametrize("library", ["numba", "fenics-dolfinx", "xarray"])
+def test_an_upgraded_library_gives_another_key(library, monkeypatch):
+    monkeypatch.setattr(kept_results, "library_versions", library_versions.__wrapped__)
+    keys = set()
+    for version in ("1", "2"):
+        monkeypatch.setattr(metadata, "version", {library: version}.get)
+        keys.add(key_of(sia.simulate, CALL))
+    assert len(keys) == 2
 
 
 def test_a_used_sheet_has_the_key_of_a_new_one():

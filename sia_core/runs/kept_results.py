@@ -45,9 +45,8 @@ def key_of(
         _Inspector(BytesIO()).dump((function, arguments))
     except (pickle.PicklingError, TypeError, AttributeError):
         return None
-    return str(
-        joblib.hash([function, arguments, catch, source_digest(), library_versions()], "sha1")
-    )
+    code = source_digest(), library_versions("xarray", "pandas", "cf-units", "pyproj")
+    return str(joblib.hash([function, arguments, catch, code], "sha1"))
 
 
 @cache

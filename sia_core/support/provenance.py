@@ -19,6 +19,7 @@ _NUMERICAL_PACKAGES = (
     "fenics-dolfinx",
     "fenics-ffcx",
     "petsc4py",
+    "numba",
     "numpy",
     "scipy",
 )
