@@ -145,6 +145,19 @@ def test_a_dead_kernel_is_reported_with_its_cell(tmp_path, capsys):
 
 
 @pytest.mark.slow
+def test_a_notice_reaches_the_terminal_once(tmp_path):
+    """A kernel takes over the terminal's streams only outside pytest."""
+    cells = [new_code_cell("preset = output = None", metadata={"tags": ["parameters"]})]
+    cells += [new_code_cell("from sia_paper.prose import tell; tell('Mind the gap')")]
+    cells += [new_code_cell("import time; time.sleep(1)")]
+    metadata = nbformat.read(reproduce.notebooks()["tour"], as_version=4).metadata
+    nbformat.write(new_notebook(cells=cells, metadata=metadata), tmp_path / "own.ipynb")
+    outside = {name: value for name, value in os.environ.items() if "PYTEST" not in name}
+    done = sia("reproduce", tmp_path / "own.ipynb", "--output", tmp_path, env=outside)
+    assert done.stderr.count("Mind the gap") == 1
+
+
+@pytest.mark.slow
 def test_plain_papermill_and_the_stand_in(tmp_path):
     words = ["-p", "source", "synthetic", "-p", "meshes", "[12,16]", "-p", "horizon", "5"]
     notebook = reproduce.notebooks()["greenland_limits"]

@@ -8,6 +8,7 @@ from pathlib import Path
 from sia_core.errors import SiaError
 from sia_core.support.provenance import __version__
 
+from ..parameters import COMMON, PRESETS
 from . import download, shipped
 
 
@@ -49,7 +50,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _add_settings(command: argparse.ArgumentParser) -> None:
-    command.add_argument("--preset", default="quick", choices=("quick", "paper"))
+    command.add_argument("--preset", default="quick", choices=PRESETS)
     command.add_argument(
         "--output",
         type=Path,
@@ -84,7 +85,6 @@ def _page(arguments: argparse.Namespace) -> int:
 def _reproduce(arguments: argparse.Namespace) -> int:
     from sia_core.runs.other_ranks import offer_ranks
 
-    from ..parameters import COMMON
     from .reproduce import choose, defaults, reproduce
 
     if arguments.list:

@@ -56,6 +56,7 @@ class Kernel:
                 km=manager,
                 extra_arguments=[
                     "--log-level=ERROR",
+                    "--IPKernelApp.capture_fd_output=False",  # or it reaches the terminal twice
                     f"--IPKernelApp.exec_lines={_FORGET_LAUNCHER}",
                 ],
                 start_timeout=_START_SECONDS,
