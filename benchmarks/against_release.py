@@ -43,7 +43,7 @@ def greenland(km: int, years: float) -> Case:
 
 
 def cycle(km: int, dt: float | None = None) -> Case:
-    """That of the notebook 14_spin_up. A release without `bed_rate` keeps its bed still.
+    """That of the notebook 08_spin_up. A release without `bed_rate` keeps its bed still.
 
     With a `dt` it is run as at 4c27c7c, and otherwise with automatic steps.
     """

@@ -114,29 +114,29 @@ FSSA = "W-SIAStokes-FSSA"
         ),
     ],
 )
-def test_a_run_that_swings_although_its_energy_falls(model, remedy):
+def test_a_run_that_oscillates_although_its_energy_falls(model, remedy):
     line = sia.ice_cap(200, 2)
     warnings.filterwarnings("ignore", ".* does not keep the ice")  # true of both runs
     with pytest.warns(sia.PhysicsWarning) as said:
         run = sia.simulate(line, model, 200, 10_000, tolerance=np.inf)
-    assert sum(bool(re.search(f"swings .* {remedy}", str(one.message))) for one in said) == 1
+    assert sum(bool(re.search(f"oscillates .* {remedy}", str(one.message))) for one in said) == 1
     assert (run.energy.diff("time") < 0).all()
     smooth = sia.simulate(line, replace(model, theta=2), 200, 10_000, tolerance=np.inf)
     assert run.surface[-1].max() > smooth.surface[-1].max() + 20  # the summit has stalled
 
 
-def test_a_sheet_that_swings():
+def test_a_sheet_that_oscillates():
     x = np.linspace(0, 8e3, 9)
     bumps = np.random.default_rng(0).normal(0, 1e-3, (8, 8))
     sheet = sia.Sheet(x, x, 0, 1000 + np.pad(bumps, (0, 1), "wrap"), 1, True, 0.75)
     limit = sia.largest_step(sheet, sia.Model("SIA", scheme="paper")).dt
     sia.simulate(sheet, sia.Model("SIA", scheme="paper"), 0.9 * limit, 27 * limit)
-    with pytest.warns(sia.PhysicsWarning, match="swings .*conservative"):
+    with pytest.warns(sia.PhysicsWarning, match="oscillates .*conservative"):
         sia.simulate(sheet, sia.Model("SIA", scheme="paper"), 1.1 * limit, 33 * limit)
 
 
 @pytest.mark.parametrize("scheme", ["paper", "conservative"])
-def test_seasons_are_no_swing(scheme):
+def test_seasons_are_no_oscillation(scheme):
     def seasons(x, h, t):
         return 3 * np.sin(2 * np.pi * t) + 0 * x
 
@@ -150,18 +150,18 @@ def test_seasons_are_no_swing(scheme):
         (1.0, -1.1, 5, True),
         (1.0, -1.1, 4, False),  # too few to tell
         (1.0, -0.5, 12, False),  # dying out
-        (1.0, 1.1, 12, False),  # growing, but not swinging
+        (1.0, 1.1, 12, False),  # growing, but not oscillating
         (1e-4, -1.0, 12, False),  # noise
     ],
 )
-def test_which_ripples_count_as_swings_when_a_run_ends(height, gain, steps, warns):
+def test_which_ripples_count_as_oscillation_when_a_run_ends(height, gain, steps, warns):
     sim = sia.Simulation(CAP, sia.Model("SIA", scheme="paper"))
-    swings, ripple = Oscillation(sim.scheme, sim.start), height * np.sin(CAP.x / 5e4)
-    with pytest.warns(sia.PhysicsWarning, match="swings") if warns else nullcontext():
+    watch, ripple = Oscillation(sim.scheme, sim.start), height * np.sin(CAP.x / 5e4)
+    with pytest.warns(sia.PhysicsWarning, match="oscillates") if warns else nullcontext():
         for step in range(1, steps + 1):
             surface = sim.surface + ripple * (gain**step - 1)
-            swings.after_step(replace(sim.start, time=float(step), surface=surface))
-        assert swings.after_run() == warns
+            watch.after_step(replace(sim.start, time=float(step), surface=surface))
+        assert watch.after_run() == warns
 
 
 def said_by(*arguments, **options):

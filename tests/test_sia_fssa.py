@@ -12,7 +12,7 @@ import sia_core as sia
 from sia_paper import exact, sheet_cases, theory
 from sia_paper.sheet_cases import TEST_B, radius
 
-pytestmark = pytest.mark.filterwarnings("error:.*(swings|checkerboard):sia_core.PhysicsWarning")
+pytestmark = pytest.mark.filterwarnings("error:.*(oscillates|checkerboard):sia_core.PhysicsWarning")
 
 
 def fast(label="SIA-FSSA", **options):
@@ -115,7 +115,7 @@ def test_the_weather_is_no_reason_to_split_a_step():
 
 
 @pytest.mark.parametrize("dt", [200, 400])
-def test_the_second_order_does_not_swing_behind_an_advancing_margin(dt, public):
+def test_the_second_order_does_not_oscillate_behind_an_advancing_margin(dt, public):
     line, model = (
         sia.greenland(200, 2, public("GRL-16KM_TOPO-M17.nc")),
         fast(order=2, ends="pinned"),

@@ -64,7 +64,7 @@ class Oscillation:
         if not self._has_warned and len(heights) == steps and heights[-1] > heights[0] / 2:
             self._has_warned, model = True, self._scheme.model
             warn_of_physics(
-                f"The surface swings up and down by {heights[-1]:.2g} m RMS from step to step at "
+                f"The surface oscillates by {heights[-1]:.2g} m RMS from step to step at "
                 f"t = {state.time:.4g} yr, so the step is too long for {model.name}, and the "
                 f"result may be far off. {step_advice(model)}"
             )

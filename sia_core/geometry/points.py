@@ -44,9 +44,7 @@ def at_points(name: str, given: Any, points: Points, ours: Units, **others: Any)
     if callable(given):
         given = without_foreign_labels(called(name, given, points, **others))
     when = f" (t = {others['t']:g} yr)" if others else ""
-    if type(given) is np.ndarray and isinstance(
-        points, Flowline | Sheet
-    ):  # the fast path, for each step
+    if type(given) is np.ndarray and isinstance(points, Flowline | Sheet):  # fast, for each step
         return Values(validate.at_each_point(name + when, given, points.bed.shape))
     return field_at(name, given, points, ours).require_constant().filled(name=name + when)
 

@@ -1,1 +1,1 @@
-"""Files: tables and grids in, as a Flowline or a Sheet; datasets and VTK out."""
+"""Tables and grids read as a Flowline or a Sheet, and those laid out as datasets."""

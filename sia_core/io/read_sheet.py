@@ -146,7 +146,7 @@ def _map_axes(
     outline = projection.transformed(first.outline, first.crs, crs)
     start, size = outline.min(axis=0), np.ptp(outline, axis=0)
     if size.min() < 2 * spacing * (1 - 1e-9):
-        unit = " if x and y are in metres, which it does not state" * (not first.states_map_unit)
+        unit = "" if first.states_map_unit else " if x and y are in metres, which it does not state"
         raise InputError(
             f"{first.name} spans {size[0]:g} by {size[1]:g} m{unit}. That is too little for a "
             f"spacing of {spacing:g} m. Try spacing={float(f'{size.min() / 40:.2g}'):g}."

@@ -82,12 +82,11 @@ class Needs:
             coarser = 1.0
             while needed(coarser) > _MARGIN * free and coarser**2 < self.points:
                 coarser *= 1.05
+            others = ", or perhaps with a smaller nz or on more machines" if self.layers else ""
             raise InputError(
                 f"At a spacing of {spacing:g} m this sheet needs about {needed(1) / 1e9:,.1f} GB "
                 f"of memory, and {free / 1e9:.1f} GB is free. It would fit with "
-                f"spacing={float(f'{1.05 * coarser * spacing:.2g}'):g}"
-                + ", or perhaps with a smaller nz or on more machines" * bool(self.layers)
-                + "."
+                f"spacing={float(f'{1.05 * coarser * spacing:.2g}'):g}{others}."
             )
         if (excess := self.entries() / _MOST_ENTRIES) > self.ranks.size and _has_short_indices():
             finest = spacing * (excess / self.ranks.size) ** 0.5

@@ -108,7 +108,7 @@ def _geotiff(path: Path, stack: ExitStack) -> list[Layer]:
 def _band(path: Path, image: Any, index: int, crs: Any) -> Raster:
     import rasterio
 
-    name = path.name + f" ({image.descriptions[index] or index})" * (image.count > 1)
+    name = f"{path.name} ({image.descriptions[index] or index})" if image.count > 1 else path.name
     metres = height_unit(name, image.units[index], crs)
 
     def indices(x: Floats, y: Floats) -> tuple[Floats, Floats]:
