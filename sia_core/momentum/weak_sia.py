@@ -8,7 +8,7 @@ where S is the surface slope. Without FSSA that is p = 0.
 import numpy as np
 import ufl
 from scipy import sparse
-from scipy.linalg import solve_banded
+from scipy.linalg import lapack
 from ufl import Form
 from ufl.core.expr import Expr
 
@@ -102,6 +102,9 @@ class SplitWeakSIA(Momentum):
         across, up = free_values(mesh, model, degree=1)
         free = across[:, None] & up
         self._u, self._u_rows = self._unknowns(free[..., 0])
+        index = np.arange(self._u.shape[1])
+        self._combs = self._u @ np.eye(3)[index % 3]  # each is 1 at every third unknown
+        self._on_diagonals = 3 * index + (index + NEIGHBOURS[:, None]) % 3
         self._above_bed, self._above_bed_rows = self._unknowns(free[..., 1])
         self._below_top, self._below_top_rows = self._unknowns(free[..., 2])
         self.friction, self.bed_slope = model.friction_at(line.x), self.grid.centred_slope(line.bed)
@@ -186,25 +189,19 @@ class SplitWeakSIA(Momentum):
     def fields(self) -> Fields:
         return Fields(*(values[self._dofs] for values in self._last))
 
-    def _resistance(self, u: Floats) -> Floats:
-        return self._shear.value @ u + self._drag * u
-
     def _solve_u(self, driving: Floats) -> Floats:
         """Vertical shear ties a node only to those above and below, so the matrix is tridiagonal.
 
-        Its three diagonals are read off from its products with every third unit vector.
+        Its three diagonals are read off from its products with the three `_combs`.
         """
-        index = np.arange(len(driving))
-        bands = np.zeros((3, index.size))
-        for colour in range(3):
-            chosen = index[colour::3]
-            response = self._u_rows @ self._resistance(self._u @ (index % 3 == colour))
-            response = np.pad(response, 1)
-            bands[:, chosen] = [response[chosen + offset] for offset in range(3)]
-        try:
-            return solve_banded((1, 1), bands, driving, check_finite=False)
-        except np.linalg.LinAlgError as error:
-            raise SolveError("the matrix is singular") from error
+        products = self._u_rows @ (
+            self._shear.value @ self._combs + self._drag[:, None] * self._combs
+        )
+        below, diagonal, above = products.take(self._on_diagonals)
+        *_, u, failed = lapack.dgtsv(below[1:], diagonal, above[:-1], driving)
+        if failed:
+            raise SolveError("the matrix is singular")
+        return np.asarray(u)
 
     def _solve_coupled(
         self, surface: Floats, theta_dt: float, mass_balance: Floats, driving: Floats
