@@ -81,12 +81,15 @@ def longest_runs(
         calls.append(reference | {"model": model, "dt": dt, "save_every": None})
     untried = dict(enumerate(calls))
     for _ in range(MOST_HALVINGS + 1):
-        runs = sia.sweep(sia.simulate, untried.values(), catch=sia.RunError)
+        # The reference takes longest, so it starts now. The notebook's own sweep finds it kept.
+        _, *runs = sia.sweep(sia.simulate, [reference, *untried.values()], catch=sia.RunError)
         for (index, call), run in zip(list(untried.items()), runs, strict=True):
             if isinstance(run, sia.RunError) or tables.gains_energy(call["line"], run):
                 untried[index] = call | {"dt": call["dt"] / 2}
             else:
                 calls[index] = untried.pop(index)
+        if not untried:
+            break
     return calls
 
 
