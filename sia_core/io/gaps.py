@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy import ndimage
+import scipy  # which loads `ndimage`, a slow import, at its first use
 
 from ..errors import InputError
 from ..support import Floats, Mask, validate
@@ -27,9 +27,9 @@ def settled(name: str, points: Floats, ice: Floats, is_beyond: Mask, gaps: str |
     if gaps == "bare" or not is_gap.any():
         return ice + np.nan
     # A grid that has zeros around most of its ice means something else by no data.
-    rim = ndimage.binary_dilation(has_ice) & ~has_ice
+    rim = scipy.ndimage.binary_dilation(has_ice) & ~has_ice
     marks_bare_ground = (rim & ~is_gap).sum() > (rim & is_gap).sum()
-    enclosed = ndimage.binary_fill_holes(has_ice)
+    enclosed = scipy.ndimage.binary_fill_holes(has_ice)
     least = 0 if marks_bare_ground else np.where(enclosed, thick, 2 * thick)
     table, bridges = pd.DataFrame(ice), []
     for axis in (0, 1):
@@ -37,7 +37,7 @@ def settled(name: str, points: Floats, ice: Floats, is_beyond: Mask, gaps: str |
         across = table.interpolate(axis=axis).to_numpy() if gaps == "fill" else sides
         bridges.append(np.where(is_gap & (sides > least), across, np.nan))
     is_hole = np.isfinite(bridges).any(axis=0)
-    is_cut = is_gap & ~is_hole & ndimage.binary_dilation(ice > thick)
+    is_cut = is_gap & ~is_hole & scipy.ndimage.binary_dilation(ice > thick)
     is_cut &= marks_bare_ground | is_beyond
     if is_hole.any() and not gaps:
         raise InputError(

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
+import scipy  # which loads `ndimage`, a slow import, at its first use
 
 from ..errors import InputError
 from ..fields import projection
@@ -108,7 +108,7 @@ def read_sheet(
             f"{heights.names}."
         )
     heights.first.check_scale(max(np.ptp(x), np.ptp(y)), ice.max())
-    nearest = ndimage.distance_transform_edt(~is_known, None, False, return_indices=True)
+    nearest = scipy.ndimage.distance_transform_edt(~is_known, None, False, return_indices=True)
     ground = ground[tuple(nearest)]
 
     name = f"sheet from {heights.names}"
@@ -117,8 +117,10 @@ def read_sheet(
     extent: Mask | Ground = is_known if ice_free else Ground(is_known)
     rows, across = slice(None), slice(None)
     if margin is not None:
-        near = is_known & (ndimage.distance_transform_edt(ice == 0) <= margin / spacing + 1e-9)
-        ((rows, across),) = ndimage.find_objects(ndimage.binary_dilation(near).astype(int))
+        cells_from_ice = scipy.ndimage.distance_transform_edt(ice == 0)
+        near = is_known & (cells_from_ice <= margin / spacing + 1e-9)
+        meshed = scipy.ndimage.binary_dilation(near)
+        ((rows, across),) = scipy.ndimage.find_objects(meshed.astype(int))
         extent, name = near[rows, across], f"{name}, with a margin of {margin:g} m"
     mapped = x[across], y[rows], ground[rows, across], (ground + ice)[rows, across]
     crs = crs if crs is not None and crs.geodetic_crs else None  # a local map places nothing

@@ -6,6 +6,7 @@ import traceback
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor
+from contextlib import nullcontext
 from pathlib import Path
 from pickle import PicklingError
 from typing import Any, NamedTuple
@@ -211,7 +212,12 @@ def _compute(key: str | None, task: _Task) -> _Outcome:
     from .kept_results import source_digest
 
     function, arguments, catch = cloudpickle.loads(task.call)
-    with threadpool_limits(1), no_bars(), warnings.catch_warnings(record=True) as said:
+    # A worker starts with one thread, and to look for its libraries' would take 10 ms a call.
+    has_one_thread = all(
+        os.environ.get(f"{kind}_NUM_THREADS") == "1" for kind in ("OMP", "OPENBLAS")
+    )
+    threads = nullcontext() if has_one_thread else threadpool_limits(1)
+    with threads, no_bars(), warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always", UserWarning)
         try:
             value = function(**arguments)
