@@ -7,17 +7,18 @@ import xarray as xr
 from tiny import cell_by_cell, execute, tiny
 
 import sia_core as sia
-from sia_paper import parameters, published
+from sia_paper import exact, parameters, published
 from sia_paper.cli import reproduce
 from sia_paper.notebook import Notebook
 from sia_paper.results.table_files import read_table
 
 NOTEBOOKS = {path.stem: path for path in reproduce.notebooks().values()}
+IN_NO_TABLE = ("13_three_dimensions", "benchmark_spacing")
 PARAMETERS = [
     pytest.param(path, name, id=f"{path.stem}-{name}", marks=pytest.mark.xdist_group(path.stem))
     for path in NOTEBOOKS.values()
     for name in reproduce.defaults(path)
-    if name not in parameters.COMMON
+    if name not in parameters.COMMON and (path.stem, name) != IN_NO_TABLE
 ]
 WORDS = {"models", "model", "columns", "units", "ends", "mass_balance_variable"}
 FILES = {"source", "file", "surface_file", "dem", "thickness"}
@@ -51,7 +52,8 @@ OTHER_VALUES = {
     "mass_balance": -1,
     "equilibrium_line": 2400,
     "sea_level": 3000,
-    "y": -2154e3,
+    "y": -1500e3,
+    "other_rises": [6],
     "check_cells": [4, 12],
     **dict.fromkeys(["steps", "long_steps"], 0.5),
     "long_budget": 1,
@@ -143,7 +145,18 @@ def test_a_changed_value_changes_a_result_or_is_refused(path, name, results, unc
         pairs = zip(unchanged[key], results(path, values | {name: other}), strict=True)
         assert any(before != after for before, after in pairs)
     except sia.InputError:
-        assert name in FILES | {"columns", "mass_balance_variable"}
+        assert name in FILES | {"columns", "mass_balance_variable", "sea_level"}
+
+
+@pytest.mark.slow
+def test_a_finer_benchmark_spacing_brings_the_divide_nearer_to_eismints(unrendered, tmp_path):
+    def miss(spacing):
+        path, name = NOTEBOOKS[IN_NO_TABLE[0]], IN_NO_TABLE[1]
+        cells = cell_by_cell(path, tiny(path, output=tmp_path, **{name: spacing}))
+        profile = next(names["profile"] for names in cells if "profile" in names)
+        return abs(profile.max() - exact.EISMINT_DIVIDES["moving"])
+
+    assert miss(100e3) < miss(300e3)
 
 
 def your_glacier(folder, only="", **given):
