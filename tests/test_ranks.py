@@ -196,7 +196,8 @@ def test_an_error_on_one_rank_ends_all_with_one_message(launch, code):
 
 
 @pytest.mark.slow
-def test_a_rank_that_exits_ends_the_job(launch):
+@pytest.mark.parametrize("attempt", range(4))  # its exit status must not depend on a race
+def test_a_rank_that_exits_ends_the_job(launch, attempt):
     status, errors = finish(launch(2, "if rank: raise SystemExit\nsia.velocity(dome, 'SIA')"))
     assert status
     assert "Rank 1 has ended" in errors

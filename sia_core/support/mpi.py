@@ -82,6 +82,11 @@ class Ranks:
                 "cannot go on without it. All ranks must make the same calls on a sheet."
             )
 
+    def ended(self) -> set[int]:
+        """The ranks that have said that they end. This waits for none."""
+        pairs = zip(self._others, self._farewells, strict=True)
+        return {rank for rank, farewell in pairs if farewell.Test()}
+
     def leave(self) -> None:
         """Tell the others that this rank ends, in case they wait for it. It acts only once."""
         sent = [self.comm.Isend(b"", rank, _FAREWELL_TAG) for rank in self._others]
@@ -185,7 +190,7 @@ def _join() -> Ranks:
         os.environ["OMP_NUM_THREADS"] = "1"
         threadpool_limits(1)
     report = sys.excepthook
-    sys.excepthook = lambda *error: _end_all(ranks.comm, lambda: report(*error))
+    sys.excepthook = lambda *error: _end_all(ranks, lambda: report(*error))
     return ranks
 
 
@@ -214,20 +219,23 @@ def _warn_if_launched_apart() -> None:
         )
 
 
-def _end_all(comm: Any, report: Callable[[], Any]) -> None:
+def _end_all(ranks: Ranks, report: Callable[[], Any]) -> None:
     """After an error that nothing caught, the lowest rank that has failed reports it.
 
-    A rank that has not failed would wait for the others for ever, so the job is then aborted.
+    A rank that has not failed would wait for the others for ever, so the job is then aborted. We do
+    not wait for one that has ended: an abort just as it stops MPI can give the exit status 0.
     """
-    others = [rank for rank in range(comm.size) if rank != comm.rank]
+    comm = ranks.comm
+    others = set(range(comm.size)) - {comm.rank}
     for rank in others:
         comm.isend(comm.rank, rank, _FAILURE_TAG)
-    failed, deadline = [comm.rank], time.monotonic() + _PATIENCE
-    while len(failed) < comm.size and time.monotonic() < deadline:
-        if comm.iprobe(tag=_FAILURE_TAG):
-            failed.append(comm.recv(tag=_FAILURE_TAG))
-        else:
-            time.sleep(0.001)
+    failed, at_work, deadline = {comm.rank}, others, time.monotonic() + _PATIENCE
+    while at_work and time.monotonic() < deadline:
+        time.sleep(0.001)
+        ended = ranks.ended()  # first, since a rank tells of its failure before it ends
+        while comm.iprobe(tag=_FAILURE_TAG):
+            failed.add(comm.recv(tag=_FAILURE_TAG))
+        at_work = others - failed - ended
     reports = comm.rank == min(failed)
     if reports:
         report()
