@@ -57,6 +57,7 @@ def test_every_notebook_runs_and_writes_the_eleven_figures(quick):
 def test_a_rerun_agrees_with_the_committed_tables_where_their_meshes_meet(quick, capsys):
     assert main(["compare", str(quick), "--subset"]) == 0, capsys.readouterr().out
     assert "agrees  fig03_slab_limits_and_errors" in capsys.readouterr().out
+    assert set(tables.read_table(quick / "sheet_limits.csv").case) == {"slab"}
     assert main(["compare", str(quick)]) == 1
 
 

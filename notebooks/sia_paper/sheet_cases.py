@@ -171,4 +171,5 @@ def row(sheet: Sheet, index: int) -> Flowline:
     first, last = np.flatnonzero(sheet.meshed[index])[[0, -1]]
     span = slice(first, last + 1)
     x, bed, surface = sheet.x[span], sheet.bed[index, span], sheet.surface[index, span]
-    return Flowline(x, bed, surface, sheet.nz, sheet.periodic, sheet.tilt_degrees)
+    layout = sheet.nz, sheet.periodic, sheet.tilt_degrees
+    return Flowline(x, bed, surface, *layout, source=sheet.source)
