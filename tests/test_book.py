@@ -8,10 +8,8 @@ import nbformat
 import pytest
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
 
-import sia_core as sia
 from sia_paper.cli import reproduce
 from sia_paper.cli.kernel import tidy
-from sia_paper.results.manifest import read_manifest
 
 ROOT = Path(__file__).parents[1]
 NOTEBOOKS = list(reproduce.notebooks().values())
@@ -76,9 +74,6 @@ def test_the_link_check_finds_a_missing_file_and_a_missing_anchor(tmp_path):
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_a_committed_notebook_has_the_code_of_its_source(path):
-    entry = read_manifest(ROOT / "figures/paper")["notebooks"][path.stem]
-    if (version := entry["versions"]["sia-core"]) != sia.__version__:
-        pytest.skip(f"it shows the run of version {version}: rerun it at the paper preset")
     executed = cells(ROOT / "figures/paper/executed" / path.name, "code")
     own = [cell for cell in executed if "injected-parameters" not in cell.metadata.get("tags", [])]
     assert [cell.source for cell in own] == [cell.source for cell in cells(path, "code")]
