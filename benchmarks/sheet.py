@@ -58,7 +58,7 @@ def measure(
         plain = PlainSheet(sheet, sim.model)
     for step in range(steps + 1):
         before, started = sim.surface, time.perf_counter()
-        sim.advance(dt, load.mass_balance, sim.time + dt)
+        sim.advance(dt, sim.time + dt)
         ours.append(time.perf_counter() - started)
         if against_plain and step % PLAIN_EVERY == 0:
             started = time.perf_counter()
