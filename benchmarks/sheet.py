@@ -55,7 +55,7 @@ def measure(
     if against_plain:
         from baseline import PlainSheet
 
-        plain = PlainSheet(sheet, sim.model)
+        plain = PlainSheet(sim.scheme.geometry, sim.model)  # with the extent that ours chose
     for step in range(steps + 1):
         before, started = sim.surface, time.perf_counter()
         sim.advance(dt, sim.time + dt)
