@@ -58,15 +58,19 @@ CONTROL_GROUPS = {
         "self": "0::/job/step",
         "job/step/memory.max": "max",
         "job/step/memory.current": GB,
+        "job/step/cpu.max": "max 100000",
         "job/memory.max": 5 * GB,
         "job/memory.current": 4 * GB,
         "job/memory.stat": f"anon {2 * GB}\nactive_file {GB}\ninactive_file {GB}",
+        "job/cpu.max": "250000 100000",
     },
     "v1, in a container that sees only its own group": {
         "self": "4:memory:/docker/abc\n3:cpu,cpuacct:/docker/abc\n1:name=systemd:/",
         "memory/memory.limit_in_bytes": 5 * GB,
         "memory/memory.usage_in_bytes": 3 * GB,
         "memory/memory.stat": f"inactive_file 7\ntotal_inactive_file {GB}",
+        "cpu,cpuacct/cpu.cfs_quota_us": 300000,
+        "cpu,cpuacct/cpu.cfs_period_us": 100000,
     },
 }
 
@@ -75,7 +79,7 @@ CONTROL_GROUPS = {
 def test_the_control_group_bounds_workers_and_meshes(kind, monkeypatch, tmp_path):
     host = SimpleNamespace(total=500 * GB, available=400 * GB)
     monkeypatch.setattr(machine.psutil, "virtual_memory", lambda: host)
-    monkeypatch.setattr("joblib.cpu_count", lambda: 64)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
     monkeypatch.setattr(machine, "_MEMBERSHIP", tmp_path / "self")
     monkeypatch.setattr(machine, "_GROUPS", tmp_path)
     monkeypatch.delenv("SIA_WORKERS", raising=False)
@@ -84,7 +88,7 @@ def test_the_control_group_bounds_workers_and_meshes(kind, monkeypatch, tmp_path
     for name, content in CONTROL_GROUPS[kind].items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(f"{content}\n")
-    assert (machine.total_memory(), default_workers()) == (5 * GB, 1)
+    assert (machine.cores(), machine.total_memory(), default_workers()) == (3, 5 * GB, 1)
     with pytest.raises(sia.InputError, match=r"3\.0 GB is free"):
         sia.slab(4 * 10**6)
     with pytest.raises(sia.InputError, match="Raise save_every"):

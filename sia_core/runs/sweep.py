@@ -114,11 +114,9 @@ def sweep(
 
 def default_workers() -> int:
     """$SIA_WORKERS, or as many as the cores and the memory allow."""
-    from joblib import cpu_count
-
     if chosen := os.environ.get("SIA_WORKERS"):
         return validate.count("SIA_WORKERS", int(chosen) if chosen.isdigit() else chosen, 1)
-    return max(1, min(cpu_count(), int(machine.available_memory() / BYTES_PER_WORKER)))
+    return max(1, min(machine.cores(), int(machine.available_memory() / BYTES_PER_WORKER)))
 
 
 def stop_workers() -> None:

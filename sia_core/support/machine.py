@@ -1,8 +1,10 @@
-"""The memory that this process may use. A container or a batch job gets only a share."""
+"""The cores and memory that this process may use. A container or a batch job gets only a share."""
 
+import os
 import resource
 from collections.abc import Iterator
 from contextlib import suppress
+from math import ceil
 from pathlib import Path
 
 import psutil
@@ -21,19 +23,19 @@ _MEMORY_FILES = (
 )
 
 
-def _control_groups() -> Iterator[Path]:
+def _control_groups(controller: str) -> Iterator[Path]:
     """The folders of our control group and of those above it, each of which may set a limit."""
     with suppress(OSError):
         for entry in _MEMBERSHIP.read_text().splitlines():
             _, controllers, name = entry.split(":", 2)
-            if not controllers or "memory" in controllers.split(","):
+            if not controllers or controller in controllers.split(","):
                 group = Path(name.lstrip("/"))
                 yield from (_GROUPS / controllers / part for part in (group, *group.parents))
 
 
 def _memory_limits() -> Iterator[tuple[int, int]]:
     """Each limit of a control group, and how much of it is free."""
-    for group in _control_groups():
+    for group in _control_groups("memory"):
         for limit_file, use_file, cache_names in _MEMORY_FILES:
             with suppress(OSError, ValueError):  # no such controller, or a limit of "max"
                 limit, used = (int((group / name).read_text()) for name in (limit_file, use_file))
@@ -64,6 +66,16 @@ def available_memory() -> float:
     """In bytes."""
     in_groups = (free for _, free in _memory_limits())
     return min([address_space(), psutil.virtual_memory().available, *in_groups])
+
+
+def cores() -> int:
+    counts = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()]
+    for group in _control_groups("cpu"):
+        for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
+            with suppress(OSError, ValueError):
+                quota, period = " ".join((group / name).read_text() for name in names).split()
+                counts.append(ceil(int(quota) / int(period)))
+    return min((count for count in counts if count and count > 0), default=1)
 
 
 def require_memory(nx: int, layers: int, size: float) -> None:

@@ -6,8 +6,6 @@ import platform
 from pathlib import Path
 from typing import Any
 
-from joblib import cpu_count
-
 from sia_core.errors import InputError
 from sia_core.support import machine
 from sia_core.support.files import write_text
@@ -50,7 +48,7 @@ def _processor() -> str:
 
 def hardware() -> str:
     memory = machine.total_memory() / 2**30
-    return f"{_processor()}, {cpu_count()} cores, {memory:.0f} GiB, {platform.system()}"
+    return f"{_processor()}, {machine.cores()} cores, {memory:.0f} GiB, {platform.system()}"
 
 
 def environment() -> dict[str, Any]:
