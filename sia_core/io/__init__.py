@@ -1,1 +1,1 @@
-"""Tables and grids read as a Flowline or a Sheet, and those laid out as datasets."""
+"""Read tables and grids as a Flowline or a Sheet, and lay those out as xarray datasets."""

@@ -210,7 +210,7 @@ def _compute(key: str | None, task: _Task) -> _Outcome:
     from .kept_results import source_digest
 
     function, arguments, catch = cloudpickle.loads(task.call)
-    # A worker starts with one thread, and to look for its libraries' would take 10 ms a call.
+    # Limiting the threads takes 10 ms a call, so skip it in a worker, which has only one.
     has_one_thread = all(
         os.environ.get(f"{kind}_NUM_THREADS") == "1" for kind in ("OMP", "OPENBLAS")
     )
